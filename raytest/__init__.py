@@ -1,0 +1,1 @@
+"""A testbed for UWB localization from multipath components."""

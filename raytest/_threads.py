@@ -1,0 +1,35 @@
+"""Kernels release the GIL, so plain threads put every core to work."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from raytest._errors import InputError
+
+Result = TypeVar("Result")
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or for None the number of cores that this process may use."""
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if threads < 1:
+        raise InputError(f"the number of threads must be at least 1, not {threads}")
+    return threads
+
+
+def map_ranges(
+    work: Callable[[int, int], Result], count: int, threads: int | None, grain: int = 256
+) -> list[Result]:
+    """`work(start, stop)` over consecutive ranges that cover `count` items, with the results in order.
+
+    No range is made shorter than `grain` items, the fewest that repay a thread.
+    """
+    workers = thread_count(threads)
+    pieces = min(4 * workers, count // grain)
+    if workers == 1 or pieces < 2:
+        return [work(0, count)]
+    bounds = [count * piece // pieces for piece in range(pieces + 1)]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(work, bounds[:-1], bounds[1:]))
