@@ -1,0 +1,282 @@
+"""What a band-limited receiver makes of a link's paths, before any noise: merged, detected or lost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raytest._arrays import ComplexArray, FloatArray, IntArray
+from raytest._jit import kernel
+from raytest.channel._channels import Channels
+from raytest.channel._phasor import phasor
+from raytest.channel._power import diffuse_energy, diffuse_peak, excess_bandwidth, noise_density
+from raytest.channel._radio import Radio
+from raytest.receiver._ranking import sort_into
+from raytest.receiver._truth import Fate, Label
+
+_DETECTED, _BELOW_THRESHOLD, _LOST = int(Fate.DETECTED), int(Fate.BELOW_THRESHOLD), int(Fate.MERGED)
+_RESOLVED, _MERGED = int(Label.RESOLVED), int(Label.MERGED)
+
+# An MPC is labelled merged once its other paths have this share of the strongest one's power.
+_NOTICEABLE = 0.01
+# The peak of a sum of pulses is sought in steps of T_p/8, up to T_p from the strongest path.
+_STEPS = 8
+# The pulse is tabulated at this many points per pulse duration.
+_SAMPLES = 512
+
+
+class Detections(NamedTuple):
+    """Noise-free MPCs, in no particular order within a link, and the fate of each path."""
+
+    counts: IntArray
+    path: IntArray
+    delay_s: FloatArray
+    direction: FloatArray
+    amplitude: ComplexArray
+    sinr: FloatArray
+    label: IntArray
+    fate: IntArray
+
+
+class _Paths(NamedTuple):
+    offsets: IntArray
+    delay_s: FloatArray
+    direction: FloatArray
+    gain: ComplexArray
+    diffuse: FloatArray
+    """(L,) T_p times the scale of the link's power-delay profile"""
+
+
+class _Receiver(NamedTuple):
+    carrier_hz: float
+    bandwidth_hz: float
+    noise_density: float
+    rise_s: float
+    decay_s: float
+    shape: float
+    threshold: float
+    window_s: float
+
+
+class _Cluster(NamedTuple):
+    """Room for the paths that merge into one MPC, the strongest first."""
+
+    row: IntArray
+    lag: FloatArray
+    """after the strongest, in pulse durations"""
+    amplitude: ComplexArray
+
+
+class Detector:
+    """Finds the MPCs whose SINR exceeds `threshold`, merging paths within `resolution` pulse durations."""
+
+    def __init__(self, channels: Channels, radio: Radio, threshold: float, resolution: float) -> None:
+        diffuse = radio.diffuse
+        self._paths = _Paths(
+            np.ascontiguousarray(channels.offsets, np.int64),
+            np.ascontiguousarray(channels.delay_s, np.float64),
+            np.ascontiguousarray(channels.direction, np.float64),
+            np.ascontiguousarray(channels.gain, np.complex128),
+            diffuse_energy(channels, radio) * (diffuse_peak(diffuse) / radio.bandwidth_hz),
+        )
+        self._receiver = _Receiver(
+            float(channels.carrier_hz),
+            radio.bandwidth_hz,
+            noise_density(radio),
+            diffuse.rise_s,
+            diffuse.decay_s,
+            diffuse.shape,
+            float(threshold),
+            resolution / radio.bandwidth_hz,
+        )
+        self._pulse = _pulse_table(excess_bandwidth(radio), resolution + 2)
+
+    def detect(self, start: int, stop: int) -> Detections:
+        """The MPCs of links `start` to `stop`. `path` counts rows of the whole batch."""
+        offsets = self._paths.offsets[start : stop + 1]
+        room, most = offsets[-1] - offsets[0], np.diff(offsets).max(initial=0)
+        found = Detections(
+            np.empty(stop - start, np.int64),
+            np.empty(room, np.int64),
+            np.empty(room),
+            np.empty((room, 3)),
+            np.empty(room, np.complex128),
+            np.empty(room),
+            np.empty(room, np.uint8),
+            np.full(room, _BELOW_THRESHOLD, np.uint8),
+        )
+        cluster = _Cluster(np.empty(most, np.int64), np.empty(most), np.empty(most, np.complex128))
+        order, power = np.empty(most, np.int64), np.empty(most)
+        count = _detect(self._paths, start, self._receiver, self._pulse, order, power, cluster, found)
+        return found._replace(**{name: getattr(found, name)[:count] for name in found._fields[1:-1]})
+
+
+def _pulse_table(rolloff: float, durations: float) -> FloatArray:
+    """The raised cosine from its peak outwards, in a form that has no poles."""
+    x = np.arange(math.ceil(durations * _SAMPLES) + 2) / _SAMPLES
+    return np.sinc(x) * (np.sinc(rolloff * x + 0.5) + np.sinc(rolloff * x - 0.5)) * (math.pi / 4)
+
+
+@kernel(_nrt=False)
+def _detect(
+    paths: _Paths,
+    first_link: int,
+    receiver: _Receiver,
+    pulse: FloatArray,
+    order: IntArray,
+    power: FloatArray,
+    cluster: _Cluster,
+    found: Detections,
+) -> int:
+    """Fills `found` and returns its number of MPCs. `order` and `power` are room for one link."""
+    base = paths.offsets[first_link]
+    total = 0
+    for link in range(len(found.counts)):
+        start, stop = paths.offsets[first_link + link], paths.offsets[first_link + link + 1]
+        sort_into(paths.delay_s, start, stop, order, np.int64(0))
+        for i in range(stop - start):
+            power[i] = _power(paths.gain[order[i]])
+        before = total
+        unclaimed = 0
+        while unclaimed < stop - start:
+            leader = _local_leader(paths.delay_s, order, power, unclaimed, stop - start, receiver.window_s)
+            size, bound = _claim(paths.delay_s, order, power, leader, stop - start, receiver, cluster)
+            while unclaimed < stop - start and power[unclaimed] < 0:
+                unclaimed += 1
+            if bound <= receiver.threshold * receiver.noise_density:
+                continue
+            row = cluster.row[0]
+            excess_s = paths.delay_s[row] - paths.delay_s[order[0]]
+            floor = _interference(receiver, paths.diffuse[first_link + link], excess_s)
+            if bound <= receiver.threshold * floor:
+                continue
+            _combine(paths, receiver, pulse, cluster, size, found, total)
+            found.sinr[total] = _power(found.amplitude[total]) / floor
+            if found.sinr[total] > receiver.threshold:
+                for member in range(size):
+                    found.fate[cluster.row[member] - base] = _LOST if member else _DETECTED
+                total += 1
+        found.counts[link] = total - before
+    return total
+
+
+@kernel(forceinline=True)
+def _power(amplitude: complex) -> float:
+    return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag
+
+
+@kernel(forceinline=True)
+def _interference(receiver: _Receiver, diffuse: float, excess_s: float) -> float:
+    """N0 + T_p·S(τ)."""
+    onset = 1 - receiver.shape * math.exp(-excess_s / receiver.rise_s)
+    return receiver.noise_density + diffuse * onset * math.exp(-excess_s / receiver.decay_s)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _local_leader(
+    delay_s: FloatArray, order: IntArray, power: FloatArray, leader: int, count: int, window_s: float
+) -> int:
+    """From the earliest unclaimed path on, the first with no stronger one within reach.
+
+    Serving such paths first gives the clusters of serving all in order of power, without a second sort.
+    """
+    other = leader + 1
+    while other < count and delay_s[order[other]] - delay_s[order[leader]] < window_s:
+        if power[other] > power[leader]:
+            leader = other
+        other += 1
+    return leader
+
+
+@kernel(_nrt=False, forceinline=True)
+def _claim(
+    delay_s: FloatArray,
+    order: IntArray,
+    power: FloatArray,
+    leader: int,
+    count: int,
+    receiver: _Receiver,
+    cluster: _Cluster,
+) -> tuple[int, float]:
+    """Gathers the unclaimed paths within the leader's reach, marking them by a negative power.
+
+    Returns their number and the power that they would have in phase.
+    """
+    centre_s = delay_s[order[leader]]
+    cluster.row[0], cluster.lag[0] = order[leader], 0.0
+    size, in_phase = 1, math.sqrt(power[leader])
+    power[leader] = -1.0
+    other = leader
+    while other > 0 and centre_s - delay_s[order[other - 1]] < receiver.window_s:
+        other -= 1
+    while other < count and delay_s[order[other]] - centre_s < receiver.window_s:
+        if power[other] >= 0:
+            cluster.row[size] = order[other]
+            cluster.lag[size] = (delay_s[order[other]] - centre_s) * receiver.bandwidth_hz
+            size += 1
+            in_phase += math.sqrt(power[other])
+            power[other] = -1.0
+        other += 1
+    return size, in_phase * in_phase
+
+
+@kernel(_nrt=False, forceinline=True)
+def _combine(
+    paths: _Paths,
+    receiver: _Receiver,
+    pulse: FloatArray,
+    cluster: _Cluster,
+    size: int,
+    found: Detections,
+    at: int,
+) -> None:
+    """Writes the cluster's MPC: the peak of its pulses' sum, from its power-weighted mean direction."""
+    total = x = y = z = 0.0
+    for member in range(size):
+        row = cluster.row[member]
+        cluster.amplitude[member] = paths.gain[row] * phasor(-receiver.carrier_hz * paths.delay_s[row])
+        weight = _power(paths.gain[row])
+        total += weight
+        x += weight * paths.direction[row, 0]
+        y += weight * paths.direction[row, 1]
+        z += weight * paths.direction[row, 2]
+    row = cluster.row[0]
+    lag, amplitude = _peak(pulse, cluster, size) if size > 1 else (0.0, cluster.amplitude[0])
+    norm = math.sqrt(x * x + y * y + z * z)
+    if size == 1 or norm <= 1e-6 * total:
+        x, y, z, norm = paths.direction[row, 0], paths.direction[row, 1], paths.direction[row, 2], 1.0
+    found.direction[at, 0], found.direction[at, 1], found.direction[at, 2] = x / norm, y / norm, z / norm
+    found.path[at] = row
+    found.delay_s[at] = paths.delay_s[row] + lag / receiver.bandwidth_hz
+    found.amplitude[at] = amplitude
+    found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _power(paths.gain[row]) else _RESOLVED
+
+
+@kernel(_nrt=False)
+def _peak(pulse: FloatArray, cluster: _Cluster, size: int) -> tuple[float, complex]:
+    """Climbs from the strongest path to the nearest peak, and refines it by a parabola."""
+    step = 1 / _STEPS
+    behind = _power(_pulse_sum(pulse, cluster, size, -step))
+    here = _power(_pulse_sum(pulse, cluster, size, 0.0))
+    ahead = _power(_pulse_sum(pulse, cluster, size, step))
+    if behind > ahead:
+        step, behind, ahead = -step, ahead, behind
+    lag = 0.0
+    while ahead > here and abs(lag) < 1:
+        lag += step
+        behind, here, ahead = here, ahead, _power(_pulse_sum(pulse, cluster, size, lag + step))
+    if ahead <= here and behind + ahead < 2 * here:
+        lag += step * 0.5 * (ahead - behind) / (2 * here - behind - ahead)
+    return lag, _pulse_sum(pulse, cluster, size, lag)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _pulse_sum(pulse: FloatArray, cluster: _Cluster, size: int, lag: float) -> complex:
+    real = imag = 0.0
+    for member in range(size):
+        place = abs(lag - cluster.lag[member]) * _SAMPLES
+        below = int(place)
+        height = pulse[below] + (place - below) * (pulse[below + 1] - pulse[below])
+        real += height * cluster.amplitude[member].real
+        imag += height * cluster.amplitude[member].imag
+    return complex(real, imag)
