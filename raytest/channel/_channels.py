@@ -40,6 +40,8 @@ class Channels:
     """(F,) frequencies across the band, if gains vary over it"""
     band_gain: ComplexArray | None = None
     """(P, F) gains at `band_hz`, by the convention of `gain`"""
+    diffuse_onset_s: FloatArray | None = None
+    """(L,) where the diffuse multipath starts, if not at each link's first path"""
 
     def __len__(self) -> int:
         return len(self.delay_s)
@@ -56,4 +58,5 @@ class Channels:
     def take_links(self, links: IntArray) -> "Channels":
         offsets, rows = rows_of_groups(self.offsets, links)
         columns = take_columns(self, _PER_PATH, rows)
-        return replace(self, offsets=offsets, node_m=self.node_m[links], **columns)
+        columns |= take_columns(self, ("node_m", "diffuse_onset_s"), links)
+        return replace(self, offsets=offsets, **columns)

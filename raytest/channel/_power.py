@@ -42,6 +42,16 @@ def diffuse_energy(channels: Channels, radio: Radio) -> FloatArray:
     return share * _link_energies(offsets, np.ascontiguousarray(channels.gain, np.complex128))
 
 
+def diffuse_onset(channels: Channels) -> FloatArray:
+    """(L,) the delay from which each link's excess delays count. 0 for a link without paths."""
+    if channels.diffuse_onset_s is not None:
+        return np.ascontiguousarray(channels.diffuse_onset_s, np.float64)
+    onset_s = np.zeros(channels.links)
+    filled = np.diff(channels.offsets) > 0
+    onset_s[filled] = np.minimum.reduceat(channels.delay_s, channels.offsets[:-1][filled])
+    return onset_s
+
+
 def diffuse_peak(diffuse: Diffuse) -> float:
     """The factor [1/s] that makes the profile integrate to 1."""
     rise, decay = diffuse.rise_s, diffuse.decay_s

@@ -9,7 +9,13 @@ from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
 from raytest.channel._channels import Channels
 from raytest.channel._phasor import phasor
-from raytest.channel._power import diffuse_energy, diffuse_peak, excess_bandwidth, noise_density
+from raytest.channel._power import (
+    diffuse_energy,
+    diffuse_onset,
+    diffuse_peak,
+    excess_bandwidth,
+    noise_density,
+)
 from raytest.channel._radio import Radio
 from raytest.receiver._ranking import sort_into
 from raytest.receiver._truth import Fate, Label
@@ -45,6 +51,7 @@ class _Paths(NamedTuple):
     gain: ComplexArray
     diffuse: FloatArray
     """(L,) T_p times the scale of the link's power-delay profile"""
+    onset_s: FloatArray
 
 
 class _Receiver(NamedTuple):
@@ -78,6 +85,7 @@ class Detector:
             np.ascontiguousarray(channels.direction, np.float64),
             np.ascontiguousarray(channels.gain, np.complex128),
             diffuse_energy(channels, radio) * (diffuse_peak(diffuse) / radio.bandwidth_hz),
+            diffuse_onset(channels),
         )
         self._receiver = _Receiver(
             float(channels.carrier_hz),
@@ -146,7 +154,7 @@ def _detect(
             if bound <= receiver.threshold * receiver.noise_density:
                 continue
             row = cluster.row[0]
-            excess_s = paths.delay_s[row] - paths.delay_s[order[0]]
+            excess_s = paths.delay_s[row] - paths.onset_s[first_link + link]
             floor = _interference(receiver, paths.diffuse[first_link + link], excess_s)
             if bound <= receiver.threshold * floor:
                 continue
@@ -168,6 +176,8 @@ def _power(amplitude: complex) -> float:
 @kernel(forceinline=True)
 def _interference(receiver: _Receiver, diffuse: float, excess_s: float) -> float:
     """N0 + T_p·S(τ)."""
+    if excess_s < 0:
+        return receiver.noise_density
     onset = 1 - receiver.shape * math.exp(-excess_s / receiver.rise_s)
     return receiver.noise_density + diffuse * onset * math.exp(-excess_s / receiver.decay_s)
 
