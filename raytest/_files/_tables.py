@@ -83,8 +83,7 @@ def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
 def _label(cell: Any) -> str:
     if not isinstance(cell, str):
         return "" if pd.isna(cell) else str(int(cell) if isinstance(cell, float) and cell % 1 == 0 else cell)
-    cell = cell.strip()
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell.strip()
 
 
 def _parquet_cells(path: str | Path, required: Sequence[str], wanted: Sequence[str]) -> _Cells:
@@ -117,7 +116,8 @@ def _csv_cells(path: str | Path, required: Sequence[str], wanted: Sequence[str])
                 )
             lines.append(line)
             for name, (position, _) in columns.items():
-                values[name].append(row[position] if position < len(row) else "")
+                cell = row[position] if position < len(row) else ""
+                values[name].append(cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell)
     except csv.Error as error:
         raise InputError(f"{path}: is not a readable table: {error}") from None
     return _Cells(columns, values, lines, delimiter)
@@ -133,7 +133,8 @@ def _rows(text: str, delimiter: str, skip: int) -> Iterator[tuple[int, list[str]
     )
     for row in reader:
         filled = [cell for cell in row if cell.strip()]
-        if filled and not (filled[0].startswith("#") and (len(filled) == 1 or filled[0].startswith("# "))):
+        # A first cell such as "#1" may be a name.
+        if filled and not re.match(r"#" if len(filled) == 1 else r"#(\s|$)", filled[0]):
             yield skip + reader.line_num, row
 
 
