@@ -1,0 +1,136 @@
+"""The floor, the ceiling and the free space of a mesh, found without trusting its normals."""
+
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from raytest._arrays import FloatArray
+from raytest.scene._plan import HEADROOM_M, STEP_M
+from raytest.scene._polygons import areas_only, grown, lines_from, polygons_of, without_holes
+from raytest.scene._scene import FloorPlan
+
+_CUT_HEIGHT_M = 1.2
+_LEVEL_BAND_M = 0.06
+_SMALLEST_ROOM_M2 = 1.5
+_NARROWEST_ROOM_M = 0.7
+_GRID_M = 1e-4
+_HORIZONTAL = 0.95
+"""The least |normal z| of a floor or a ceiling."""
+
+
+def floor_plan_of(triangles: FloatArray) -> FloorPlan:
+    """The lowest storey of (T, 3, 3) triangles, seen from above."""
+    areas, normals = areas_and_normals(triangles)
+    upright = np.abs(normals[:, 2])
+    level = triangles[..., 2].mean(axis=1)
+    floor_z, ceiling_z = storeys_of(triangles)[0]
+    walls = _section(triangles, floor_z + min(_CUT_HEIGHT_M, (ceiling_z - floor_z) / 2) + 1e-5)
+
+    lying = (upright > 0.5) & (areas > 0)
+    above_floor = lying & (level > floor_z + STEP_M)
+    floor = _shadow(triangles[lying & ~above_floor & (level > floor_z - 2 * STEP_M)])
+    roof = _shadow(triangles[lying & (level > max(floor_z + STEP_M, ceiling_z - 2 * STEP_M))])
+    cells = polygons_of(shapely.polygonize(shapely.get_parts(walls)))
+    footprint = _footprint(triangles, floor, roof, walls, cells)
+
+    under_ceiling = above_floor & (level < ceiling_z - 2 * STEP_M)
+    low = _shadow(triangles[under_ceiling & (level < floor_z + HEADROOM_M)])
+    lids = _shadow(triangles[under_ceiling])
+    solids = [cell for cell in cells if _is_solid(cell, lids, footprint.area)]
+    obstacles = areas_only(shapely.union_all([low, *solids]).intersection(footprint))
+    free_space = areas_only(footprint.difference(obstacles))
+    if free_space.is_empty:
+        free_space, obstacles = footprint, shapely.MultiPolygon()
+    return FloorPlan(footprint, free_space, walls, obstacles, floor_z, ceiling_z)
+
+
+def areas_and_normals(triangles: FloatArray) -> tuple[FloatArray, FloatArray]:
+    cross = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    doubled = np.linalg.norm(cross, axis=1)
+    return doubled / 2, cross / np.maximum(doubled, 1e-300)[:, None]
+
+
+def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
+    """Floor and ceiling heights [m] from the bottom up: the gaps between large horizontal surfaces."""
+    bottom, top = float(triangles[..., 2].min()), float(triangles[..., 2].max())
+    levels = _levels(triangles)
+    if not levels or levels[0] > bottom + HEADROOM_M:
+        levels = [bottom, *levels]
+    storeys = [(low, high) for low, high in pairwise(levels) if high - low >= HEADROOM_M]
+    if storeys:
+        return storeys
+    if top - levels[0] >= HEADROOM_M:
+        return [(max(z for z in levels if z < levels[0] + 0.5), top)]
+    return [max(pairwise([bottom, *levels, top]), key=lambda gap: gap[1] - gap[0])]
+
+
+def _levels(triangles: FloatArray) -> list[float]:
+    """The heights at which horizontal surfaces gather at least a quarter of the largest such area."""
+    areas, normals = areas_and_normals(triangles)
+    horizontal = np.abs(normals[:, 2]) > _HORIZONTAL
+    z = np.median(triangles[horizontal, :, 2], axis=1)
+    order = np.argsort(z)
+    z, areas = z[order], areas[horizontal][order]
+    first, last = np.searchsorted(z, z - _LEVEL_BAND_M), np.searchsorted(z, z + _LEVEL_BAND_M)
+    running = np.concatenate([[0.0], np.cumsum(areas)])
+    gathered = running[last] - running[first]
+    least = gathered.max(initial=0.0) / 4
+    levels = []
+    while len(z) and gathered.max() > least:
+        peak = gathered.argmax()
+        band = slice(first[peak], last[peak])
+        # A thin slab has two faces in one band: both count, so that the storey lies between slabs.
+        middle = np.searchsorted(running, np.interp([0.3, 0.7], [0, 1], running[[band.start, band.stop]])) - 1
+        levels += z[middle.clip(band.start, band.stop - 1)].tolist()
+        gathered[np.abs(z - z[peak]) <= 2 * _LEVEL_BAND_M] = 0.0
+    return sorted(set(levels))
+
+
+def _section(triangles: FloatArray, z: float) -> Geometry:
+    """The lines in which a horizontal plane cuts the mesh, split where they meet."""
+    start, end = triangles, np.roll(triangles, -1, axis=1)
+    crossed = (start[..., 2] > z) != (end[..., 2] > z)
+    start, end = start[crossed], end[crossed]
+    share = (z - start[:, 2]) / (end[:, 2] - start[:, 2])
+    segments = (start + share[:, None] * (end - start))[:, :2].reshape(-1, 2, 2)
+    lines = shapely.line_merge(shapely.union_all(lines_from(segments), grid_size=_GRID_M))
+    return shapely.multilinestrings(shapely.get_parts(lines.simplify(2 * _GRID_M))) if lines.length else lines
+
+
+def _shadow(triangles: FloatArray) -> Geometry:
+    """The area that triangles cover, seen from above."""
+    if not len(triangles):
+        return shapely.MultiPolygon()
+    return areas_only(shapely.union_all(shapely.polygons(triangles[..., :2]), grid_size=_GRID_M))
+
+
+def _footprint(
+    triangles: FloatArray, floor: Geometry, roof: Geometry, walls: Geometry, cells: list[shapely.Polygon]
+) -> Geometry:
+    """The floor, without the ground around the building."""
+    hull = walls.convex_hull
+    enclosed = shapely.union_all(cells)
+    if floor.area < 0.25 * max(enclosed.area, roof.area):
+        floor = max(enclosed, roof, key=lambda shape: shape.area)
+    if floor.is_empty:
+        return areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
+    # Scans miss the floor in patches, and under furniture.
+    floor = without_holes(floor, _SMALLEST_ROOM_M2)
+    if roof.area > 0.5 * min(floor.area, hull.area) > 0:
+        inside = floor.intersection(without_holes(shapely.union_all([roof, enclosed])))
+    elif without_holes(enclosed).area > 0.5 * hull.area > 0:
+        inside = floor.intersection(without_holes(enclosed))
+    else:
+        inside = floor.intersection(hull) if hull.area > 4 * _SMALLEST_ROOM_M2 else floor
+    return areas_only(inside if inside.area > 0 else floor)
+
+
+def _is_solid(cell: shapely.Polygon, lids: Geometry, floor_area_m2: float) -> bool:
+    """Whether a closed cell of the section is the inside of a wall, a pillar or a cupboard."""
+    if cell.area > floor_area_m2 / 2:
+        return False
+    if cell.area < _SMALLEST_ROOM_M2 or grown(cell, -_NARROWEST_ROOM_M / 2).is_empty:
+        return True
+    return bool(cell.intersection(lids).area > 0.95 * cell.area)

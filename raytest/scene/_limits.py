@@ -1,0 +1,11 @@
+"""What is refused as too large. docs/imports.md states the same figures."""
+
+MAX_MESH_BYTES = 500_000_000
+MAX_DRAWING_BYTES = 200_000_000
+MAX_TEXT_BYTES = 50_000_000
+MAX_TRIANGLES = 2_000_000
+MAX_SEGMENTS = 50_000
+MAX_ENTITIES = 500_000
+MAX_NESTING = 16
+MAX_COORDINATE_M = 1e8
+MAX_SIZE_M = 1e6
