@@ -1,9 +1,12 @@
 """What the tracer returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
-from raytest._arrays import BoolArray, FloatArray, IntArray
+import numpy as np
+
+from raytest._arrays import BoolArray, FloatArray, IntArray, group_of_rows
 from raytest.scene._scene import Scene
 
 
@@ -56,6 +59,34 @@ class Paths:
 
     def __len__(self) -> int:
         return len(self.delay_s)
+
+    @property
+    def receiver(self) -> IntArray:
+        """(P,) the row of `receivers` at which each path ends"""
+        return group_of_rows(self.offsets)
+
+    @property
+    def length_m(self) -> FloatArray:
+        """(P,)"""
+        return self.delay_s * self.speed_m_s
+
+    @property
+    def virtual_source(self) -> FloatArray:
+        """(P, 3) [m] the image of the source from which each path seems to come"""
+        return self.receivers[self.receiver] - self.length_m[:, None] * self.direction
+
+    @cached_property
+    def departure(self) -> FloatArray:
+        """(P, 3) direction of travel at the source: `direction`, mirrored back through each reflection"""
+        met = self.interactions(points=False)
+        normals = met.surface_normal[met.surface[~met.transmitted]]
+        ends = np.cumsum(self.order, dtype=np.int64)
+        departure = self.direction.copy()
+        for back in range(1, int(self.order.max(initial=0)) + 1):
+            rows = np.flatnonzero(self.order >= back)
+            normal = normals[ends[rows] - back]
+            departure[rows] -= 2 * np.einsum("ij,ij->i", departure[rows], normal)[:, None] * normal
+        return departure
 
     def interactions(self, *, points: bool = True, threads: int | None = None) -> Interactions:
         """The surfaces that each path meets, and with `points` where it meets them."""

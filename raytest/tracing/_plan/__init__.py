@@ -1,0 +1,1 @@
+"""The engine for plans: vertical walls between a flat floor and a flat ceiling."""
