@@ -12,7 +12,7 @@ from raytest._arrays import (
     take_columns,
 )
 
-_PER_PATH = ("delay_s", "direction", "departure", "path_id", "order", "transmissions", "gain", "band_gain")
+PER_PATH = ("delay_s", "direction", "departure", "path_id", "order", "transmissions", "gain", "band_gain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,10 @@ class Channels:
     def keep(self, mask: BoolArray) -> "Channels":
         """The same links with only the marked paths."""
         offsets, rows = kept_rows(self.offsets, mask)
-        return replace(self, offsets=offsets, **take_columns(self, _PER_PATH, rows))
+        return replace(self, offsets=offsets, **take_columns(self, PER_PATH, rows))
 
     def take_links(self, links: IntArray) -> "Channels":
         offsets, rows = rows_of_groups(self.offsets, links)
-        columns = take_columns(self, _PER_PATH, rows)
+        columns = take_columns(self, PER_PATH, rows)
         columns |= take_columns(self, ("node_m", "diffuse_onset_s"), links)
         return replace(self, offsets=offsets, **columns)
