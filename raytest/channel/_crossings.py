@@ -167,7 +167,7 @@ def _insert(
     distances: FloatArray,
     count: int,
 ) -> int:
-    """Adds a crossing in order of distance, and returns the new count. At one place, the higher material wins."""
+    """Adds a crossing in order and returns the new count. At one place, the higher material wins."""
     for i in range(count):
         if abs(distances[i] - distance_m) < _TOLERANCE_M:
             if material[triangle] > material[triangles[i]]:

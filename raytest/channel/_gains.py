@@ -11,7 +11,8 @@ from raytest._errors import InputError
 from raytest._jit import kernel
 from raytest.channel._channels import Channels
 from raytest.channel._fields import transfer
-from raytest.channel._power import excess_bandwidth, one_metre_energy
+from raytest.channel._power import one_metre_energy
+from raytest.channel._pulse import occupied_bandwidth
 from raytest.channel._radio import Radio
 from raytest.channel._slabs import Slabs, check_frequencies, slabs_of
 from raytest.scene._scene import Scene
@@ -52,7 +53,7 @@ def frequencies(radio: Radio) -> FloatArray:
     """Where gains are computed: the carrier, or an even grid about it that spans the occupied band."""
     if radio.gains == "carrier":
         return np.array([radio.carrier_hz])
-    half_hz = radio.bandwidth_hz * (1 + excess_bandwidth(radio)) / 2
+    half_hz = occupied_bandwidth(radio) / 2
     if half_hz >= radio.carrier_hz:
         raise InputError(
             f'radio: gains = "band" needs a band above 0 Hz, but it reaches {half_hz / 1e9:g} GHz '

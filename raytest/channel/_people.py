@@ -70,7 +70,7 @@ def _count_passes(paths: _Polylines, bodies: _Bodies) -> IntArray:
             if row < last and paths.straight_on[row]:
                 continue
             there = _point(paths.point_m, row) if row < last else end
-            x, y, dx, dy, exists = _below(here, there, bodies.floor_m, bodies.top_m)
+            x, y, dx, dy, exists = _between_heights(here, there, bodies.floor_m, bodies.top_m)
             here = there
             if not exists:
                 continue
@@ -87,8 +87,10 @@ def _count_passes(paths: _Polylines, bodies: _Bodies) -> IntArray:
 
 
 @kernel(forceinline=True)
-def _below(start: Point, end: Point, floor_m: float, top_m: float) -> tuple[float, float, float, float, bool]:
-    """The part of a segment between two heights, from above: its start, its extent, and whether there is any."""
+def _between_heights(
+    start: Point, end: Point, floor_m: float, top_m: float
+) -> tuple[float, float, float, float, bool]:
+    """The part of a segment between two heights, from above: start, extent, and whether it exists."""
     dx, dy, dz = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     rate = 1 / dz if dz != 0 else 1e100
     low, high = (floor_m - start[2]) * rate, (top_m - start[2]) * rate

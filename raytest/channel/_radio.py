@@ -21,7 +21,7 @@ class Diffuse(Settings):
 
     enabled: bool = True
     """Whether there is any."""
-    power_db: float = Field(default=-5.0, ge=-300, le=300)
+    power_db: float = Field(default=-10.0, ge=-300, le=300)
     """Its total energy, relative to `reference`."""
     reference: Literal["link", "one_metre"] = "link"
     """The energy of the link's specular paths, or of a free-space path of 1 m."""

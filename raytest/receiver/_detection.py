@@ -9,13 +9,8 @@ from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
 from raytest.channel._channels import Channels
 from raytest.channel._phasor import phasor
-from raytest.channel._power import (
-    diffuse_energy,
-    diffuse_onset,
-    diffuse_peak,
-    excess_bandwidth,
-    noise_density,
-)
+from raytest.channel._power import diffuse_energy, diffuse_onset, diffuse_peak, noise_density, pulse_gain
+from raytest.channel._pulse import pulse_shape
 from raytest.channel._radio import Radio
 from raytest.receiver._ranking import sort_into
 from raytest.receiver._truth import Fate, Label
@@ -65,6 +60,16 @@ class _Receiver(NamedTuple):
     window_s: float
 
 
+class _Link(NamedTuple):
+    """Room for one link's paths, in order of delay."""
+
+    row: IntArray
+    delay_s: FloatArray
+    power: FloatArray
+    leader: IntArray
+    """the path into which each merges, which may be itself"""
+
+
 class _Cluster(NamedTuple):
     """Room for the paths that merge into one MPC, the strongest first."""
 
@@ -83,7 +88,7 @@ class Detector:
             np.ascontiguousarray(channels.offsets, np.int64),
             np.ascontiguousarray(channels.delay_s, np.float64),
             np.ascontiguousarray(channels.direction, np.float64),
-            np.ascontiguousarray(channels.gain, np.complex128),
+            pulse_gain(channels, radio),
             diffuse_energy(channels, radio) * (diffuse_peak(diffuse) / radio.bandwidth_hz),
             diffuse_onset(channels),
         )
@@ -97,7 +102,8 @@ class Detector:
             float(threshold),
             resolution / radio.bandwidth_hz,
         )
-        self._pulse = _pulse_table(excess_bandwidth(radio), resolution + 2)
+        lags = np.arange(math.ceil((resolution + 2) * _SAMPLES)) / _SAMPLES
+        self._pulse = pulse_shape(lags / radio.bandwidth_hz, radio)
 
     def detect(self, start: int, stop: int) -> Detections:
         """The MPCs of links `start` to `stop`. `path` counts rows of the whole batch."""
@@ -114,15 +120,9 @@ class Detector:
             np.full(room, _BELOW_THRESHOLD, np.uint8),
         )
         cluster = _Cluster(np.empty(most, np.int64), np.empty(most), np.empty(most, np.complex128))
-        order, power = np.empty(most, np.int64), np.empty(most)
-        count = _detect(self._paths, start, self._receiver, self._pulse, order, power, cluster, found)
+        link = _Link(np.empty(most, np.int64), np.empty(most), np.empty(most), np.empty(most, np.int64))
+        count = _detect(self._paths, start, self._receiver, self._pulse, link, cluster, found)
         return found._replace(**{name: getattr(found, name)[:count] for name in found._fields[1:-1]})
-
-
-def _pulse_table(rolloff: float, durations: float) -> FloatArray:
-    """The raised cosine from its peak outwards, in a form that has no poles."""
-    x = np.arange(math.ceil(durations * _SAMPLES) + 2) / _SAMPLES
-    return np.sinc(x) * (np.sinc(rolloff * x + 0.5) + np.sinc(rolloff * x - 0.5)) * (math.pi / 4)
 
 
 @kernel(_nrt=False)
@@ -131,40 +131,37 @@ def _detect(
     first_link: int,
     receiver: _Receiver,
     pulse: FloatArray,
-    order: IntArray,
-    power: FloatArray,
+    link: _Link,
     cluster: _Cluster,
     found: Detections,
 ) -> int:
-    """Fills `found` and returns its number of MPCs. `order` and `power` are room for one link."""
-    base = paths.offsets[first_link]
+    """Fills `found` and returns its number of MPCs."""
     total = 0
-    for link in range(len(found.counts)):
-        start, stop = paths.offsets[first_link + link], paths.offsets[first_link + link + 1]
-        sort_into(paths.delay_s, start, stop, order, np.int64(0))
-        for i in range(stop - start):
-            power[i] = _power(paths.gain[order[i]])
-        before = total
-        unclaimed = 0
-        while unclaimed < stop - start:
-            leader = _local_leader(paths.delay_s, order, power, unclaimed, stop - start, receiver.window_s)
-            size, bound = _claim(paths.delay_s, order, power, leader, stop - start, receiver, cluster)
-            while unclaimed < stop - start and power[unclaimed] < 0:
-                unclaimed += 1
-            if bound <= receiver.threshold * receiver.noise_density:
+    for number in range(first_link, first_link + len(found.counts)):
+        start, count = paths.offsets[number], paths.offsets[number + 1] - paths.offsets[number]
+        sort_into(paths.delay_s, start, start + count, link.row, np.int64(0))
+        for i in range(count):
+            link.delay_s[i], link.power[i] = paths.delay_s[link.row[i]], _power(paths.gain[link.row[i]])
+        _find_leaders(link, count, receiver.window_s)
+        before, first = total, np.int64(0)
+        while first < count:
+            size, most_power = _gather(link, first, count, receiver.bandwidth_hz, cluster)
+            first += size
+            # Most clusters are too weak even in phase, and that is cheap to see.
+            if most_power <= receiver.threshold * receiver.noise_density:
                 continue
-            row = cluster.row[0]
-            excess_s = paths.delay_s[row] - paths.onset_s[first_link + link]
-            floor = _interference(receiver, paths.diffuse[first_link + link], excess_s)
-            if bound <= receiver.threshold * floor:
+            excess_s = paths.delay_s[cluster.row[0]] - paths.onset_s[number]
+            floor = _interference(receiver, paths.diffuse[number], excess_s)
+            if most_power <= receiver.threshold * floor:
                 continue
             _combine(paths, receiver, pulse, cluster, size, found, total)
             found.sinr[total] = _power(found.amplitude[total]) / floor
             if found.sinr[total] > receiver.threshold:
                 for member in range(size):
-                    found.fate[cluster.row[member] - base] = _LOST if member else _DETECTED
+                    fate = _LOST if member else _DETECTED
+                    found.fate[cluster.row[member] - paths.offsets[first_link]] = fate
                 total += 1
-        found.counts[link] = total - before
+        found.counts[number - first_link] = total - before
     return total
 
 
@@ -183,50 +180,42 @@ def _interference(receiver: _Receiver, diffuse: float, excess_s: float) -> float
 
 
 @kernel(_nrt=False, forceinline=True)
-def _local_leader(
-    delay_s: FloatArray, order: IntArray, power: FloatArray, leader: int, count: int, window_s: float
-) -> int:
-    """From the earliest unclaimed path on, the first with no stronger one within reach.
+def _find_leaders(link: _Link, count: int, window_s: float) -> None:
+    """In order of power, each path that is still free leads all free paths within `window_s`.
 
-    Serving such paths first gives the clusters of serving all in order of power, without a second sort.
+    No sort by power is needed: a path with no stronger free one in reach is sure to lead.
     """
-    other = leader + 1
-    while other < count and delay_s[order[other]] - delay_s[order[leader]] < window_s:
-        if power[other] > power[leader]:
-            leader = other
-        other += 1
-    return leader
+    for i in range(count):
+        link.leader[i] = -1
+    for first in range(count):
+        while link.leader[first] < 0:
+            leader, end = first, first + 1
+            while end < count and link.delay_s[end] - link.delay_s[leader] < window_s:
+                if link.leader[end] < 0 and link.power[end] > link.power[leader]:
+                    leader = end
+                end += 1
+            link.leader[leader] = leader
+            for other in range(end - 1, -1, -1):
+                if link.delay_s[leader] - link.delay_s[other] >= window_s:
+                    break
+                if link.leader[other] < 0 or link.power[link.leader[other]] < link.power[leader]:
+                    link.leader[other] = leader
 
 
 @kernel(_nrt=False, forceinline=True)
-def _claim(
-    delay_s: FloatArray,
-    order: IntArray,
-    power: FloatArray,
-    leader: int,
-    count: int,
-    receiver: _Receiver,
-    cluster: _Cluster,
-) -> tuple[int, float]:
-    """Gathers the unclaimed paths within the leader's reach, marking them by a negative power.
-
-    Returns their number and the power that they would have in phase.
-    """
-    centre_s = delay_s[order[leader]]
-    cluster.row[0], cluster.lag[0] = order[leader], 0.0
-    size, in_phase = 1, math.sqrt(power[leader])
-    power[leader] = -1.0
-    other = leader
-    while other > 0 and centre_s - delay_s[order[other - 1]] < receiver.window_s:
-        other -= 1
-    while other < count and delay_s[order[other]] - centre_s < receiver.window_s:
-        if power[other] >= 0:
-            cluster.row[size] = order[other]
-            cluster.lag[size] = (delay_s[order[other]] - centre_s) * receiver.bandwidth_hz
+def _gather(link: _Link, first: int, count: int, bandwidth_hz: float, cluster: _Cluster) -> tuple[int, float]:
+    """Takes the cluster that begins at `first`. Returns its size and its power if all were in phase."""
+    leader = link.leader[first]
+    cluster.row[0], cluster.lag[0] = link.row[leader], 0.0
+    size, in_phase = 1, 0.0
+    for other in range(first, count):
+        if link.leader[other] != leader:
+            break
+        in_phase += math.sqrt(link.power[other])
+        if other != leader:
+            cluster.row[size] = link.row[other]
+            cluster.lag[size] = (link.delay_s[other] - link.delay_s[leader]) * bandwidth_hz
             size += 1
-            in_phase += math.sqrt(power[other])
-            power[other] = -1.0
-        other += 1
     return size, in_phase * in_phase
 
 
