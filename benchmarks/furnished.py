@@ -13,7 +13,7 @@ CONCRETE, PLASTERBOARD, WOOD, METAL = range(4)
 
 
 def box(low, high):
-    return trimesh.creation.box(bounds=[low, high]).triangles
+    return np.array(trimesh.creation.box(bounds=[low, high]).triangles)
 
 
 def cylinder(radius, bottom, top, sections):

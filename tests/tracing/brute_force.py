@@ -4,10 +4,9 @@ The rules where a path meets an edge exactly:
 
 - Coplanar triangles are one sheet. Where they overlap, the highest material index holds.
 - A node on a surface gets no reflection of zero length from it, and is not blocked by it.
-- A path that meets an edge counts if a path just beside it does, with the fewest transmissions among such
-  neighbours. So a rim reflects and does not block, an inner corner reflects once, and no joint leaks.
-- A path that runs within one plane from node to node cannot pass a wall that stands on a surface of that
-  plane: two nodes on the floor do not see each other from below it.
+- Surfaces include their rims. A rim reflects, and a leg that touches a rim has crossed that surface.
+- A path that meets an edge counts only if a path just beside it exists, and it has at least the
+  transmissions of the best such neighbour. So an inner corner reflects once, and no joint leaks.
 - Paths are the same if their corners are. With transmissions, two paths may share a virtual source.
 - A receiver at the source has no direct path.
 """
@@ -17,7 +16,7 @@ import numpy as np
 TOUCH_M = 1e-7
 SAME_SOURCE_M = 1e-5
 NUDGE_M = 1e-3
-NUDGE_ANGLES = 0.01 + np.arange(180) * 2 * np.pi / 180
+NUDGE_ANGLES = 0.01 + np.arange(90) * 2 * np.pi / 90
 
 
 class Sheets:
@@ -109,52 +108,38 @@ def crossings(sheets, corners, receiver):
 
 
 def transmissions(sheets, planes, corners, receiver):
-    """Per path: the surfaces that it crosses, an absorber counting as infinitely many, and two doubts.
+    """Per path and leg: the points where it crosses surfaces, an absorber counting as infinitely many.
 
-    The first is whether a reflection touches a second surface, the other whether the path meets any edge.
+    Also two doubts per path: whether a reflection touches a second surface, and whether it meets any edge.
     """
-    count, joint = np.zeros(len(corners)), np.zeros(len(corners), bool)
+    count, joint = np.zeros((len(corners), planes.shape[1] + 1)), np.zeros(len(corners), bool)
     path, step, plane = np.nonzero(np.abs(corners[:, 1:-1] @ sheets.normal.T - sheets.offset) <= TOUCH_M)
     own, points = plane == planes[path, step], corners[path, step + 1]
-    joint[path[~own & (sheets.material_at(plane, points) >= 0)]] = True
-    edge = joint.copy()
-    edge[path[own & (sheets.material_at(plane, points, -TOUCH_M) != sheets.material_at(plane, points))]] = (
-        True
-    )
-
-    path, _, plane, points = crossings(sheets, corners, receiver)
     material = sheets.material_at(plane, points)
-    np.add.at(count, path, np.where(material < 0, 0, np.where(sheets.absorbs[material], np.inf, 1)))
+    joint[path[~own & (material >= 0)]] = True
+    edge = joint.copy()
+    edge[path[own & (sheets.material_at(plane, points, -TOUCH_M) != material)]] = True
+
+    path, leg, plane, points = crossings(sheets, corners, receiver)
+    material = sheets.material_at(plane, points)
     edge[path[sheets.material_at(plane, points, -TOUCH_M) != material]] = True
+    seen = {}
+    for row in np.flatnonzero(material >= 0):
+        earlier = seen.setdefault((path[row], leg[row]), [])
+        is_new = all(np.linalg.norm(points[row] - point) > 10 * TOUCH_M for point in earlier)
+        earlier.append(points[row])
+        count[path[row], leg[row]] += np.inf if sheets.absorbs[material[row]] else is_new
     return count, joint, edge
 
 
-def fewest_transmissions_beside(sheets, planes, images, receiver):
-    """The fewest transmissions among the paths to a small ring about the receiver."""
+def transmissions_beside(sheets, planes, images, receiver):
+    """Per leg, the transmissions of those paths to a small ring about the receiver that exist."""
     across = np.linalg.svd((receiver - images[-1])[None])[2][1:]
     ring = receiver + NUDGE_M * np.column_stack([np.cos(NUDGE_ANGLES), np.sin(NUDGE_ANGLES)]) @ across
     planes, images = np.tile(planes, (len(ring), 1)), np.tile(images, (len(ring), 1, 1))
     rows, corners = unfold(sheets, planes, images, ring)
     count, joint, _ = transmissions(sheets, planes[rows], corners, receiver)
-    return count[~joint].min(initial=np.inf)
-
-
-def walls_on_the_way(sheets, corners):
-    """For a path within one plane: the points where it crosses a wall that stands on that plane's surface."""
-    _, leg, plane, points = crossings(sheets, corners[None], corners[-1])
-    step = corners[leg + 1] - corners[leg]
-    step *= NUDGE_M / np.linalg.norm(step, axis=1, keepdims=True)
-    stands = np.zeros(len(points), bool)
-    for ground in np.flatnonzero(
-        np.all(np.abs(corners @ sheets.normal.T - sheets.offset) <= TOUCH_M, axis=0)
-    ):
-        before, after = (sheets.material_at(np.full(len(leg), ground), points + s) for s in (-step, step))
-        stands |= (before >= 0) & (after >= 0)
-    material = sheets.material_at(plane, points)
-    stands &= material >= 0
-    return (
-        np.inf if sheets.absorbs[material[stands]].any() else len(np.unique(points[stands].round(5), axis=0))
-    )
+    return count[~joint]
 
 
 def paths_to(sheets, levels, receiver, max_transmissions):
@@ -164,10 +149,11 @@ def paths_to(sheets, levels, receiver, max_transmissions):
             continue
         rows, corners = unfold(sheets, planes, images, receiver)
         counts, _, edges = transmissions(sheets, planes[rows], corners, receiver)
-        for row, path, count, edge in zip(rows, corners, counts, edges, strict=True):
-            if edge:
-                beside = fewest_transmissions_beside(sheets, planes[row], images[row], receiver)
-                count = max(beside, walls_on_the_way(sheets, path))
+        for row, path, per_leg, edge in zip(rows, corners, counts, edges, strict=True):
+            count = per_leg.sum()
+            if edge and count <= max_transmissions:
+                beside = transmissions_beside(sheets, planes[row], images[row], receiver)
+                count = np.maximum(beside, per_leg).sum(axis=1).min(initial=np.inf)
             if count <= max_transmissions:
                 found.append(([*images[row, -1], order, count], path))
     rows, kept = [], {}
