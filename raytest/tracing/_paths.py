@@ -32,6 +32,10 @@ class Engine(Protocol):
 
     def trace(self, receivers: FloatArray, threads: int | None) -> "Paths": ...
 
+
+class _Retracer(Protocol):
+    """What finds the surfaces of traced paths again: as a rule, their engine."""
+
     def interactions(self, paths: "Paths", points: bool, threads: int | None) -> Interactions: ...
 
 
@@ -53,7 +57,7 @@ class Paths:
     transmissions: IntArray
     """(P,) int8 number of surfaces passed through"""
     speed_m_s: float
-    _engine: Engine = field(repr=False)
+    _engine: _Retracer = field(repr=False)
     _route: IntArray = field(repr=False)
     """(P,) whatever the engine needs to find a path's surfaces again"""
 

@@ -12,6 +12,7 @@ from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
 from raytest._threads import thread_count
 from raytest.scene._scene import Scene
+from raytest.tracing._overflow import PlanWithOverflow
 from raytest.tracing._paths import Engine, Paths
 from raytest.tracing._plan._engine import PlanEngine
 from raytest.tracing._plan._layout import layout_of
@@ -103,12 +104,18 @@ def trace_chunks(
 def _engine_for(
     scene: Scene, source: FloatArray, max_order: int, max_transmissions: int, speed_m_s: float
 ) -> Engine:
-    layout = layout_of(scene)
-    if layout is not None and layout.holds_source(source):
-        return PlanEngine(scene, layout, source, max_order, max_transmissions, speed_m_s)
-    from raytest.tracing._mesh._engine import MeshEngine
+    def build_mesh() -> Engine:
+        # Imported late, since most plans never need it.
+        from raytest.tracing._mesh._engine import MeshEngine
 
-    return MeshEngine(scene, source, max_order, max_transmissions, speed_m_s)
+        return MeshEngine(scene, source, max_order, max_transmissions, speed_m_s)
+
+    layout = layout_of(scene)
+    if layout is None or not layout.holds_source(source):
+        return build_mesh()
+    return PlanWithOverflow(
+        PlanEngine(scene, layout, source, max_order, max_transmissions, speed_m_s), build_mesh
+    )
 
 
 def _points(values: ArrayLike, name: str) -> FloatArray:

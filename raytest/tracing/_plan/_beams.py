@@ -10,32 +10,36 @@ import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest.tracing._plan._compile import entry, helper, inlined
 from raytest.tracing._plan._layout import HORIZON, OPEN, Layout, Records, Tiles, Walls
 from raytest.tracing._plan._visibility import NO_PANEL, PIECE, Wedge, look
 
 MAX_BEAMS = 4_000_000
 NO_PARENT = -1
+# Starting at 1 rad keeps the cuts off the axes and diagonals, where round numbers lie.
+_QUADRANTS = [1 + quarter * math.pi / 2 for quarter in range(4)]
 
 BEAM = np.dtype(
     [
         *((name, np.float64) for name in Wedge._fields[:-1]),
         *((name, np.float64) for name in ("far_x", "far_y", "far_distance")),
-        *((name, np.int32) for name in ("parent", "panel", "floor", "ceiling", "image")),
+        *((name, np.int32) for name in ("parent", "panel", "floor", "ceiling", "image", "legs")),
         *((name, np.int8) for name in ("order", "transmissions")),
-        *((name, np.bool_) for name in ("reflected", "conditional")),
+        *((name, np.bool_) for name in ("reflected", "gated", "off_floor")),
     ],
     align=True,
 )
 """A wedge up to the line far·(p − apex) = far_distance of its `panel`, over one `floor` and `ceiling`.
 
-A `conditional` beam has met a door, a low wall or a gap in the floor, so that each path's heights decide
-whether it exists. Its `transmissions` are then the fewest possible.
+If a beam has met a door or a low wall (`gated`), or a gap in the floor or ceiling (`off_floor`), each
+path's heights decide whether it exists. Its `transmissions` are the fewest possible.
 """
 
 
-def grow_beams(layout: Layout, source: FloatArray, max_order: int, max_transmissions: int) -> Records:
-    """All beams of a source in local coordinates, by rising order."""
+def grow_beams(
+    layout: Layout, source: FloatArray, max_order: int, max_transmissions: int
+) -> tuple[Records, int]:
+    """All beams of a source in local coordinates, by rising order, and the most legs that a path has."""
     tree = _Tree(layout, max_transmissions)
     tree.plant(source)
     sizes = [0]
@@ -53,7 +57,8 @@ def grow_beams(layout: Layout, source: FloatArray, max_order: int, max_transmiss
                 f"order {max_order} with {max_transmissions} transmissions needs more than {MAX_BEAMS:,} "
                 f"beams in this plan (order {order} has {tree.count:,}): lower {lower}"
             )
-    return tree.beams[: tree.count]
+    beams = tree.beams[: tree.count]
+    return beams, int(beams["legs"].max())
 
 
 def _forecast(sizes: list[int], max_order: int) -> float:
@@ -77,10 +82,11 @@ class _Tree:
     def plant(self, source: FloatArray) -> None:
         """Adds the beams that leave the source, as the children of wedges that end on no panel."""
         angles = _root_angles(self._layout.walls, source)
-        roots = np.zeros(len(angles), BEAM)
-        roots["x"], roots["y"], roots["panel"] = source[0], source[1], NO_PANEL
-        roots["right_x"], roots["right_y"] = np.cos(angles), np.sin(angles)
-        roots["left_x"], roots["left_y"] = np.roll(roots["right_x"], -1), np.roll(roots["right_y"], -1)
+        cos, sin = np.cos(angles), np.sin(angles)
+        roots = np.zeros(len(angles) - 1, BEAM)
+        roots["x"], roots["y"], roots["panel"], roots["far_distance"] = *source[:2], NO_PANEL, -1.0
+        roots["right_x"], roots["right_y"] = cos[:-1], sin[:-1]
+        roots["left_x"], roots["left_y"] = cos[1:], sin[1:]
         self._spawn(roots, 0, len(roots), reflect=False)
 
     def branch(self, start: int, stop: int, *, reflect: bool) -> None:
@@ -104,13 +110,13 @@ def _root_angles(walls: Walls, source: FloatArray) -> FloatArray:
     """Four quadrants, cut along each rim through the source so that no beam straddles two floors."""
     panels = walls.panels
     distance = panels["offset"] - panels["nx"] * source[0] - panels["ny"] * source[1]
-    rims = panels[panels["rim"] & (np.abs(distance) <= walls.tolerance)]
-    along = np.arctan2(rims["nx"], -rims["ny"])
-    # Starting at 1 rad keeps the cuts off the axes and diagonals, where round numbers lie.
-    return np.unique(np.concatenate([1 + np.arange(4) * np.pi / 2, along, along + np.pi]) % (2 * np.pi))
+    rims = panels["rim"] & (np.abs(distance) <= walls.tolerance)
+    along = np.arctan2(panels["nx"][rims], -panels["ny"][rims])
+    cuts = {angle % math.tau for angle in [*along.tolist(), *(along + math.pi).tolist(), *_QUADRANTS]}
+    return np.array([*sorted(cuts), min(cuts)])
 
 
-@kernel
+@entry
 def _spawn(
     walls: Walls,
     floor: Tiles,
@@ -136,7 +142,8 @@ def _spawn(
         if not root and (not continues or transmissions > max_transmissions):
             continue
         wedge = _wedge_beyond(parent, reflect, HORIZON if root else panel.line)
-        view, pieces = look(walls, wedge, work[0], work[1])
+        row, pieces = look(walls, wedge, work)
+        view = work[row]
         for piece in range(pieces):
             beam = beams[count]
             if not _shape(beam, wedge, walls, view[piece - 1].end if piece else 0.0, view[piece]):
@@ -145,17 +152,18 @@ def _spawn(
             beam.parent = NO_PARENT if root else index
             beam.order, beam.transmissions, beam.reflected = parent.order + reflect, transmissions, reflect
             beam.floor, beam.ceiling = parent.floor, parent.ceiling
-            beam.conditional = parent.conditional or not (root or panel.uniform)
+            beam.gated = parent.gated or not (root or panel.uniform)
+            beam.off_floor, beam.legs = parent.off_floor, parent.legs + 1
             if root or (panel.rim and not reflect):
                 x, y = _inner_point(beam)
                 beam.floor, beam.ceiling = _surface_at(floor, x, y), _surface_at(ceiling, x, y)
-                beam.conditional |= (floor.reflects and beam.floor < 0) or (
+                beam.off_floor |= (floor.reflects and beam.floor < 0) or (
                     ceiling.reflects and beam.ceiling < 0
                 )
     return stop, count
 
 
-@kernel
+@helper
 def _wedge_beyond(beam: Records, reflect: bool, line: int) -> Wedge:
     """The wedge that starts at a beam's far panel."""
     nx, ny, distance = beam.far_x, beam.far_y, beam.far_distance
@@ -173,7 +181,7 @@ def _wedge_beyond(beam: Records, reflect: bool, line: int) -> Wedge:
     )  # fmt: skip
 
 
-@kernel
+@helper
 def _shape(beam: Records, wedge: Wedge, walls: Walls, start: float, piece: Records) -> bool:
     """Makes `beam` the part of the wedge that lights `piece`, unless only rounding gives it a width."""
     right_x, right_y = _ray(wedge, start)
@@ -190,7 +198,7 @@ def _shape(beam: Records, wedge: Wedge, walls: Walls, start: float, piece: Recor
     return True
 
 
-@kernel(inline="always")
+@inlined
 def _ray(wedge: Wedge, t: float) -> tuple[float, float]:
     x = wedge.right_x + t * (wedge.left_x - wedge.right_x)
     y = wedge.right_y + t * (wedge.left_y - wedge.right_y)
@@ -198,21 +206,21 @@ def _ray(wedge: Wedge, t: float) -> tuple[float, float]:
     return x * scale, y * scale
 
 
-@kernel
+@helper
 def span_of_ray(beam: Records, x: float, y: float) -> tuple[float, float]:
     """The multiples of (x, y) from the apex at which that ray enters and leaves the beam."""
     near = beam.near_distance / (beam.near_x * x + beam.near_y * y) if beam.near_distance > 0 else 0.0
     return near, beam.far_distance / (beam.far_x * x + beam.far_y * y)
 
 
-@kernel(inline="always")
+@inlined
 def _inner_point(beam: Records) -> tuple[float, float]:
     x, y = beam.right_x + beam.left_x, beam.right_y + beam.left_y
     near, far = span_of_ray(beam, x, y)
     return beam.x + x * (near + far) / 2, beam.y + y * (near + far) / 2
 
 
-@kernel
+@helper
 def _surface_at(tiles: Tiles, x: float, y: float) -> int:
     for tile in range(len(tiles.surface)):
         inside = True

@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from raytest._arrays import FloatArray, IntArray, offsets_from_counts
+from raytest._arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
+from raytest._errors import InputError
 from raytest._threads import map_ranges
 from raytest.scene._scene import Scene
+from raytest.tracing._memory import allocate_together, physical_bytes
 from raytest.tracing._paths import Interactions, Paths
 from raytest.tracing._plan._beams import grow_beams
-from raytest.tracing._plan._describe import Columns, Meetings, fill_columns, fill_meetings
+from raytest.tracing._plan._describe import COLUMN_TYPES, Columns, fill_columns
 from raytest.tracing._plan._grid import bin_beams
 from raytest.tracing._plan._heights import LEG, vertical_images
-from raytest.tracing._plan._layout import Layout, Records
-from raytest.tracing._plan._lines import cluster
-from raytest.tracing._plan._search import Found, Tree, Work, find_routes
+from raytest.tracing._plan._identity import SAME_IMAGE_M, number_images
+from raytest.tracing._plan._layout import Layout
+from raytest.tracing._plan._meetings import Meetings, count_meetings, fill_meetings
+from raytest.tracing._plan._search import BURST, Found, Tree, find_routes
 
-SAME_IMAGE_M = 1e-5
+_BLOCK_PATHS = 1 << 19
+_BYTES_PER_PATH = 47
+"""At the peak: the result, and the routes from which it is written."""
+
+_Block = tuple[int, int, Found]
+"""A range of receivers, and their routes."""
 
 
 class PlanEngine:
@@ -31,96 +39,107 @@ class PlanEngine:
     ) -> None:
         self._scene, self._layout, self._source, self._speed_m_s = scene, layout, source, speed_m_s
         local = source - layout.origin
-        beams = grow_beams(layout, local, max_order, max_transmissions)
-        beams["image"] = _number_images(beams)
+        beams, self._most_legs = grow_beams(layout, local, max_order, max_transmissions)
+        number_images(beams)
         images = vertical_images(layout, float(local[2]), max_order)
         self._tree = Tree(layout.walls, beams, images, layout.origin, max_order, max_transmissions)
-        self._grid = bin_beams(layout, beams)
-        self._most_hits = int(np.diff(self._grid.offsets).max())
-        self._most_legs = (max_order + 1) * len(layout.walls.panels)
+        self._grid, self._most_hits = bin_beams(layout, beams)
+
+    def serves(self, receivers: FloatArray) -> BoolArray:
+        return self._layout.spans(receivers[:, 2])
+
+    @property
+    def id_count(self) -> int:
+        return len(self._tree.beams) * len(self._tree.images.z)
+
+    def path_ids(self, virtual_sources: FloatArray) -> IntArray:
+        """The id that paths from each point (n, 3) have here, or -1 if there are none."""
+        from scipy.spatial import KDTree
+
+        beams, heights = self._tree.beams, self._tree.images.z
+        local = virtual_sources - self._layout.origin
+        across, beam = KDTree(np.column_stack([beams["x"], beams["y"]])).query(local[:, :2], p=np.inf)
+        up, image = KDTree(heights[:, None]).query(local[:, 2:])
+        return np.where(
+            np.maximum(across, up) <= SAME_IMAGE_M, beams["image"][beam] * len(heights) + image, -1
+        )
 
     def trace(self, receivers: FloatArray, threads: int | None) -> Paths:
+        """Counts the paths first, so that all threads can then write straight into the result."""
         counts = np.empty(len(receivers), np.int64)
-        ranges = map_ranges(
-            lambda start, stop: self._find(receivers, counts, start, stop), len(receivers), threads
-        )
+        ranges = map_ranges(lambda *span: self._find(receivers, counts, *span), len(receivers), threads)
         blocks = [block for blocks in ranges for block in blocks]
         offsets = offsets_from_counts(counts)
-        total = offsets[-1]
-        out = Columns(
-            np.empty(total),
-            np.empty(3 * total),
-            np.empty(total, np.int32),
-            np.empty(total, np.int8),
-            np.empty(total, np.int8),
-            np.empty(total, np.int32),
-        )
+        out = Columns(*allocate_together([(kind, each * int(offsets[-1])) for kind, each in COLUMN_TYPES]))
 
         def fill(first: int, last: int) -> None:
             for start, stop, found in blocks[first:last]:
-                rows = slice(offsets[start], offsets[stop])
-                out.route[rows], out.transmissions[rows] = found
-                fill_columns(
-                    self._tree, receivers[start:stop], offsets[start : stop + 1], out, self._speed_m_s
-                )
+                rows = offsets[start : stop + 1]
+                fill_columns(self._tree, receivers[start:stop], rows, found, out, self._speed_m_s)
 
-        map_ranges(fill, len(blocks), threads if len(ranges) > 1 else 1, grain=1)
+        map_ranges(fill, len(blocks), threads, grain=1)
         return Paths(
-            self._scene, self._source, receivers, offsets, out.delay_s, out.direction.reshape(-1, 3),
-            out.path_id, out.order, out.transmissions, self._speed_m_s, self, out.route,
-        )  # fmt: skip
-
-    def _find(
-        self, receivers: FloatArray, counts: IntArray, start: int, stop: int
-    ) -> list[tuple[int, int, Found]]:
-        work = Work(
-            np.empty(self._most_hits + 1, np.int64), np.empty(self._most_legs, LEG), np.empty(0, np.int64)
+            scene=self._scene,
+            source=self._source,
+            receivers=receivers,
+            offsets=offsets,
+            delay_s=out.delay_s,
+            direction=out.direction.reshape(-1, 3),
+            path_id=out.path_id,
+            order=out.order,
+            transmissions=out.transmissions,
+            speed_m_s=self._speed_m_s,
+            _engine=self,
+            _route=out.route,
         )
-        room = self._most_hits * len(self._tree.images.z)
-        room = max(room, min(room * (stop - start), 1 << 20))
-        blocks = []
+
+    def _find(self, receivers: FloatArray, counts: IntArray, start: int, stop: int) -> list[_Block]:
+        hits, legs = np.empty(self._most_hits + 1, np.uint32), np.empty(self._most_legs, LEG)
+        most_paths = self._most_hits * len(self._tree.images.z)
+        room = most_paths + min(most_paths * (stop - start), _BLOCK_PATHS) + BURST
+        blocks: list[_Block] = []
+        first, paths = start, 0
         while start < stop:
-            found = Found(np.empty(room, np.int32), np.empty(room, np.int8))
+            found = Found(np.empty(room, np.uint32), np.empty(room, np.int8))
+            rows = slice(start, stop)
             served, total = find_routes(
-                self._tree, self._grid, receivers[start:stop], counts[start:stop], found, work
+                self._tree, self._grid, receivers[rows], counts[rows], found, hits, legs
             )
-            blocks.append((start, start + served, Found(found.route[:total], found.transmissions[:total])))
-            start += served
+            blocks.append((start, start + served, found))
+            start, paths = start + served, paths + total
+            if paths > 20 * _BLOCK_PATHS:
+                _refuse_if_too_many(paths / (start - first), len(receivers))
         return blocks
 
     def interactions(self, paths: Paths, points: bool, threads: int | None) -> Interactions:
-        offsets = offsets_from_counts(paths.order.astype(np.int16) + paths.transmissions)
-        total = offsets[-1]
-        point_m = np.empty((total if points else 0, 3))
-        out = Meetings(offsets, np.empty(total, np.int32), np.empty(total, np.bool_), point_m)
+        order, transmissions = paths.order, paths.transmissions
+        total = count_meetings(order, transmissions)
+        offsets, surface, transmitted, point_m = allocate_together(
+            [
+                (np.int64, len(paths) + 1),
+                (np.int32, total),
+                (np.bool_, total),
+                (np.float64, 3 * total * points),
+            ]
+        )
+        offsets[0] = 0
+        out = Meetings(offsets, surface, transmitted, point_m.reshape(-1, 3))
 
         def fill(start: int, stop: int) -> None:
-            legs = np.empty(self._most_legs, LEG)
-            fill_meetings(
-                self._tree,
-                paths.receivers[start:stop],
-                paths.offsets[start : stop + 1],
-                paths._route,
-                legs,
-                out,
-            )
+            rows = paths.offsets[start : stop + 1]
+            first_row = count_meetings(order[: rows[0]], transmissions[: rows[0]])
+            receivers, legs = paths.receivers[start:stop], np.empty(self._most_legs, LEG)
+            fill_meetings(self._tree, receivers, rows, paths._route, transmissions, first_row, legs, out)
 
         map_ranges(fill, len(paths.receivers), threads)
-        layout = self._layout
-        return Interactions(
-            offsets,
-            out.surface,
-            out.transmitted,
-            point_m if points else None,
-            layout.surface_normal,
-            layout.surface_material,
+        normal, material = self._layout.surface_normal, self._layout.surface_material
+        return Interactions(offsets, surface, transmitted, out.point_m if points else None, normal, material)
+
+
+def _refuse_if_too_many(paths_per_receiver: float, receivers: int) -> None:
+    needed = paths_per_receiver * receivers * _BYTES_PER_PATH
+    if needed > physical_bytes():
+        raise InputError(
+            f"{receivers:,} receivers with about {paths_per_receiver:,.0f} paths each need {needed / 1e9:,.0f} GB, "
+            "more than this machine has: lower max_order, or stream fewer at a time with trace_chunks"
         )
-
-
-def _number_images(beams: Records) -> IntArray:
-    """Equal numbers for beams with the same apex, in the order of their first appearance."""
-    columns = cluster(beams["x"], np.zeros(len(beams), np.int8), SAME_IMAGE_M)
-    _, first, same = np.unique(
-        cluster(beams["y"], columns, SAME_IMAGE_M), return_index=True, return_inverse=True
-    )
-    return np.argsort(np.argsort(first))[same]

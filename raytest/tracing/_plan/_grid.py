@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, offsets_from_counts
-from raytest._jit import kernel
+from raytest.tracing._plan._compile import entry, inlined
 from raytest.tracing._plan._beams import span_of_ray
 from raytest.tracing._plan._layout import HORIZON, Layout, Records
 
@@ -28,32 +28,34 @@ class Grid(NamedTuple):
     beam: IntArray
 
 
-def bin_beams(layout: Layout, beams: Records) -> Grid:
+def bin_beams(layout: Layout, beams: Records) -> tuple[Grid, int]:
+    """The grid, and the length of its longest list."""
     reach_x, reach_y = layout.reach.tolist()
     size = max(_CELL_M, math.sqrt(4 * reach_x * reach_y / _MAX_CELLS))
     unbounded = np.flatnonzero(layout.walls.panels["line"][beams["panel"]] == HORIZON)
+    corners = np.empty((4, 2))
     while True:
         columns, rows = math.ceil(2 * reach_x / size), math.ceil(2 * reach_y / size)
         counts = np.zeros(columns * rows + 1, np.int64)
-        grid = Grid(reach_x, reach_y, 1 / size, columns, rows, counts, np.empty(0, np.int32))
+        grid = Grid(reach_x, reach_y, 1 / size, columns, rows, counts, np.empty(0, np.uint32))
         # A sample tells cheaply whether the cells are too small for this many beams.
         stride = 1 + len(beams) // 5000
-        _enter(grid, beams, stride)
+        _enter(grid, beams, stride, corners)
         if counts.sum() * stride <= _MAX_ENTRIES:
             break
         size *= 1.5
     if stride > 1:
         counts[:] = 0
-        _enter(grid, beams, 1)
+        _enter(grid, beams, 1, corners)
     counts[-1] = len(unbounded)
     offsets = offsets_from_counts(counts)
-    entries = np.empty(offsets[-1], np.int32)
+    entries = np.empty(offsets[-1], np.uint32)
     entries[offsets[-2] :] = unbounded
-    _enter(grid._replace(offsets=offsets.copy(), beam=entries), beams, 1)
-    return grid._replace(offsets=offsets, beam=entries)
+    _enter(grid._replace(offsets=offsets.copy(), beam=entries), beams, 1, corners)
+    return grid._replace(offsets=offsets, beam=entries), int(counts.max())
 
 
-@kernel(inline="always")
+@inlined
 def cell_at(grid: Grid, x: float, y: float) -> int:
     if abs(x) >= grid.reach_x - _MARGIN_M or abs(y) >= grid.reach_y - _MARGIN_M:
         return grid.columns * grid.rows
@@ -61,10 +63,9 @@ def cell_at(grid: Grid, x: float, y: float) -> int:
     return row * grid.columns + column
 
 
-@kernel
-def _enter(grid: Grid, beams: Records, stride: int) -> None:
+@entry
+def _enter(grid: Grid, beams: Records, stride: int, corners: FloatArray) -> None:
     """Advances the offset of each cell that a beam touches, and lists the beam there if there is a list."""
-    corners = np.empty((4, 2))
     margin = _MARGIN_M * grid.cells_per_m
     for index in range(0, len(beams), stride):
         _corners_in_cells(grid, beams[index], corners)
@@ -79,7 +80,7 @@ def _enter(grid: Grid, beams: Records, stride: int) -> None:
                 grid.offsets[cell] += 1
 
 
-@kernel(inline="always")
+@inlined
 def _corners_in_cells(grid: Grid, beam: Records, corners: FloatArray) -> None:
     for side in range(2):
         x, y = (beam.left_x, beam.left_y) if side else (beam.right_x, beam.right_y)
@@ -90,7 +91,7 @@ def _corners_in_cells(grid: Grid, beam: Records, corners: FloatArray) -> None:
             corners[corner, 1] = (beam.y + span[end] * y + grid.reach_y) * grid.cells_per_m
 
 
-@kernel(inline="always")
+@inlined
 def _extent(corners: FloatArray, bottom: float, top: float) -> tuple[float, float]:
     """The range of x of a convex polygon between two values of y."""
     left, right = 1e9, -1e9

@@ -1,24 +1,34 @@
 """The third dimension: bounces between floor and ceiling, in closed form.
 
 Seen from above such bounces change nothing, so a path is a beam together with a vertical image of the
-source. Unfolded, its height is linear in the share of the way that it has come.
+source. Mirrored rooms are stacked like storeys, and through them the path is a straight climb.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
 from raytest.tracing._plan._beams import NO_PARENT
+from raytest.tracing._plan._compile import helper, inlined
 from raytest.tracing._plan._layout import ABSORBS, OPEN, Layout, Records, Walls
 
 BLOCKED = 1000
 """More transmissions than anyone can allow."""
 
-LEG = np.dtype([("beam", np.int64), ("share", np.float64), ("x", np.float64), ("y", np.float64)], align=True)
-"""Where a path enters a beam, and the share of its length that it has behind it there."""
+LEG = np.dtype(
+    [
+        *((name, np.float64) for name in ("share", "x", "y")),
+        *((name, np.int32) for name in ("floor", "ceiling", "band", "bounces", "walls")),
+        *((name, np.bool_) for name in ("reflected", "gate", "has_gap")),
+    ],
+    align=True,
+)
+"""The part of a path within one beam. It starts at (x, y), after that `share` of the path's length.
+
+The panel there has its bands from `band` on, and is a `gate` if they differ. `bounces` and `walls` are
+room to count what the path meets after the leg's start.
+"""
 
 
 class Images(NamedTuple):
@@ -26,9 +36,18 @@ class Images(NamedTuple):
 
     z: FloatArray
     storey: IntArray
-    """The image lies in the storey-th mirrored room above the real one, and so has |storey| bounces"""
+    """The image lies so many mirrored rooms above the real one, and so has |storey| bounces"""
     within: IntArray
     """(max_order + 1,) how many images have at most so many bounces"""
+
+
+class Climb(NamedTuple):
+    """A path's unfolded height, in storeys: start + share·rise. Upside down if the image is below the floor."""
+
+    start: float
+    rise: float
+    bounces: int
+    from_below: bool
 
 
 def vertical_images(layout: Layout, source_z: float, max_order: int) -> Images:
@@ -37,74 +56,105 @@ def vertical_images(layout: Layout, source_z: float, max_order: int) -> Images:
     # A source that lies on a surface does not bounce there first.
     floor_first = layout.floor.reflects and source_z > tolerance
     ceiling_first = layout.ceiling.reflects and source_z < height - tolerance
-    storeys = [0]
-    for bounces in range(1, (max_order if both else min(max_order, 1)) + 1):
-        below, above = (floor_first, ceiling_first) if bounces % 2 else (ceiling_first, floor_first)
-        storeys += [-bounces] * below + [bounces] * above
-    storey = np.array(storeys, np.int64)
-    z = storey * height + np.where(storey % 2, height - source_z, source_z)
-    return Images(z, storey, np.searchsorted(np.abs(storey), np.arange(max_order + 1), side="right"))
+    storeys, within = [0], [1]
+    for bounces in range(1, max_order + 1):
+        if both or bounces == 1:
+            below, above = (floor_first, ceiling_first) if bounces % 2 else (ceiling_first, floor_first)
+            storeys += [-bounces] * below + [bounces] * above
+        within.append(len(storeys))
+    z = [storey * height + (height - source_z if storey % 2 else source_z) for storey in storeys]
+    return Images(np.array(z), np.array(storeys, np.int64), np.array(within, np.int64))
 
 
-@kernel(inline="always")
-def unfold(beams: Records, index: int, x: float, y: float, legs: Records) -> int:
+@inlined
+def unfold(walls: Walls, beams: Records, index: int, x: float, y: float, legs: Records) -> int:
     """Lists the legs of the path to (x, y) in a beam, from the last to the first. Returns their number."""
-    share = 1.0
+    dx, dy = x - beams[index].x, y - beams[index].y
     count = 0
-    while index != NO_PARENT:
-        beam = beams[index]
-        dx, dy = x - beam.x, y - beam.y
-        depth = beam.near_x * dx + beam.near_y * dy
-        back = beam.near_distance / max(depth, beam.near_distance, 1e-300)
-        share, x, y = share * back, beam.x + back * dx, beam.y + back * dy
-        leg = legs[count]
-        leg.beam, leg.share, leg.x, leg.y = index, share, x, y
+    while True:
+        beam, leg = beams[index], legs[count]
         count += 1
+        leg.floor, leg.ceiling, leg.reflected = beam.floor, beam.ceiling, beam.reflected
+        if beam.parent == NO_PARENT:
+            leg.share, leg.x, leg.y = 0.0, beam.x, beam.y
+            return count
+        depth = beam.near_x * dx + beam.near_y * dy
+        leg.share = beam.near_distance / max(depth, beam.near_distance)
+        leg.x, leg.y = beam.x + leg.share * dx, beam.y + leg.share * dy
         index = beam.parent
-    return count
+        panel = walls.panels[beams[index].panel]
+        leg.band, leg.gate, leg.has_gap = panel.first_band, not panel.uniform, panel.has_gap
+        mirrored = 2 * depth * beam.reflected
+        dx, dy = dx - mirrored * beam.near_x, dy - mirrored * beam.near_y
 
 
-@kernel(inline="always")
-def fold(unfolded_z: float, image_storey: int, height: float) -> tuple[int, float]:
-    """The storey of an unfolded height on the way from an image, and the real height."""
-    storey = min(max(math.floor(unfolded_z / height), min(image_storey, 0)), max(image_storey, 0))
-    above_floor = unfolded_z - storey * height
-    return storey, height - above_floor if storey & 1 else above_floor
+@inlined
+def climb_of(walls: Walls, images: Images, image: int, z: float) -> Climb:
+    per_m = 1 / walls.height
+    start, rise, storey = images.z[image] * per_m, (z - images.z[image]) * per_m, images.storey[image]
+    return Climb(1 - start, -rise, -storey, True) if storey < 0 else Climb(start, rise, storey, False)
 
 
-@kernel(inline="always")
-def surface_of_band(bands: Records, band: int, z: float) -> int:
+@inlined
+def fold(walls: Walls, climb: Climb, share: float, nudge: float) -> tuple[int, float]:
+    """The bounces still to come after a share of the path, and the real height there."""
+    unfolded = climb.start + share * climb.rise + nudge
+    bounces = min(int(unfolded), climb.bounces)
+    part = unfolded - bounces
+    return bounces, walls.height * (1 - part if (bounces & 1) != climb.from_below else part)
+
+
+@inlined
+def on_floor(climb: Climb, bounce: int) -> bool:
+    """Whether the bounce-th bounce, counted from 1 at the receiver, is on the floor."""
+    return (bounce & 1) == climb.from_below
+
+
+@inlined
+def band_at(bands: Records, band: int, z: float) -> int:
     while bands[band].top < z:
         band += 1
-    return bands[band].surface
+    return band
 
 
-@kernel(inline="always")
-def bounces_on_floor(storey: int) -> bool:
-    """Whether a path leaves this storey, on its way to the real one, through an image of the floor."""
-    return (storey & 1 == 1) == (storey < 0)
+@inlined
+def best_nudge(walls: Walls, legs: Records, count: int, climb: Climb, off_floor: bool) -> tuple[int, float]:
+    """The transmissions that gates add to a path, or BLOCKED, and the nudge in height that gives them.
+
+    A path along the edge of an opening or of the floor exists if one just above or just below it does.
+    """
+    nudge = 2 * walls.tolerance / walls.height
+    added, close = _through_gates(walls, legs, count, climb, nudge)
+    if not (close or off_floor):
+        return added, nudge
+    above, below = _with_care(walls, legs, count, climb, nudge), _with_care(walls, legs, count, climb, -nudge)
+    return (above, nudge) if above <= below else (below, -nudge)
 
 
-@kernel
-def count_transmissions(
-    walls: Walls, beams: Records, legs: Records, count: int, image_z: float, image_storey: int, z: float
-) -> int:
-    """The walls that a path passes through, or BLOCKED if it is absorbed or finds a mirror missing."""
-    transmissions = 0
+@inlined
+def _through_gates(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> tuple[int, bool]:
+    """The added transmissions, and whether the path comes close to the edge of a band."""
+    added, close = 0, False
+    for index in range(count - 1):
+        leg = legs[index]
+        if leg.gate:
+            z = fold(walls, climb, leg.share, nudge)[1]
+            band = walls.bands[band_at(walls.bands, leg.band, z)]
+            close |= min(band.top - z, z - band.bottom) < 8 * walls.tolerance
+            blocked = (band.surface == ABSORBS) | ((band.surface == OPEN) & leg.reflected)
+            added += BLOCKED * blocked + ((band.surface != OPEN) & leg.has_gap & (not leg.reflected))
+    return added, close
+
+
+@helper
+def _with_care(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> int:
+    """The added transmissions, or BLOCKED also if a bounce finds no floor or ceiling."""
     later = 0
     for index in range(count):
-        beam = beams[legs[index].beam]
-        earlier, height = fold(image_z + legs[index].share * (z - image_z), image_storey, walls.height)
-        if beam.parent == NO_PARENT:
-            earlier = image_storey
-        if earlier != later and (beam.floor < 0 or beam.ceiling < 0):
-            lacking = (beam.floor if bounces_on_floor(earlier) else beam.ceiling) < 0
-            if lacking or abs(earlier - later) > 1:
+        leg = legs[index]
+        earlier = fold(walls, climb, leg.share, nudge)[0] if index < count - 1 else climb.bounces
+        for bounce in range(later + 1, earlier + 1):
+            if (leg.floor if on_floor(climb, bounce) else leg.ceiling) < 0:
                 return BLOCKED
         later = earlier
-        if beam.parent != NO_PARENT:
-            surface = surface_of_band(walls.bands, walls.panels[beams[beam.parent].panel].first_band, height)
-            if surface == ABSORBS or (surface == OPEN and beam.reflected):
-                return BLOCKED
-            transmissions += surface != OPEN and not beam.reflected
-    return transmissions
+    return _through_gates(walls, legs, count, climb, nudge)[0]

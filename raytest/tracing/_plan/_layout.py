@@ -29,8 +29,8 @@ PANEL = np.dtype(
     align=True,
 )
 """A stretch of the line n·p = offset with the same bands all along. At a `rim` the floor or ceiling changes."""
-BAND = np.dtype([("top", np.float64), ("surface", np.int32)], align=True)
-"""A panel's heights from the band below up to `top`, which is infinite for the last one."""
+BAND = np.dtype([("bottom", np.float64), ("top", np.float64), ("surface", np.int32)], align=True)
+"""Some heights of a panel. Its first band starts, and its last one ends, at infinity."""
 
 
 class Walls(NamedTuple):
@@ -215,13 +215,14 @@ def _walls(
             ends = [value for s in (start, end) for value in (nx * offset - ny * s, ny * offset + nx * s)]
             flags = (0 in kinds, OPEN in kinds, len(kinds) == 1, rim)
             panels.append((*ends, nx, ny, offset, line, len(bands), *flags))
-            bands += stack
+            bottoms = [-np.inf, *(top for top, _ in stack)]
+            bands += [(bottom, *band) for bottom, band in zip(bottoms, stack, strict=False)]
 
     for nx, ny in ((1, 0), (0, 1), (-1, 0), (0, -1)):
         offset, half = reach if nx else reach[::-1]
         ends = [value for s in (-half, half) for value in (nx * offset - ny * s, ny * offset + nx * s)]
         panels.append((*ends, nx, ny, offset, HORIZON, len(bands), False, False, True, False))
-    bands.append((np.inf, ABSORBS))
+    bands.append((-np.inf, np.inf, ABSORBS))
     return Walls(np.array(panels, PANEL), np.array(bands, BAND), height, tolerance)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._jit import kernel
+from raytest.tracing._plan._compile import helper, inlined
 from raytest.tracing._plan._layout import HORIZON, Records, Walls
 
 PIECE = np.dtype(
@@ -33,7 +33,7 @@ class Wedge(NamedTuple):
     near_line: int
 
 
-@kernel(inline="always")
+@inlined
 def _clip(low: float, high: float, at_start: float, at_end: float) -> tuple[float, float]:
     """The part of [low, high] in which a linear function on [0, 1] is positive."""
     if at_start < 0 and at_end < 0:
@@ -45,7 +45,7 @@ def _clip(low: float, high: float, at_start: float, at_end: float) -> tuple[floa
     return low, high
 
 
-@kernel(inline="always")
+@inlined
 def _append(pieces: Records, count: int, end: float, base: float, slope: float, panel: int) -> int:
     if count > 0 and pieces[count - 1].panel == panel:
         count -= 1
@@ -54,7 +54,7 @@ def _append(pieces: Records, count: int, end: float, base: float, slope: float, 
     return count + 1
 
 
-@kernel
+@helper
 def _overlay(
     view: Records, count: int, out: Records, low: float, high: float, base: float, slope: float, panel: int
 ) -> int:
@@ -81,10 +81,11 @@ def _overlay(
     return written
 
 
-@kernel
-def look(walls: Walls, wedge: Wedge, view: Records, spare: Records) -> tuple[Records, int]:
-    """The pieces of panels that the wedge lights, from right to left, in one of the two work arrays."""
-    count = _append(view, np.int64(0), 1.0, 0.0, 0.0, np.int64(NO_PANEL))
+@helper
+def look(walls: Walls, wedge: Wedge, work: Records) -> tuple[int, int]:
+    """Lists the pieces that the wedge lights, from right to left. Returns their row of `work` and number."""
+    row = 0
+    count = _append(work[row], np.int64(0), 1.0, 0.0, 0.0, np.int64(NO_PANEL))
     for index in range(len(walls.panels)):
         panel = walls.panels[index]
         x0, y0, x1, y1 = panel.x0 - wedge.x, panel.y0 - wedge.y, panel.x1 - wedge.x, panel.y1 - wedge.y
@@ -106,12 +107,14 @@ def look(walls: Walls, wedge: Wedge, view: Records, spare: Records) -> tuple[Rec
         last = _ray_at(right0, right1, left0, left1, leave)
         base = (panel.nx * wedge.right_x + panel.ny * wedge.right_y) / distance
         slope = (panel.nx * wedge.left_x + panel.ny * wedge.left_y) / distance - base
-        count = _overlay(view, count, spare, min(first, last), max(first, last), base, slope, index)
-        view, spare = spare, view
-    return view, count
+        count = _overlay(
+            work[row], count, work[1 - row], min(first, last), max(first, last), base, slope, index
+        )
+        row = 1 - row
+    return row, count
 
 
-@kernel(inline="always")
+@inlined
 def _ray_at(right0: float, right1: float, left0: float, left1: float, share: float) -> float:
     """The t of the ray through a point on a panel, from the distances of its ends to the wedge's sides."""
     right, left = right0 + share * (right1 - right0), left0 + share * (left1 - left0)
