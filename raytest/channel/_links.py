@@ -26,8 +26,9 @@ from raytest.channel._gains import (
 )
 from raytest.channel._people import Crowd
 from raytest.channel._radio import Radio
+from raytest.channel._twins import sum_twins
 from raytest.scene._scene import Scene
-from raytest.tracing._paths import Paths
+from raytest.tracing._paths import Interactions, Paths
 from raytest.tracing._trace import Tracer
 
 # A scatterer's path has this id plus twice its number, and one more once it has moved.
@@ -59,7 +60,7 @@ class LinkTracer:
         *,
         threads: int | None = None,
     ) -> Channels:
-        """One link for each of the (n, 3) `nodes`.
+        """One link for each of the (n, 3) `nodes`, in which no two paths have the same `path_id`.
 
         Nodes with equal `keys` see the same random clutter, from any observer; without keys, all do.
         `snapshot` is 0 before the clutter moves (node A) and 1 after (node B).
@@ -70,9 +71,21 @@ class LinkTracer:
         peopled = bool(clutter.people or clutter.person)
         interactions = paths.interactions(points=peopled, threads=threads)
         channels = channels_of(paths, interactions, radio, threads)
-        if not (peopled or clutter.scatterers or clutter.scatterer):
-            return above_floor(channels, radio)
+        if peopled or clutter.scatterers or clutter.scatterer:
+            channels = self._cluttered(channels, paths, interactions, radio, clutter, keys, snapshot, threads)
+        return above_floor(sum_twins(channels) if self._max_transmissions else channels, radio)
 
+    def _cluttered(
+        self,
+        channels: Channels,
+        paths: Paths,
+        interactions: Interactions,
+        radio: Radio,
+        clutter: Clutter,
+        keys: KeyArray | None,
+        snapshot: int,
+        threads: int | None,
+    ) -> Channels:
         keys = _node_keys(keys, channels.links)
         people = self._placer.people(clutter, keys, snapshot)
         crowd = Crowd(people.position_m, clutter, self._scene.floor_plan.floor_z_m)
@@ -89,7 +102,7 @@ class LinkTracer:
             channels = _with_paths(
                 channels, self._scattered(paths, scatterers, rcs_m2, crowd, radio, threads)
             )
-        return above_floor(channels, radio)
+        return channels
 
     def _scattered(
         self,
