@@ -210,9 +210,9 @@ def _read_pattern(file: Any) -> dict[str, Any]:
     for name, column in table.items():
         if column.isna().any():
             raise InputError(f"{file}: line {column.isna().idxmax()}: {name} has no value")
-    columns = {str(name): column.tolist() for name, column in table.items()}
+    columns: dict[str, Any] = {str(name): tuple(column.tolist()) for name, column in table.items()}
     try:
-        _grid(Antenna.model_construct(**{name: tuple(column) for name, column in columns.items()}))
+        _grid(Antenna.model_construct(**columns))
     except ValueError as fault:
         raise InputError(f"{file}: {fault}") from None
     return columns

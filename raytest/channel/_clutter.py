@@ -1,6 +1,7 @@
 """What stands in a building besides its plan: point scatterers and people, and where they are."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -131,7 +132,7 @@ class Placer:
 
 def _with_given(
     random: Layout,
-    given: tuple[Scatterer, ...] | tuple[Person, ...],
+    given: Sequence[Scatterer | Person],
     height: tuple[float, ...],
     snapshot: int,
 ) -> Layout:

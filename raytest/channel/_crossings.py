@@ -19,9 +19,10 @@ _LEAF = 8
 class Crossings(NamedTuple):
     clear: BoolArray
     """(n,) whether the segment meets no absorber, and no more surfaces than allowed"""
-    count: IntArray
+    passed: IntArray
+    """(n,) how many surfaces it passes"""
     triangle: IntArray
-    """(n, most + 1) the first `count` of a row are the triangles that it passes, in order"""
+    """(n, most + 1) the first `passed` of a row are the triangles that it passes, in order"""
 
 
 class _Mesh(NamedTuple):
@@ -52,7 +53,7 @@ class Surfaces:
 
     def interactions(self, crossings: Crossings, segments: IntArray) -> Interactions:
         """The chosen segments as paths that only pass through surfaces."""
-        counts, triangle = crossings.count[segments], crossings.triangle[segments]
+        counts, triangle = crossings.passed[segments], crossings.triangle[segments]
         surface = triangle[np.arange(triangle.shape[1]) < counts[:, None]]
         mesh, through = self._mesh, np.ones(len(surface), np.bool_)
         return Interactions(
@@ -122,7 +123,7 @@ def _cross(
                 if distance_m > 0 and count < len(triangles):
                     count = _insert(triangle, distance_m, mesh.material, triangles, distances, count)
             box += 1
-        found.count[segment], found.clear[segment] = count, count < len(triangles)
+        found.passed[segment], found.clear[segment] = count, count < len(triangles)
         for i in range(count):
             found.clear[segment] &= not mesh.absorbs[triangles[i]]
 

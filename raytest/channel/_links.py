@@ -125,7 +125,7 @@ class LinkTracer:
         )
         legs = [self._surfaces.crossings(stops[i], stops[i + 1], self._max_transmissions) for i in (0, 1)]
         lengths_m = np.linalg.norm(np.diff(stops, axis=0), axis=2)
-        passed = legs[0].count + legs[1].count
+        passed = legs[0].passed + legs[1].passed
         usable = legs[0].clear & legs[1].clear & (passed <= self._max_transmissions)
         rows = np.flatnonzero(usable & (lengths_m.min(axis=0) > _LEAST_LEG_M))
         link, number, lengths_m = link[rows], number[rows], lengths_m[:, rows]

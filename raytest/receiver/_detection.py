@@ -1,7 +1,7 @@
 """What a band-limited receiver makes of a link's paths, before any noise: merged, detected or lost."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -139,11 +139,13 @@ def _detect(
     total = 0
     for number in range(first_link, first_link + len(found.counts)):
         start, count = paths.offsets[number], paths.offsets[number + 1] - paths.offsets[number]
-        sort_into(paths.delay_s, start, start + count, link.row, np.int64(0))
+        sort_into(paths.delay_s, start, start + count, link.row)
         for i in range(count):
             link.delay_s[i], link.power[i] = paths.delay_s[link.row[i]], _power(paths.gain[link.row[i]])
         _find_leaders(link, count, receiver.window_s)
-        before, first = total, np.int64(0)
+        before = total
+        # A literal 0 would compile `_gather` twice.
+        first: Any = np.int64(0)
         while first < count:
             size, most_power = _gather(link, first, count, receiver.bandwidth_hz, cluster)
             first += size

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -47,7 +48,7 @@ class ErrorModel(Settings):
     def _level_or_off(cls, value: Any) -> float | str:
         if value is None or value is False or value == "off":
             return "off"
-        if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not abs(value) <= 300:
+        if isinstance(value, bool) or not isinstance(value, Real) or not -300 <= float(value) <= 300:
             raise ValueError('should be a level between -300 and 300 dB, or "off"')
         return float(value)
 
@@ -122,7 +123,6 @@ def _as_mpcs(found: Detections, channels: Channels, clock_offset_s: FloatArray, 
 
 def _add_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, keys: KeyArray) -> Mpcs:
     """Disturbs the delays and directions in place, and adds their standard deviations."""
-    assert mpcs.sinr is not None
     direction_std_rad = math.radians(model.direction_std_deg)
     for direction, draw in ((mpcs.direction, _NODE_DRAW), (mpcs.observer_direction, _OBSERVER_DRAW)):
         if direction is not None and direction_std_rad > 0:
@@ -131,10 +131,11 @@ def _add_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, keys: KeyArray) -> M
     if model.delay_std_s == 0 or model.delay_std_scale == 0:
         return mpcs
     if model.delay_std_s is None:
+        assert mpcs.sinr is not None
         std_s = model.delay_std_scale / (math.pi * rms_bandwidth(radio) * math.sqrt(8)) / np.sqrt(mpcs.sinr)
     else:
         std_s = np.full(len(mpcs), model.delay_std_scale * model.delay_std_s)
-    _jitter(mpcs.delay_s, std_s, keys)
+    _jitter(mpcs.delay_s, std_s, keys, _DELAY_DRAW)
     return replace(mpcs, delay_std_s=std_s)
 
 
@@ -161,9 +162,9 @@ def _path_keys(offsets: IntArray, link_keys: KeyArray, path_id: IntArray) -> Key
 
 
 @kernel
-def _jitter(delay_s: FloatArray, std_s: FloatArray, keys: KeyArray) -> None:
+def _jitter(delay_s: FloatArray, std_s: FloatArray, keys: KeyArray, draw: int) -> None:
     for row in range(len(keys)):
-        delay_s[row] += std_s[row] * normal_pair_at(keys[row], np.int64(_DELAY_DRAW))[0]
+        delay_s[row] += std_s[row] * normal_pair_at(keys[row], draw)[0]
 
 
 @kernel

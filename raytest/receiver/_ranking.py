@@ -7,8 +7,8 @@ from raytest._jit import kernel
 
 
 @kernel
-def sort_into(values: FloatArray, start: int, stop: int, order: IntArray, at: int) -> None:
-    """Writes rows `start` to `stop` into `order[at:]` by rising value, ties in their given order.
+def sort_into(values: FloatArray, start: int, stop: int, order: IntArray) -> None:
+    """Writes rows `start` to `stop` into the head of `order` by rising value, ties in their given order.
 
     Counting the smaller values has no branches and runs in vector registers, which beats a sort up to
     several hundred rows. No value may be NaN.
@@ -16,10 +16,10 @@ def sort_into(values: FloatArray, start: int, stop: int, order: IntArray, at: in
     # Unsigned indices spare the test for a negative index, which would prevent vectorisation.
     first, count = np.uint64(start), np.uint64(stop - start)
     for i in range(stop - start):
-        order[at + i] = -1
+        order[i] = -1
     for row in range(start, stop):
         value = values[row]
-        slot = at
+        slot = 0
         for j in range(count):
             slot += values[first + j] < value
         while order[slot] >= 0:
@@ -46,7 +46,7 @@ def _comparable(values: FloatArray) -> FloatArray:
 def _rising_order(offsets: IntArray, values: FloatArray) -> IntArray:
     order = np.empty(len(values), np.int64)
     for link in range(len(offsets) - 1):
-        sort_into(values, offsets[link], offsets[link + 1], order, offsets[link])
+        sort_into(values, offsets[link], offsets[link + 1], order[offsets[link] :])
     return order
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -9,6 +11,7 @@ from raytest.channel import Clutter, LinkTracer, Radio, path_gains
 from raytest.channel._clutter import Placer
 from raytest.channel._crossings import Surfaces
 from raytest.channel._links import FIRST_SCATTERER_ID
+from raytest.channel._twins import sum_twins
 from raytest.scene._load import load_scene
 from raytest.tracing import trace
 from tests.channel.optics import airy
@@ -86,7 +89,7 @@ def test_a_seam_counts_once_and_a_surface_under_an_end_not_at_all():
     halves = [{"points": [[12, 0], [12, 5]]}, {"points": [[12, 5], [12, 10]]}]
     starts = np.array([[9, 5, 1.5], [9, 2.5, 1.5], [12, 3, 1], [9, 3, 0]], float)
     ends = np.array([[14, 5, 1.5], [14, 2.5, 1.5], [14, 3, 1], [11, 3, 3]], float)
-    assert Surfaces(room(walls=halves)).crossings(starts, ends, 3).count.tolist() == [1, 1, 0, 0]
+    assert Surfaces(room(walls=halves)).crossings(starts, ends, 3).passed.tolist() == [1, 1, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +126,9 @@ def test_shadows_on_reflected_paths_match_points_sampled_along_them():
         scene, transmissions=1, person=[{"position": place} for place in people], person_loss_db=20
     )
     assert set(expected) >= {0, 1, 2}
-    np.testing.assert_allclose(found.gain, path_gains(paths).gain * 0.1 ** np.array(expected))
+    free = path_gains(paths)
+    shadowed = sum_twins(replace(free, gain=free.gain * 0.1 ** np.array(expected)))
+    np.testing.assert_allclose(found.gain, shadowed.gain)
 
 
 def test_a_person_who_walks_away_unblocks_and_still_scatters():
