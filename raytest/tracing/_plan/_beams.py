@@ -156,7 +156,7 @@ def _spawn(
             beam.off_floor, beam.legs = parent.off_floor, parent.legs + 1
             if root or (panel.rim and not reflect):
                 x, y = _inner_point(beam)
-                beam.floor, beam.ceiling = _surface_at(floor, x, y), _surface_at(ceiling, x, y)
+                beam.floor, beam.ceiling = surface_at(floor, x, y, 1e-12), surface_at(ceiling, x, y, 1e-12)
                 beam.off_floor |= (floor.reflects and beam.floor < 0) or (
                     ceiling.reflects and beam.ceiling < 0
                 )
@@ -221,13 +221,14 @@ def _inner_point(beam: Records) -> tuple[float, float]:
 
 
 @helper
-def _surface_at(tiles: Tiles, x: float, y: float) -> int:
+def surface_at(tiles: Tiles, x: float, y: float, slack: float) -> int:
+    """The first tile's surface that comes within about `slack` [m] of a point."""
     for tile in range(len(tiles.surface)):
         inside = True
         for corner in range(3):
             x0, y0 = tiles.corners[tile, corner - 1, 0] - x, tiles.corners[tile, corner - 1, 1] - y
             x1, y1 = tiles.corners[tile, corner, 0] - x, tiles.corners[tile, corner, 1] - y
-            inside &= x0 * y1 - y0 * x1 >= -1e-12
+            inside &= x0 * y1 - y0 * x1 >= -slack * (abs(x1 - x0) + abs(y1 - y0))
         if inside:
             return tiles.surface[tile]
     return OPEN

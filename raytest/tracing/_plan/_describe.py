@@ -1,4 +1,4 @@
-"""From routes to delays, directions and identities."""
+"""From routes to what users see: delays, directions, identities and interactions."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,11 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest.tracing._plan._compile import entry, inlined
-from raytest.tracing._plan._search import IMAGE_BITS, IMAGE_MASK, Found, Tree, local_point
+from raytest.tracing._plan._edges import settle
+from raytest.tracing._plan._heights import climb_of, unfold
+from raytest.tracing._plan._meetings import Meetings, write_meetings
+from raytest.tracing._plan._search import Found, Scratch
+from raytest.tracing._plan._tree import BEAM_SHIFT, IMAGE_MASK, ON_EDGE, Tree, local_point, nudge_of
 
 
 class Columns(NamedTuple):
@@ -38,7 +42,7 @@ def fill_columns(
         route, path_id, order = out.route[start:stop], out.path_id[start:stop], out.order[start:stop]
         direction = out.direction[3 * start : 3 * stop]
         for path in range(len(route)):
-            beam, image = beams[route[path] >> IMAGE_BITS], route[path] & IMAGE_MASK
+            beam, image = beams[route[path] >> BEAM_SHIFT], route[path] & IMAGE_MASK
             direction[3 * path] = x - beam.x
             direction[3 * path + 1] = y - beam.y
             direction[3 * path + 2] = z - images.z[image]
@@ -66,3 +70,42 @@ def _normalise(vectors: FloatArray, delay_s: FloatArray, slowness: float) -> Non
         scale = 1 / length
         vectors[row], vectors[second], vectors[third] = x * scale, y * scale, z * scale
         delay_s[path] = length * slowness
+
+
+@entry
+def count_meetings(order: IntArray, transmissions: IntArray) -> int:
+    total = 0
+    for path in range(len(order)):
+        total += order[path] + transmissions[path]
+    return total
+
+
+@entry
+def fill_meetings(
+    tree: Tree,
+    receivers: FloatArray,
+    offsets: IntArray,
+    found: Found,
+    scratch: Scratch,
+    first_row: int,
+    ends: IntArray,
+    out: Meetings,
+) -> None:
+    """Writes what the paths of some receivers meet, from `first_row` on, and where each one's rows end."""
+    walls, beams, legs = tree.walls, tree.beams, scratch.legs
+    end = first_row
+    for receiver in range(len(receivers)):
+        point = local_point(tree, receivers, receiver)
+        unfolded, count = -1, 0
+        for path in range(offsets[receiver], offsets[receiver + 1]):
+            route = np.int64(found.route[path])
+            index = route >> BEAM_SHIFT
+            if index != unfolded:
+                unfolded, count = index, unfold(walls, beams, index, point[0], point[1], legs)
+            climb = climb_of(walls, tree.images, route & IMAGE_MASK, point[2])
+            start, end = end, end + beams[index].order + climb.bounces + found.transmissions[path]
+            ends[path] = end
+            if route & ON_EDGE:
+                settle(tree, route, point, legs, scratch.draft, out, start)
+            else:
+                write_meetings(tree, legs, count, climb, nudge_of(walls, route), point, out, end)

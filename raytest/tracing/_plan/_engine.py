@@ -9,13 +9,14 @@ from raytest.scene._scene import Scene
 from raytest.tracing._memory import allocate_together, physical_bytes
 from raytest.tracing._paths import Interactions, Paths
 from raytest.tracing._plan._beams import grow_beams
-from raytest.tracing._plan._describe import COLUMN_TYPES, Columns, fill_columns
+from raytest.tracing._plan._describe import COLUMN_TYPES, Columns, count_meetings, fill_columns, fill_meetings
 from raytest.tracing._plan._grid import bin_beams
 from raytest.tracing._plan._heights import LEG, vertical_images
 from raytest.tracing._plan._identity import SAME_IMAGE_M, number_images
 from raytest.tracing._plan._layout import Layout
-from raytest.tracing._plan._meetings import Meetings, count_meetings, fill_meetings
-from raytest.tracing._plan._search import BURST, Found, Tree, find_routes
+from raytest.tracing._plan._meetings import Meetings, room_for_meetings
+from raytest.tracing._plan._search import BURST, Found, Scratch, find_routes
+from raytest.tracing._plan._tree import Tree
 
 _BLOCK_PATHS = 1 << 19
 _BYTES_PER_PATH = 47
@@ -42,7 +43,16 @@ class PlanEngine:
         beams, self._most_legs = grow_beams(layout, local, max_order, max_transmissions)
         number_images(beams)
         images = vertical_images(layout, float(local[2]), max_order)
-        self._tree = Tree(layout.walls, beams, images, layout.origin, max_order, max_transmissions)
+        self._tree = Tree(
+            layout.walls,
+            layout.floor,
+            layout.ceiling,
+            beams,
+            images,
+            tuple(layout.origin.tolist()),
+            max_order,
+            max_transmissions,
+        )
         self._grid, self._most_hits = bin_beams(layout, beams)
 
     def serves(self, receivers: FloatArray) -> BoolArray:
@@ -93,8 +103,13 @@ class PlanEngine:
             _route=out.route,
         )
 
+    def _scratch(self) -> Scratch:
+        rows = self._most_legs + self._tree.max_order + self._tree.max_transmissions
+        hits, legs = np.empty(self._most_hits, np.uint32), np.empty(self._most_legs, LEG)
+        return Scratch(hits, legs, room_for_meetings(rows), room_for_meetings(rows))
+
     def _find(self, receivers: FloatArray, counts: IntArray, start: int, stop: int) -> list[_Block]:
-        hits, legs = np.empty(self._most_hits + 1, np.uint32), np.empty(self._most_legs, LEG)
+        scratch = self._scratch()
         most_paths = self._most_hits * len(self._tree.images.z)
         room = most_paths + min(most_paths * (stop - start), _BLOCK_PATHS) + BURST
         blocks: list[_Block] = []
@@ -102,9 +117,7 @@ class PlanEngine:
         while start < stop:
             found = Found(np.empty(room, np.uint32), np.empty(room, np.int8))
             rows = slice(start, stop)
-            served, total = find_routes(
-                self._tree, self._grid, receivers[rows], counts[rows], found, hits, legs
-            )
+            served, total = find_routes(self._tree, self._grid, receivers[rows], counts[rows], found, scratch)
             blocks.append((start, start + served, found))
             start, paths = start + served, paths + total
             if paths > 20 * _BLOCK_PATHS:
@@ -123,13 +136,13 @@ class PlanEngine:
             ]
         )
         offsets[0] = 0
-        out = Meetings(offsets, surface, transmitted, point_m.reshape(-1, 3))
+        out = Meetings(surface, transmitted, point_m.reshape(-1, 3))
 
         def fill(start: int, stop: int) -> None:
             rows = paths.offsets[start : stop + 1]
             first_row = count_meetings(order[: rows[0]], transmissions[: rows[0]])
-            receivers, legs = paths.receivers[start:stop], np.empty(self._most_legs, LEG)
-            fill_meetings(self._tree, receivers, rows, paths._route, transmissions, first_row, legs, out)
+            receivers, found = paths.receivers[start:stop], Found(paths._route, transmissions)
+            fill_meetings(self._tree, receivers, rows, found, self._scratch(), first_row, offsets[1:], out)
 
         map_ranges(fill, len(paths.receivers), threads)
         normal, material = self._layout.surface_normal, self._layout.surface_material

@@ -42,12 +42,12 @@ class Images(NamedTuple):
 
 
 class Climb(NamedTuple):
-    """A path's unfolded height, in storeys: start + share·rise. Upside down if the image is below the floor."""
+    """A path's unfolded height, in storeys: start + share·rise. It is `upside_down` from below the floor."""
 
     start: float
     rise: float
     bounces: int
-    from_below: bool
+    upside_down: bool
 
 
 def vertical_images(layout: Layout, source_z: float, max_order: int) -> Images:
@@ -101,13 +101,13 @@ def fold(walls: Walls, climb: Climb, share: float, nudge: float) -> tuple[int, f
     unfolded = climb.start + share * climb.rise + nudge
     bounces = min(int(unfolded), climb.bounces)
     part = unfolded - bounces
-    return bounces, walls.height * (1 - part if (bounces & 1) != climb.from_below else part)
+    return bounces, walls.height * (1 - part if (bounces & 1) != climb.upside_down else part)
 
 
 @inlined
 def on_floor(climb: Climb, bounce: int) -> bool:
     """Whether the bounce-th bounce, counted from 1 at the receiver, is on the floor."""
-    return (bounce & 1) == climb.from_below
+    return (bounce & 1) == climb.upside_down
 
 
 @inlined
@@ -118,43 +118,29 @@ def band_at(bands: Records, band: int, z: float) -> int:
 
 
 @inlined
-def best_nudge(walls: Walls, legs: Records, count: int, climb: Climb, off_floor: bool) -> tuple[int, float]:
-    """The transmissions that gates add to a path, or BLOCKED, and the nudge in height that gives them.
-
-    A path along the edge of an opening or of the floor exists if one just above or just below it does.
-    """
-    nudge = 2 * walls.tolerance / walls.height
-    added, close = _through_gates(walls, legs, count, climb, nudge)
-    if not (close or off_floor):
-        return added, nudge
-    above, below = _with_care(walls, legs, count, climb, nudge), _with_care(walls, legs, count, climb, -nudge)
-    return (above, nudge) if above <= below else (below, -nudge)
-
-
-@inlined
-def _through_gates(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> tuple[int, bool]:
-    """The added transmissions, and whether the path comes close to the edge of a band."""
-    added, close = 0, False
+def through_gates(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> tuple[int, bool]:
+    """The transmissions that gates add to a path, or BLOCKED, and whether it meets the edge of a band."""
+    added, on_edge = 0, False
     for index in range(count - 1):
         leg = legs[index]
         if leg.gate:
             z = fold(walls, climb, leg.share, nudge)[1]
             band = walls.bands[band_at(walls.bands, leg.band, z)]
-            close |= min(band.top - z, z - band.bottom) < 8 * walls.tolerance
+            on_edge |= min(band.top - z, z - band.bottom) < 8 * walls.tolerance
             blocked = (band.surface == ABSORBS) | ((band.surface == OPEN) & leg.reflected)
             added += BLOCKED * blocked + ((band.surface != OPEN) & leg.has_gap & (not leg.reflected))
-    return added, close
+    return added, on_edge
 
 
 @helper
-def _with_care(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> int:
-    """The added transmissions, or BLOCKED also if a bounce finds no floor or ceiling."""
+def finds_mirrors(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> bool:
+    """Whether there is a floor or a ceiling at each of a path's bounces."""
     later = 0
     for index in range(count):
         leg = legs[index]
         earlier = fold(walls, climb, leg.share, nudge)[0] if index < count - 1 else climb.bounces
         for bounce in range(later + 1, earlier + 1):
             if (leg.floor if on_floor(climb, bounce) else leg.ceiling) < 0:
-                return BLOCKED
-        later = earlier
-    return _through_gates(walls, legs, count, climb, nudge)[0]
+                return False
+        later = max(later, earlier)
+    return True

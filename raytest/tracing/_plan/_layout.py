@@ -17,19 +17,23 @@ OPEN = -1
 """In place of a surface: nothing is there."""
 ABSORBS = -2
 """In place of a surface: it blocks and does not reflect."""
+LEVEL = -1
+"""In place of a line: the floor or the ceiling."""
 HORIZON = -1
 """In place of a line: the panel is a side of the frame around the scene."""
 
 PANEL = np.dtype(
     [
         *((name, np.float64) for name in ("x0", "y0", "x1", "y1", "nx", "ny", "offset")),
-        *((name, np.int32) for name in ("line", "first_band")),
+        *((name, np.int32) for name in ("line", "first_band", "end_band")),
         *((name, np.bool_) for name in ("reflects", "has_gap", "uniform", "rim")),
     ],
     align=True,
 )
 """A stretch of the line n·p = offset with the same bands all along. At a `rim` the floor or ceiling changes."""
-BAND = np.dtype([("bottom", np.float64), ("top", np.float64), ("surface", np.int32)], align=True)
+BAND = np.dtype(
+    [("bottom", np.float64), ("top", np.float64), ("surface", np.int32), ("coat", np.int32)], align=True
+)
 """Some heights of a panel. Its first band starts, and its last one ends, at infinity."""
 
 
@@ -38,6 +42,8 @@ class Walls(NamedTuple):
 
     panels: Records
     bands: Records
+    surface_plane: IntArray
+    """The line of each surface, or LEVEL for those of the floor and the ceiling"""
     height: float
     tolerance: float
     """[m] and [rad] What rounding may have done to the corners; larger at map coordinates."""
@@ -88,14 +94,16 @@ class _Surfaces:
 
     def __init__(self, scene: Scene) -> None:
         self._materials = scene.materials
-        self.rows: dict[tuple[float, float, float, int], int] = {}
+        self.rows: dict[tuple[float, float, float, int, int], int] = {}
 
-    def number(self, normal: tuple[float, float, float], coat: int) -> int:
+    def number(self, line: int, normal: tuple[float, float, float], coat: int) -> int:
+        if coat < 0:
+            return OPEN
         material, reversed_ = divmod(coat, 2)
         if self._materials[material].absorbs:
             return ABSORBS
         x, y, z = (-value for value in normal) if reversed_ else normal
-        return self.rows.setdefault((x, y, z, material), len(self.rows))
+        return self.rows.setdefault((x, y, z, material, line), len(self.rows))
 
 
 def _coats(scene: Scene, rows: IntArray, reversed_: BoolArray) -> IntArray:
@@ -138,7 +146,7 @@ def _find_layout(scene: Scene) -> Layout | None:
     rims = np.column_stack([rim_line, np.sort(lines.along(segments[len(upright) :], rim_line), axis=1)])
     reach = (high[:2] - low[:2]) / 2 + 1.0
     walls = _walls(lines, edges, rims, surfaces, reach, height, tolerance)
-    rows = np.array(list(surfaces.rows)).reshape(-1, 4)
+    rows = np.array(list(surfaces.rows)).reshape(-1, 5)
     return Layout(origin, reach, walls, floor, ceiling, rows[:, :3].copy(), rows[:, 3].astype(np.int32))
 
 
@@ -152,7 +160,7 @@ def _tiles(
     edges = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
     unshared, _ = unshared_edges(edges, np.repeat(coats, 3)[:, None])
     first = np.argsort(-coats, kind="stable")
-    surface = [surfaces.number((0.0, 0.0, 1.0), coat) for coat in coats[first].tolist()]
+    surface = [surfaces.number(LEVEL, (0.0, 0.0, 1.0), coat) for coat in coats[first].tolist()]
     reflects = any(number >= 0 for number in surface)
     return Tiles(np.ascontiguousarray(corners[first]), np.array(surface, np.int32), reflects), edges[unshared]
 
@@ -210,20 +218,20 @@ def _walls(
     panels, bands = [], []
     for line, ((nx, ny), offset) in enumerate(zip(lines.normal.tolist(), lines.offset.tolist(), strict=True)):
         for start, end, coats, rim in _stretches(edges_on[line], rims_on[line], height, tolerance):
-            stack = [(top, OPEN if coat < 0 else surfaces.number((nx, ny, 0.0), coat)) for top, coat in coats]
-            kinds = {min(surface, 0) for _, surface in stack}
+            stack = [(top, surfaces.number(line, (nx, ny, 0.0), coat), coat) for top, coat in coats]
+            kinds = {min(surface, 0) for _, surface, _ in stack}
             ends = [value for s in (start, end) for value in (nx * offset - ny * s, ny * offset + nx * s)]
             flags = (0 in kinds, OPEN in kinds, len(kinds) == 1, rim)
-            panels.append((*ends, nx, ny, offset, line, len(bands), *flags))
-            bottoms = [-np.inf, *(top for top, _ in stack)]
+            panels.append((*ends, nx, ny, offset, line, len(bands), len(bands) + len(stack), *flags))
+            bottoms = [-np.inf, *(top for top, _ in coats)]
             bands += [(bottom, *band) for bottom, band in zip(bottoms, stack, strict=False)]
 
     for nx, ny in ((1, 0), (0, 1), (-1, 0), (0, -1)):
         offset, half = reach if nx else reach[::-1]
         ends = [value for s in (-half, half) for value in (nx * offset - ny * s, ny * offset + nx * s)]
-        panels.append((*ends, nx, ny, offset, HORIZON, len(bands), False, False, True, False))
-    bands.append((-np.inf, np.inf, ABSORBS))
-    return Walls(np.array(panels, PANEL), np.array(bands, BAND), height, tolerance)
+        panels.append((*ends, nx, ny, offset, HORIZON, 0, 0, False, False, True, False))
+    planes = np.array([line for *_, line in surfaces.rows], np.int32)
+    return Walls(np.array(panels, PANEL), np.array(bands, BAND), planes, height, tolerance)
 
 
 _Stack = list[tuple[float, int]]

@@ -6,25 +6,23 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest.tracing._plan._compile import entry, helper, inlined
+from raytest.tracing._plan._edges import settle
 from raytest.tracing._plan._grid import Grid, cell_at
-from raytest.tracing._plan._heights import Images, best_nudge, climb_of, unfold
+from raytest.tracing._plan._heights import BLOCKED, climb_of, finds_mirrors, through_gates, unfold
 from raytest.tracing._plan._layout import Records, Walls
+from raytest.tracing._plan._meetings import Meetings, Point
+from raytest.tracing._plan._tree import (
+    BEAM_SHIFT,
+    FROM_BELOW,
+    IMAGE_MASK,
+    ON_EDGE,
+    Tree,
+    local_point,
+    nudge_of,
+)
 
-IMAGE_BITS = 8
-IMAGE_MASK = (1 << IMAGE_BITS) - 1
 BURST = 8
-"""Routes are written so many at a time, which is one vector store. The next beam overwrites the excess."""
-
-
-class Tree(NamedTuple):
-    """All that is known of a source."""
-
-    walls: Walls
-    beams: Records
-    images: Images
-    origin: FloatArray
-    max_order: int
-    max_transmissions: int
+"""Routes are written so many at a time, without a branch. The next beam overwrites the excess."""
 
 
 class Found(NamedTuple):
@@ -34,51 +32,45 @@ class Found(NamedTuple):
     transmissions: IntArray
 
 
-@inlined
-def local_point(tree: Tree, points: FloatArray, row: int) -> tuple[float, float, float]:
-    return points[row, 0] - tree.origin[0], points[row, 1] - tree.origin[1], points[row, 2] - tree.origin[2]
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    hits: IntArray
+    legs: Records
+    draft: Meetings
+    settled: Meetings
 
 
 @entry
 def find_routes(
-    tree: Tree,
-    grid: Grid,
-    receivers: FloatArray,
-    counts: IntArray,
-    found: Found,
-    hits: IntArray,
-    legs: Records,
+    tree: Tree, grid: Grid, receivers: FloatArray, counts: IntArray, found: Found, scratch: Scratch
 ) -> tuple[int, int]:
     """Serves receivers while `found` has room. Returns how many were served, and their number of paths."""
     walls, beams, images = tree.walls, tree.beams, tree.images
     total = np.int64(0)
     for receiver in range(len(receivers)):
-        x, y, z = local_point(tree, receivers, receiver)
-        count, on_edge = _beams_around(walls, beams, grid, x, y, hits)
+        point = local_point(tree, receivers, receiver)
+        count = _beams_around(walls, beams, grid, point[0], point[1], scratch.hits)
         if total + count * len(images.z) + BURST > len(found.route):
             return receiver, total
         first = total
-        special = on_edge or min(z, walls.height - z) <= walls.tolerance
+        on_level = min(point[2], walls.height - point[2]) <= walls.tolerance
         for hit in range(count):
-            index = np.int64(hits[hit])
-            beam = beams[index]
-            if special or beam.gated or beam.off_floor:
-                total = _add_survivors(tree, index, x, y, z, legs, found, total)
+            route = np.int64(scratch.hits[hit])
+            beam = beams[route >> BEAM_SHIFT]
+            if on_level or route & ON_EDGE or beam.gated or beam.off_floor:
+                total = _add_survivors(tree, route, point, scratch, found, first, total)
             else:
                 paths = images.within[tree.max_order - beam.order]
-                _add_all(index << IMAGE_BITS, beam.transmissions, paths, found, total)
+                _add_all(route, beam.transmissions, paths, found, total)
                 total += paths
-        if on_edge:
-            total = _drop_repeats(tree, x, y, legs, found, first, total)
         counts[receiver] = total - first
     return len(receivers), total
 
 
 @inlined
-def _beams_around(
-    walls: Walls, beams: Records, grid: Grid, x: float, y: float, hits: IntArray
-) -> tuple[int, bool]:
-    """Lists the beams that hold a point. Also tells whether it lies on the side of any of them.
+def _beams_around(walls: Walls, beams: Records, grid: Grid, x: float, y: float, hits: IntArray) -> int:
+    """Lists the beams that hold a point, as routes without a vertical image. Returns their number.
 
     A beam includes its sides and its far panel but not its near one, so a receiver on a wall is reached
     and gets no reflection there.
@@ -86,7 +78,6 @@ def _beams_around(
     cell = cell_at(grid, x, y)
     beyond_far = np.inf if cell == grid.columns * grid.rows else walls.tolerance
     candidates = grid.beam[grid.offsets[cell] : grid.offsets[cell + 1]]
-    on_edge = False
     for row in range(len(candidates)):
         beam = beams[candidates[row]]
         dx, dy = x - beam.x, y - beam.y
@@ -94,15 +85,14 @@ def _beams_around(
         inset = min(beam.right_x * dy - beam.right_y * dx, beam.left_y * dx - beam.left_x * dy)
         past_near = beam.near_x * dx + beam.near_y * dy - beam.near_distance > walls.tolerance
         before_far = beam.far_x * dx + beam.far_y * dy - beam.far_distance <= beyond_far
-        inside = (inset >= -margin) & past_near & before_far
-        hits[row] = inside
-        on_edge |= inside & (inset <= 2 * margin)
+        hits[row] = ((inset >= -margin) & past_near & before_far) + ON_EDGE * (inset <= 2 * margin)
     # A second loop, since stores whose address awaits the tests above would hold up the next loads.
     count = np.uint64(0)
     for row in range(len(candidates)):
-        inside, hits[count] = hits[row], candidates[row]
-        count += inside
-    return np.int64(count), on_edge
+        verdict = hits[row]
+        hits[count] = candidates[row] << BEAM_SHIFT | verdict & ON_EDGE
+        count += np.uint64(verdict & 1)
+    return np.int64(count)
 
 
 @inlined
@@ -119,49 +109,65 @@ def _add_all(route: int, transmissions: int, count: int, found: Found, total: in
 
 @inlined
 def _add_survivors(
-    tree: Tree, index: int, x: float, y: float, z: float, legs: Records, found: Found, total: int
+    tree: Tree, hit: int, point: Point, scratch: Scratch, found: Found, first: int, total: int
 ) -> int:
     """Adds those paths in one beam that survive at their heights and have no leg of zero length."""
-    walls, images = tree.walls, tree.images
-    beam = tree.beams[index]
-    count = unfold(walls, tree.beams, index, x, y, legs)
+    walls, images, legs = tree.walls, tree.images, scratch.legs
+    x, y, z = point
+    beam = tree.beams[hit >> BEAM_SHIFT]
+    count = unfold(walls, tree.beams, hit >> BEAM_SHIFT, x, y, legs)
     at_source = max(abs(x - beam.x), abs(y - beam.y), abs(z - images.z[0])) <= walls.tolerance
     at_floor, at_ceiling = z <= walls.tolerance, walls.height - z <= walls.tolerance
+    up = nudge_of(walls, hit)
     for image in range(images.within[tree.max_order - beam.order]):
         climb = climb_of(walls, images, image, z)
-        if at_source if image == 0 else at_floor if climb.from_below else at_ceiling:
+        if at_source if image == 0 else at_floor if climb.upside_down else at_ceiling:
             continue
-        transmissions = beam.transmissions + best_nudge(walls, legs, count, climb, beam.off_floor)[0]
-        found.route[total], found.transmissions[total] = index << IMAGE_BITS | image, transmissions
-        total += transmissions <= tree.max_transmissions
+        added, on_edge = through_gates(walls, legs, count, climb, up)
+        if beam.off_floor:
+            mirrored = finds_mirrors(walls, legs, count, climb, up)
+            on_edge |= mirrored != finds_mirrors(walls, legs, count, climb, -up)
+            added += BLOCKED * (not mirrored)
+        if on_edge or hit & ON_EDGE:
+            total = _add_on_edge(tree, hit | ON_EDGE | image, point, scratch, found, first, total)
+        else:
+            found.route[total], found.transmissions[total] = hit | image, beam.transmissions + added
+            total += beam.transmissions + added <= tree.max_transmissions
     return total
 
 
 @helper
-def _drop_repeats(tree: Tree, x: float, y: float, legs: Records, found: Found, start: int, stop: int) -> int:
-    """Keeps one of the paths that several beams give for a receiver on their common side."""
-    kept = start
-    for path in range(start, stop):
-        route, transmissions = found.route[path], found.transmissions[path]
-        row = start
-        while row < kept and not _same_path(tree, route, found.route[row], x, y, legs):
-            row += 1
-        if row == kept or transmissions < found.transmissions[row]:
-            found.route[row], found.transmissions[row] = route, transmissions
-        kept += row == kept
-    return kept
+def _add_on_edge(
+    tree: Tree, route: int, point: Point, scratch: Scratch, found: Found, first: int, total: int
+) -> int:
+    """Adds a path on an edge once, as the limit of the neighbours that give the fewest transmissions."""
+    walls, legs = tree.walls, scratch.legs
+    row = first
+    while row < total and not _same_path(tree, route, np.int64(found.route[row]), point, legs):
+        row += 1
+    fewest = found.transmissions[row] if row < total else tree.max_transmissions + 1
+    count = unfold(walls, tree.beams, route >> BEAM_SHIFT, point[0], point[1], legs)
+    climb = climb_of(walls, tree.images, route & IMAGE_MASK, point[2])
+    for side in (route, route | FROM_BELOW):
+        nudge = nudge_of(walls, side)
+        passed = (
+            tree.beams[route >> BEAM_SHIFT].transmissions + through_gates(walls, legs, count, climb, nudge)[0]
+        )
+        if passed < fewest and finds_mirrors(walls, legs, count, climb, nudge):
+            passed = settle(tree, side, point, legs, scratch.draft, scratch.settled, np.int64(0))
+            if passed < fewest:
+                found.route[row], found.transmissions[row], fewest = side, passed, passed
+    return total + (row == total and fewest <= tree.max_transmissions)
 
 
 @inlined
-def _same_path(tree: Tree, route: int, other: int, x: float, y: float, legs: Records) -> bool:
-    first, second = np.int64(route >> IMAGE_BITS), np.int64(other >> IMAGE_BITS)
+def _same_path(tree: Tree, route: int, other: int, point: Point, legs: Records) -> bool:
+    first, second = route >> BEAM_SHIFT, other >> BEAM_SHIFT
     if (route ^ other) & IMAGE_MASK or tree.beams[first].image != tree.beams[second].image:
         return False
     # Through walls, paths that turn at different places can still share a virtual source.
-    return (
-        tree.max_transmissions == 0
-        or abs(_turns(tree, first, x, y, legs) - _turns(tree, second, x, y, legs)) < 1e-5
-    )
+    x, y, _ = point
+    return abs(_turns(tree, first, x, y, legs) - _turns(tree, second, x, y, legs)) < 1e-5
 
 
 @helper
