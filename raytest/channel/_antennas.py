@@ -124,9 +124,10 @@ def antenna_frame(antenna: Antenna) -> FloatArray:
 def antenna_field(antenna: Antenna, frame: FloatArray, travel: FloatArray, receiving: bool) -> ComplexArray:
     """(n, 2) amplitudes along φ̂ and θ̂ of the rays' directions of `travel`, relative to an isotropic antenna.
 
-    A receiving antenna looks against the travel, where θ̂ is the same and φ̂ is reversed.
+    A receiving antenna looks against the travel, where θ̂ is the same and φ̂ is reversed. An isotropic
+    antenna gives one row for all rays.
     """
-    field = np.zeros((len(travel), 2), np.complex128)
+    field = np.zeros((1 if antenna.pattern == "isotropic" else len(travel), 2), np.complex128)
     own = 1 if antenna.polarization == "vertical" else 0
     if antenna.pattern == "isotropic":
         field[:, own] = 1.0

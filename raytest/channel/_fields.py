@@ -179,14 +179,15 @@ def _multiply(
     frequency: int,
     result: ComplexArray,
 ) -> None:
-    for path in range(len(heard)):
-        te, tm = heard[path, 0], heard[path, 1]
+    for path in range(len(result)):
+        at_receiver, at_sender = min(path, len(heard) - 1), min(path, len(sent) - 1)
+        te, tm = heard[at_receiver, 0], heard[at_receiver, 1]
         for row in range(offsets[path + 1] - 1, offsets[path] - 1, -1):
             hit = np.uint64(row - offsets[0])
             te, tm = _rotate(te, tm, hits.turn[hit, 0], hits.turn[hit, 1])
             te, tm = te * complex(jones[hit, 0], jones[hit, 1]), tm * complex(jones[hit, 2], jones[hit, 3])
         te, tm = _rotate(te, tm, hits.last_turn[path, 0], hits.last_turn[path, 1])
-        result[path, frequency] = te * sent[path, 0] + tm * sent[path, 1]
+        result[path, frequency] = te * sent[at_sender, 0] + tm * sent[at_sender, 1]
 
 
 @kernel(forceinline=True)

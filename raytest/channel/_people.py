@@ -49,13 +49,16 @@ class Crowd:
         """(P,) the factor on each path's amplitude. Nobody shadows a path that starts or ends inside them."""
         if not self:
             return np.ones(len(link))
-        ends_m = np.ascontiguousarray(starts), np.ascontiguousarray(ends)
         if between is None:
-            corners = np.zeros(len(link) + 1, np.int64), np.empty((0, 3)), np.empty(0, np.bool_)
-            paths = _Polylines(link, *ends_m, *corners)
+            offsets, point_m, straight_on = (
+                np.zeros(len(link) + 1, np.int64),
+                np.empty((0, 3)),
+                np.empty(0, bool),
+            )
+            paths = _Polylines(link, starts, ends, offsets, point_m, straight_on)
         else:
             assert between.point_m is not None
-            paths = _Polylines(link, *ends_m, between.offsets, between.point_m, between.transmitted)
+            paths = _Polylines(link, starts, ends, between.offsets, between.point_m, between.transmitted)
         passes = _count_passes(paths, self._bodies)
         return (self._through_one ** np.arange(passes.max(initial=0) + 1))[passes]
 

@@ -136,7 +136,9 @@ def _detect(
     found: Detections,
 ) -> int:
     """Fills `found` and returns its number of MPCs."""
-    total = 0
+    # A literal 0 would compile the callees twice.
+    zero: Any = np.int64(0)
+    total = zero
     for number in range(first_link, first_link + len(found.counts)):
         start, count = paths.offsets[number], paths.offsets[number + 1] - paths.offsets[number]
         sort_into(paths.delay_s, start, start + count, link.row)
@@ -144,8 +146,7 @@ def _detect(
             link.delay_s[i], link.power[i] = paths.delay_s[link.row[i]], _power(paths.gain[link.row[i]])
         _find_leaders(link, count, receiver.window_s)
         before = total
-        # A literal 0 would compile `_gather` twice.
-        first: Any = np.int64(0)
+        first = zero
         while first < count:
             size, most_power = _gather(link, first, count, receiver.bandwidth_hz, cluster)
             first += size

@@ -42,13 +42,14 @@ def apply_stress(
     for given in (keys, frame_keys):
         if given is not None and np.shape(given) != (mpcs.links,):
             raise InputError(f"{mpcs.links} links need as many keys, not an array of shape {np.shape(given)}")
+    keys = np.asarray(keys, np.uint64)
     aliens = _aliens(mpcs, stress.aliens, derive(keys, "aliens")) if stress.aliens else None
     if stress.drop_share:
         mpcs, truth = _drop(mpcs, truth, stress.drop_share, derive(keys, "drops"))
     if aliens is not None:
         mpcs, truth = _inject(mpcs, truth, aliens)
     if stress.rotation_deg and frame_keys is not None and mpcs.direction is not None:
-        axis = _axes(derive(frame_keys, "frame"), stress)[group_of_rows(mpcs.offsets)]
+        axis = _axes(derive(np.asarray(frame_keys, np.uint64), "frame"), stress)[group_of_rows(mpcs.offsets)]
         mpcs = replace(mpcs, direction=_turned(mpcs.direction, axis, math.radians(stress.rotation_deg)))
     return mpcs, truth
 
