@@ -8,7 +8,6 @@ from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._jit import kernel
 from raytest.channel._channels import Channels
-from raytest.channel._pulse import pulse_spectrum, rolloff_of
 from raytest.channel._radio import Diffuse, Radio
 
 
@@ -22,18 +21,14 @@ def noise_density(radio: Radio) -> float:
     return one_metre_energy(radio) * 10 ** (-radio.snr_db / 10)
 
 
+def excess_bandwidth(radio: Radio) -> float:
+    """The pulse's roll-off: 0 for a sinc."""
+    return radio.rolloff if radio.pulse == "raised_cosine" else 0.0
+
+
 def rms_bandwidth(radio: Radio) -> float:
     """β [Hz] of a raised-cosine energy spectrum of roll-off r: β² = B²(1/12 + r²(1/4 − 2/π²))."""
-    return radio.bandwidth_hz * math.sqrt(1 / 12 + rolloff_of(radio) ** 2 * (1 / 4 - 2 / math.pi**2))
-
-
-def pulse_gain(channels: Channels, radio: Radio) -> ComplexArray:
-    """(P,) the gain whose square is the energy of each path's pulse, with the phase at the carrier."""
-    if channels.band_gain is None or channels.band_hz is None:
-        return np.ascontiguousarray(channels.gain, np.complex128)
-    weights = pulse_spectrum(np.round(channels.band_hz - channels.carrier_hz), radio)
-    energy = _band_energies(np.ascontiguousarray(channels.band_gain, np.complex128), weights / weights.sum())
-    return np.sqrt(energy) * np.exp(1j * np.angle(channels.gain))
+    return radio.bandwidth_hz * math.sqrt(1 / 12 + excess_bandwidth(radio) ** 2 * (1 / 4 - 2 / math.pi**2))
 
 
 def diffuse_energy(channels: Channels, radio: Radio) -> FloatArray:
@@ -78,15 +73,4 @@ def _link_energies(offsets: IntArray, gain: ComplexArray) -> FloatArray:
         for row in range(offsets[link], offsets[link + 1]):
             total += gain[row].real ** 2 + gain[row].imag ** 2
         energies[link] = total
-    return energies
-
-
-@kernel
-def _band_energies(band_gain: ComplexArray, weights: FloatArray) -> FloatArray:
-    energies = np.empty(len(band_gain))
-    for path in range(len(energies)):
-        total = 0.0
-        for i in range(len(weights)):
-            total += weights[i] * (band_gain[path, i].real ** 2 + band_gain[path, i].imag ** 2)
-        energies[path] = total
     return energies

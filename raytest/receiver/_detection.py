@@ -7,9 +7,10 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
+from raytest.channel._band import pulse_gain
 from raytest.channel._channels import Channels
 from raytest.channel._phasor import phasor
-from raytest.channel._power import diffuse_energy, diffuse_onset, diffuse_peak, noise_density, pulse_gain
+from raytest.channel._power import diffuse_energy, diffuse_onset, diffuse_peak, noise_density
 from raytest.channel._pulse import pulse_shape
 from raytest.channel._radio import Radio
 from raytest.receiver._ranking import sort_into
