@@ -8,6 +8,7 @@ from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._jit import kernel
 from raytest.channel._channels import Channels
+from raytest.channel._pulse import rolloff_of
 from raytest.channel._radio import Diffuse, Radio
 
 
@@ -21,14 +22,9 @@ def noise_density(radio: Radio) -> float:
     return one_metre_energy(radio) * 10 ** (-radio.snr_db / 10)
 
 
-def excess_bandwidth(radio: Radio) -> float:
-    """The pulse's roll-off: 0 for a sinc."""
-    return radio.rolloff if radio.pulse == "raised_cosine" else 0.0
-
-
 def rms_bandwidth(radio: Radio) -> float:
     """β [Hz] of a raised-cosine energy spectrum of roll-off r: β² = B²(1/12 + r²(1/4 − 2/π²))."""
-    return radio.bandwidth_hz * math.sqrt(1 / 12 + excess_bandwidth(radio) ** 2 * (1 / 4 - 2 / math.pi**2))
+    return radio.bandwidth_hz * math.sqrt(1 / 12 + rolloff_of(radio) ** 2 * (1 / 4 - 2 / math.pi**2))
 
 
 def diffuse_energy(channels: Channels, radio: Radio) -> FloatArray:

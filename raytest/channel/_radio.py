@@ -52,7 +52,7 @@ class Radio(Settings):
     """The multipath that is too dense to resolve."""
     gains: Literal["carrier", "band"] = "carrier"
     """Whether each path has one gain, or a gain that varies across the band."""
-    band_step_hz: float = Field(default=25e6, ge=1e6)
+    band_step_hz: float = Field(default=10e6, ge=1e6)
     """The widest step between the frequencies at which gains across the band are computed."""
     observer_antenna: Antenna = Field(default_factory=Antenna)
     """The antenna of every observer."""

@@ -131,7 +131,7 @@ def test_gains_over_the_band_are_those_of_other_carriers_and_interpolate_well():
     np.testing.assert_array_equal(wide.gain, path_gains(paths).gain)
     spline = CubicSpline(wide.band_hz, wide.band_gain, axis=1)
     rms = np.sqrt(np.mean(np.abs(wide.band_gain) ** 2, axis=1))
-    for frequency_hz, tolerance in ((wide.band_hz[7], 1e-12), (6.0125e9, 1e-3), (7.2375e9, 1e-3)):
+    for frequency_hz, tolerance in ((wide.band_hz[7], 1e-12), (6.015e9, 1e-3), (7.495e9, 1e-3)):
         exact = path_gains(paths, Radio(carrier_hz=frequency_hz)).gain
         assert (np.abs(spline(frequency_hz) - exact) <= tolerance * rms).all()
 
