@@ -29,7 +29,7 @@ class Recording(Settings):
 
     array: Literal["single", "tetrahedron", "cube"] | Elements = "tetrahedron"
     """The node's antennas: a shape, or a list of [x, y, z] in metres. "single" gives no directions."""
-    spacing_wavelengths: float = Field(default=0.4, ge=0.05, lt=0.5)
+    spacing_wavelengths: float = Field(default=0.45, ge=0.05, lt=0.5)
     """The edge of the shape, at the carrier. Below 0.5, no two directions look alike."""
     window_s: float = Field(default=200e-9, gt=0, le=10e-6)
     """The length of the recording. It opens a tenth of this before the first path; later paths are lost."""
