@@ -62,13 +62,13 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
         raise InputError(f"{path}: the name of a table must end in .csv or .parquet")
     with replacing(path) as scratch:
         if suffix == ".csv":
-            _without_formulas(table).to_csv(scratch, index=False, lineterminator="\n")
+            scratch.write_text(csv_text(table), encoding="utf-8", newline="")
         else:
             table.to_parquet(scratch, index=False)
 
 
-def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """A leading apostrophe makes a spreadsheet show text that it would otherwise evaluate."""
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
+    """Text that a spreadsheet would evaluate gets a leading apostrophe, which `read_table` removes."""
 
     def quoted(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
@@ -77,7 +77,7 @@ def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             safe[name] = column.astype(object).map(quoted)
-    return safe.rename(columns=quoted)
+    return safe.rename(columns=quoted).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _label(cell: Any) -> str:
