@@ -7,6 +7,7 @@ take turns to fill it.
 
 import functools
 import hashlib
+import logging
 import os
 import re
 import tempfile
@@ -17,6 +18,7 @@ from typing import Any, TypeVar, overload
 import numba
 import platformdirs
 from filelock import FileLock
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,6 +40,25 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if dispatcher is not function and (folder := _cache_folder(function.__module__)):
         _cache_in(folder, dispatcher)
     return dispatcher
+
+
+class _Announcer(event.Listener):
+    """Explains the wait, once. Loading a kernel from the cache sends no event."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].__module__.startswith("raytest."):
+            self.announced = True
+            logging.getLogger("raytest").warning(
+                "Compiling raytest's kernels for this machine. This happens once, and can take a minute."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to say."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:
