@@ -128,6 +128,7 @@ def transmissions(sheets, planes, corners, receiver):
         earlier = seen.setdefault((path[row], leg[row]), [])
         is_new = all(np.linalg.norm(points[row] - point) > 10 * TOUCH_M for point in earlier)
         earlier.append(points[row])
+        edge[path[row]] |= not is_new
         count[path[row], leg[row]] += np.inf if sheets.absorbs[material[row]] else is_new
     return count, joint, edge
 
@@ -139,7 +140,9 @@ def transmissions_beside(sheets, planes, images, receiver):
     planes, images = np.tile(planes, (len(ring), 1)), np.tile(images, (len(ring), 1, 1))
     rows, corners = unfold(sheets, planes, images, ring)
     count, joint, _ = transmissions(sheets, planes[rows], corners, receiver)
-    return count[~joint]
+    # A single point of the ring may fall on the edge itself, and is then no neighbour.
+    outcomes, votes = np.unique(count[~joint], axis=0, return_counts=True)
+    return outcomes[votes > 1]
 
 
 def paths_to(sheets, levels, receiver, max_transmissions):

@@ -1,0 +1,1 @@
+"""The engine for any triangle mesh: exact beam tracing in three dimensions."""
