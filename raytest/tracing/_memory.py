@@ -21,7 +21,7 @@ def allocate_together(arrays: Sequence[tuple[type, int]]) -> list[NDArray[Any]]:
     alignment = _HUGE_PAGE if total > _HUGE_PAGE else _CACHE_LINE
     block = np.empty(total + 2 * alignment, np.uint8)
     start = -block.__array_interface__["data"][0] % alignment
-    views = []
+    views: list[NDArray[Any]] = []
     for (kind, _), size in zip(arrays, sizes, strict=True):
         views.append(block[start : start + size].view(kind))
         start += size + -size % _CACHE_LINE

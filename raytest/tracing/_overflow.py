@@ -1,8 +1,9 @@
-"""Receivers above a plan's ceiling or below its floor. Rays reach them over the walls, so they need 3D beams."""
+"""Receivers above a plan's ceiling or below its floor, which rays can reach over the walls."""
 
 import dataclasses
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,9 @@ class PlanWithOverflow:
         places = np.argsort(np.argsort(~within, kind="stable"))
         offsets, rows = rows_of_groups(_chained(inner.offsets, outer.offsets), places)
         parts = (inner, dataclasses.replace(outer, path_id=ids))
-        columns = {name: np.concatenate([getattr(part, name) for part in parts])[rows] for name in _COLUMNS}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])[rows] for name in _COLUMNS
+        }
         joined = _Joined(inner, outer, rows)
         return dataclasses.replace(inner, receivers=receivers, offsets=offsets, _engine=joined, **columns)
 

@@ -44,7 +44,7 @@ class Tracer:
             raise InputError(f"source must be one point (x, y, z), not {len(position)}")
         if not isinstance(speed_m_s, numbers.Real) or not 0 < speed_m_s < math.inf:
             raise InputError(f"speed_m_s must be a positive number, not {speed_m_s!r}")
-        self._engine = _engine_for(
+        self._engine: Engine = _engine_for(
             scene,
             position[0],
             _whole(max_order, "max_order", 0, _MOST_INTERACTIONS),
@@ -54,13 +54,13 @@ class Tracer:
 
     def trace(self, receivers: ArrayLike, *, threads: int | None = None) -> Paths:
         """All paths to receivers (n, 3) [m]. `threads` defaults to every core and never changes a bit."""
-        return self._engine.trace(_points(receivers, "receivers"), thread_count(threads))
+        return self._engine.trace(_points(receivers, "receivers"), _workers(threads))
 
     def trace_chunks(
         self, receivers: ArrayLike, *, chunk_size: int = 10_000, threads: int | None = None
     ) -> Iterator[Paths]:
         """The paths to each `chunk_size` receivers in turn, so that memory stays bounded."""
-        points, workers = _points(receivers, "receivers"), thread_count(threads)
+        points, workers = _points(receivers, "receivers"), _workers(threads)
         size = _whole(chunk_size, "chunk_size", 1, 10**12)
         starts = range(0, len(points), size)
         return (self._engine.trace(points[start : start + size], workers) for start in starts)
@@ -143,3 +143,7 @@ def _whole(value: int, name: str, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
+
+
+def _workers(threads: int | None) -> int:
+    return thread_count(None if threads is None else _whole(threads, "threads", 1, 10_000))

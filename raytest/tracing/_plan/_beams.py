@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from raytest._arrays import FloatArray
+from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
+from raytest.tracing._plan._boxes import MAX_DEPTH
 from raytest.tracing._plan._compile import entry, helper, inlined
-from raytest.tracing._plan._layout import HORIZON, OPEN, Layout, Records, Tiles, Walls
+from raytest.tracing._plan._layout import HORIZON, OPEN, Layout, Record, Records, Tiles, Walls
 from raytest.tracing._plan._visibility import NO_PANEL, PIECE, Wedge, look
 
 MAX_BEAMS = 4_000_000
@@ -62,7 +63,7 @@ def grow_beams(
 
 
 def _forecast(sizes: list[int], max_order: int) -> float:
-    """A low estimate of the final size. Trees grow like a power of the order, whose exponent tends to rise."""
+    """A low estimate of the final size: trees grow like a power of the order, with a rising exponent."""
     if sizes[-1] < 20_000 or len(sizes) < 3:
         return sizes[-1]
     order = len(sizes) - 1
@@ -75,8 +76,9 @@ class _Tree:
         self._layout = layout
         self._max_transmissions = max_transmissions
         # An envelope of n straight pieces has at most 2n·α(n) parts, and α stays below 4.
-        self._work = np.empty((2, 8 * len(layout.walls.panels)), PIECE)
-        self.beams = np.zeros(self._work.size + 1024, BEAM)
+        self._views = np.empty((2, 8 * len(layout.walls.panels)), PIECE)
+        self._stack = np.empty(MAX_DEPTH, np.int64)
+        self.beams = np.empty(self._views.size + 1024, BEAM)
         self.count = 0
 
     def plant(self, source: FloatArray) -> None:
@@ -97,11 +99,11 @@ class _Tree:
         while True:
             start, self.count = _spawn(
                 layout.walls, layout.floor, layout.ceiling, parents, start, stop,
-                reflect, self._max_transmissions, self._work, self.beams, self.count,
+                reflect, self._max_transmissions, self._views, self._stack, self.beams, self.count,
             )  # fmt: skip
             if start == stop or self.count > MAX_BEAMS:
                 return
-            larger = np.zeros(min(4 * len(self.beams), MAX_BEAMS + self._work.size), BEAM)
+            larger = np.empty(min(4 * len(self.beams), MAX_BEAMS + self._views.size), BEAM)
             larger[: self.count].view(np.uint8)[:] = self.beams[: self.count].view(np.uint8)
             self.beams = larger
 
@@ -126,13 +128,14 @@ def _spawn(
     stop: int,
     reflect: bool,
     max_transmissions: int,
-    work: Records,
+    views: Records,
+    stack: IntArray,
     beams: Records,
     count: int,
 ) -> tuple[int, int]:
     """Appends the children of parents[start:stop] while there is room. Returns how far both have got."""
     for index in range(start, stop):
-        if count + work.shape[1] > len(beams):
+        if count + views.shape[1] > len(beams):
             return index, count
         parent = parents[index]
         root = parent.panel == NO_PANEL
@@ -142,8 +145,8 @@ def _spawn(
         if not root and (not continues or transmissions > max_transmissions):
             continue
         wedge = _wedge_beyond(parent, reflect, HORIZON if root else panel.line)
-        row, pieces = look(walls, wedge, work)
-        view = work[row]
+        row, pieces = look(walls, wedge, views, stack)
+        view = views[row]
         for piece in range(pieces):
             beam = beams[count]
             if not _shape(beam, wedge, walls, view[piece - 1].end if piece else 0.0, view[piece]):
@@ -164,7 +167,7 @@ def _spawn(
 
 
 @helper
-def _wedge_beyond(beam: Records, reflect: bool, line: int) -> Wedge:
+def _wedge_beyond(beam: Record, reflect: bool, line: int) -> Wedge:
     """The wedge that starts at a beam's far panel."""
     nx, ny, distance = beam.far_x, beam.far_y, beam.far_distance
     if not reflect:
@@ -182,7 +185,7 @@ def _wedge_beyond(beam: Records, reflect: bool, line: int) -> Wedge:
 
 
 @helper
-def _shape(beam: Records, wedge: Wedge, walls: Walls, start: float, piece: Records) -> bool:
+def _shape(beam: Record, wedge: Wedge, walls: Walls, start: float, piece: Record) -> bool:
     """Makes `beam` the part of the wedge that lights `piece`, unless only rounding gives it a width."""
     right_x, right_y = _ray(wedge, start)
     left_x, left_y = _ray(wedge, piece.end)
@@ -207,14 +210,14 @@ def _ray(wedge: Wedge, t: float) -> tuple[float, float]:
 
 
 @helper
-def span_of_ray(beam: Records, x: float, y: float) -> tuple[float, float]:
+def span_of_ray(beam: Record, x: float, y: float) -> tuple[float, float]:
     """The multiples of (x, y) from the apex at which that ray enters and leaves the beam."""
     near = beam.near_distance / (beam.near_x * x + beam.near_y * y) if beam.near_distance > 0 else 0.0
     return near, beam.far_distance / (beam.far_x * x + beam.far_y * y)
 
 
 @inlined
-def _inner_point(beam: Records) -> tuple[float, float]:
+def _inner_point(beam: Record) -> tuple[float, float]:
     x, y = beam.right_x + beam.left_x, beam.right_y + beam.left_y
     near, far = span_of_ray(beam, x, y)
     return beam.x + x * (near + far) / 2, beam.y + y * (near + far) / 2

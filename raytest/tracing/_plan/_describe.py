@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._plan._compile import entry, inlined
+from raytest.tracing._plan._compile import as_int, entry, inlined
 from raytest.tracing._plan._edges import settle
 from raytest.tracing._plan._heights import climb_of, unfold
 from raytest.tracing._plan._meetings import Meetings, write_meetings
@@ -98,7 +98,7 @@ def fill_meetings(
         point = local_point(tree, receivers, receiver)
         unfolded, count = -1, 0
         for path in range(offsets[receiver], offsets[receiver + 1]):
-            route = np.int64(found.route[path])
+            route = as_int(found.route[path])
             index = route >> BEAM_SHIFT
             if index != unfolded:
                 unfolded, count = index, unfold(walls, beams, index, point[0], point[1], legs)

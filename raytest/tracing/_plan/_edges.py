@@ -6,12 +6,10 @@ may touch what the neighbours just miss. Here each of its straight stretches is 
 
 import math
 
-import numpy as np
-
 from raytest.tracing._plan._beams import surface_at
-from raytest.tracing._plan._compile import helper, inlined
+from raytest.tracing._plan._compile import as_int, helper, inlined
 from raytest.tracing._plan._heights import BLOCKED, climb_of, unfold
-from raytest.tracing._plan._layout import ABSORBS, OPEN, Records, Walls
+from raytest.tracing._plan._layout import ABSORBS, OPEN, Record, Records, Walls
 from raytest.tracing._plan._meetings import Meetings, Point, write_meeting, write_meetings
 from raytest.tracing._plan._tree import BEAM_SHIFT, IMAGE_MASK, Tree, local_point, nudge_of
 
@@ -78,14 +76,14 @@ def _next_touch(walls: Walls, start: Point, stop: Point) -> tuple[int, Point]:
             share = before / (before - after)
             point = (start[0] + share * dx, start[1] + share * dy, start[2] + share * dz)
             if share < first + tie and _spans(panel, point, slack):
-                surface = _surface_on(walls, panel.line, point)
+                surface = _surface_on(walls, as_int(panel.line), point)
                 if surface == ABSORBS or (surface != OPEN and share < first - tie):
                     first, first_surface = share, surface
     return first_surface, (start[0] + first * dx, start[1] + first * dy, start[2] + first * dz)
 
 
 @inlined
-def _spans(panel: Records, point: Point, slack: float) -> bool:
+def _spans(panel: Record, point: Point, slack: float) -> bool:
     """Whether a point on a panel's line lies between its ends."""
     past_start = panel.nx * (point[1] - panel.y0) - panel.ny * (point[0] - panel.x0)
     past_end = panel.nx * (point[1] - panel.y1) - panel.ny * (point[0] - panel.x1)
@@ -110,7 +108,7 @@ def _mirror_at(tree: Tree, neighbours_surface: int, point: Point) -> int:
     """The surface that shows where a path turns, in the plane of the one that its neighbours turn at."""
     plane = tree.walls.surface_plane[neighbours_surface]
     if plane >= 0:
-        surface = _surface_on(tree.walls, np.int32(plane), point)
+        surface = _surface_on(tree.walls, as_int(plane), point)
     else:
         tiles = tree.floor if point[2] < tree.walls.height / 2 else tree.ceiling
         surface = surface_at(tiles, point[0], point[1], 4 * tree.walls.tolerance)

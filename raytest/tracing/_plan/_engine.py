@@ -19,6 +19,8 @@ from raytest.tracing._plan._search import BURST, Found, Scratch, find_routes
 from raytest.tracing._plan._tree import Tree
 
 _BLOCK_PATHS = 1 << 19
+_TESTS_PER_TASK = 200_000
+"""The fewest beam tests that repay handing work to a thread."""
 _BYTES_PER_PATH = 47
 """At the peak: the result, and the routes from which it is written."""
 
@@ -54,6 +56,7 @@ class PlanEngine:
             max_transmissions,
         )
         self._grid, self._most_hits = bin_beams(layout, beams)
+        self._grain = 1 + _TESTS_PER_TASK // self._most_hits
 
     def serves(self, receivers: FloatArray) -> BoolArray:
         return self._layout.spans(receivers[:, 2])
@@ -77,7 +80,9 @@ class PlanEngine:
     def trace(self, receivers: FloatArray, threads: int | None) -> Paths:
         """Counts the paths first, so that all threads can then write straight into the result."""
         counts = np.empty(len(receivers), np.int64)
-        ranges = map_ranges(lambda *span: self._find(receivers, counts, *span), len(receivers), threads)
+        ranges = map_ranges(
+            lambda *span: self._find(receivers, counts, *span), len(receivers), threads, self._grain
+        )
         blocks = [block for blocks in ranges for block in blocks]
         offsets = offsets_from_counts(counts)
         out = Columns(*allocate_together([(kind, each * int(offsets[-1])) for kind, each in COLUMN_TYPES]))
@@ -144,7 +149,7 @@ class PlanEngine:
             receivers, found = paths.receivers[start:stop], Found(paths._route, transmissions)
             fill_meetings(self._tree, receivers, rows, found, self._scratch(), first_row, offsets[1:], out)
 
-        map_ranges(fill, len(paths.receivers), threads)
+        map_ranges(fill, len(paths.receivers), threads, self._grain)
         normal, material = self._layout.surface_normal, self._layout.surface_material
         return Interactions(offsets, surface, transmitted, out.point_m if points else None, normal, material)
 
@@ -153,6 +158,7 @@ def _refuse_if_too_many(paths_per_receiver: float, receivers: int) -> None:
     needed = paths_per_receiver * receivers * _BYTES_PER_PATH
     if needed > physical_bytes():
         raise InputError(
-            f"{receivers:,} receivers with about {paths_per_receiver:,.0f} paths each need {needed / 1e9:,.0f} GB, "
-            "more than this machine has: lower max_order, or stream fewer at a time with trace_chunks"
+            f"{receivers:,} receivers with about {paths_per_receiver:,.0f} paths each need "
+            f"{needed / 1e9:,.0f} GB, more than this machine has: lower max_order, or stream fewer "
+            "receivers at a time with trace_chunks"
         )

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._arrays import FloatArray, IntArray, offsets_from_counts
-from raytest.tracing._plan._compile import entry, inlined
+from raytest._arrays import IntArray, offsets_from_counts
 from raytest.tracing._plan._beams import span_of_ray
-from raytest.tracing._plan._layout import HORIZON, Layout, Records
+from raytest.tracing._plan._compile import entry, inlined
+from raytest.tracing._plan._layout import HORIZON, Layout, Record, Records
 
 _CELL_M = 0.6
 _MAX_CELLS = 65_536
@@ -17,7 +17,7 @@ _MARGIN_M = 1e-3
 
 
 class Grid(NamedTuple):
-    """Cell c lists `beam[offsets[c]:offsets[c + 1]]` in rising order. The last cell is all that lies outside."""
+    """Cell c lists `beam[offsets[c]:offsets[c + 1]]` in rising order. The last is all outside."""
 
     reach_x: float
     reach_y: float
@@ -32,27 +32,27 @@ def bin_beams(layout: Layout, beams: Records) -> tuple[Grid, int]:
     """The grid, and the length of its longest list."""
     reach_x, reach_y = layout.reach.tolist()
     size = max(_CELL_M, math.sqrt(4 * reach_x * reach_y / _MAX_CELLS))
-    unbounded = np.flatnonzero(layout.walls.panels["line"][beams["panel"]] == HORIZON)
-    corners = np.empty((4, 2))
+    # Where beams are many, a sample of them tells cheaply how large the cells must be.
+    stride = 1 if len(beams) < 30_000 else len(beams) // 3000
     while True:
         columns, rows = math.ceil(2 * reach_x / size), math.ceil(2 * reach_y / size)
-        counts = np.zeros(columns * rows + 1, np.int64)
-        grid = Grid(reach_x, reach_y, 1 / size, columns, rows, counts, np.empty(0, np.uint32))
-        # A sample tells cheaply whether the cells are too small for this many beams.
-        stride = 1 + len(beams) // 5000
-        _enter(grid, beams, stride, corners)
+        grid = Grid(reach_x, reach_y, 1 / size, columns, rows, np.empty(0, np.int64), np.empty(0, np.uint32))
+        counts = _count(layout, grid, beams, stride)
         if counts.sum() * stride <= _MAX_ENTRIES:
             break
         size *= 1.5
     if stride > 1:
-        counts[:] = 0
-        _enter(grid, beams, 1, corners)
-    counts[-1] = len(unbounded)
+        counts = _count(layout, grid, beams, 1)
     offsets = offsets_from_counts(counts)
-    entries = np.empty(offsets[-1], np.uint32)
-    entries[offsets[-2] :] = unbounded
-    _enter(grid._replace(offsets=offsets.copy(), beam=entries), beams, 1, corners)
-    return grid._replace(offsets=offsets, beam=entries), int(counts.max())
+    grid = grid._replace(offsets=offsets, beam=np.empty(offsets[-1], np.uint32))
+    _enter(grid, layout.walls.panels, beams, 1, offsets.copy(), False)
+    return grid, int(counts.max())
+
+
+def _count(layout: Layout, grid: Grid, beams: Records, stride: int) -> IntArray:
+    steps = np.zeros(grid.columns * grid.rows + 2, np.int64)
+    _enter(grid, layout.walls.panels, beams, stride, steps, True)
+    return steps.cumsum()[:-1]
 
 
 @inlined
@@ -64,49 +64,82 @@ def cell_at(grid: Grid, x: float, y: float) -> int:
 
 
 @entry
-def _enter(grid: Grid, beams: Records, stride: int, corners: FloatArray) -> None:
-    """Advances the offset of each cell that a beam touches, and lists the beam there if there is a list."""
+def _enter(
+    grid: Grid, panels: Records, beams: Records, stride: int, cursor: IntArray, counting: bool
+) -> None:
+    """Lists each beam at the `cursor` of the cells that it touches, or notes there how the counts step."""
     margin = _MARGIN_M * grid.cells_per_m
+    outside = grid.columns * grid.rows
     for index in range(0, len(beams), stride):
-        _corners_in_cells(grid, beams[index], corners)
-        bottom = min(corners[0, 1], corners[1, 1], corners[2, 1], corners[3, 1]) - margin
-        top = max(corners[0, 1], corners[1, 1], corners[2, 1], corners[3, 1]) + margin
+        beam = beams[index]
+        near_right, far_right = _ends_of_side(grid, beam, beam.right_x, beam.right_y)
+        near_left, far_left = _ends_of_side(grid, beam, beam.left_x, beam.left_y)
+        edges = (
+            _edge(near_right, far_right),
+            _edge(far_right, far_left),
+            _edge(far_left, near_left),
+            _edge(near_left, near_right),
+        )
+        bottom = min(edges[0].bottom, edges[2].bottom) - margin
+        top = max(edges[0].top, edges[2].top) + margin
         for row in range(int(max(bottom, 0.0)), int(min(top + 1, grid.rows))):
-            left, right = _extent(corners, row - margin, row + 1 + margin)
+            left, right = _extent(edges, row - margin, row + 1 + margin)
             first, last = int(max(left - margin, 0.0)), int(min(right + margin + 1, grid.columns))
-            for cell in range(row * grid.columns + first, row * grid.columns + last):
-                if len(grid.beam):
-                    grid.beam[grid.offsets[cell]] = index
-                grid.offsets[cell] += 1
+            if first < last:
+                _enter_cells(
+                    grid, index, row * grid.columns + first, row * grid.columns + last, cursor, counting
+                )
+        if panels[beam.panel].line == HORIZON:
+            _enter_cells(grid, index, outside, outside + 1, cursor, counting)
 
 
 @inlined
-def _corners_in_cells(grid: Grid, beam: Records, corners: FloatArray) -> None:
-    for side in range(2):
-        x, y = (beam.left_x, beam.left_y) if side else (beam.right_x, beam.right_y)
-        span = span_of_ray(beam, x, y)
-        for end in range(2):
-            corner = 3 - end if side else end
-            corners[corner, 0] = (beam.x + span[end] * x + grid.reach_x) * grid.cells_per_m
-            corners[corner, 1] = (beam.y + span[end] * y + grid.reach_y) * grid.cells_per_m
+def _enter_cells(grid: Grid, index: int, first: int, last: int, cursor: IntArray, counting: bool) -> None:
+    if counting:
+        cursor[first] += 1
+        cursor[last] -= 1
+        return
+    for cell in range(np.uint64(first), np.uint64(last)):
+        grid.beam[np.uint64(cursor[cell])] = index
+        cursor[cell] += 1
+
+
+_Corner = tuple[float, float]
+
+
+class _Edge(NamedTuple):
+    """A side of a beam, in cells: from (x, bottom) to (x + run, top)."""
+
+    bottom: float
+    top: float
+    x: float
+    run: float
+    per_rise: float
 
 
 @inlined
-def _extent(corners: FloatArray, bottom: float, top: float) -> tuple[float, float]:
+def _ends_of_side(grid: Grid, beam: Record, dx: float, dy: float) -> tuple[_Corner, _Corner]:
+    near, far = span_of_ray(beam, dx, dy)
+    x, y, scale = beam.x + grid.reach_x, beam.y + grid.reach_y, grid.cells_per_m
+    return ((x + near * dx) * scale, (y + near * dy) * scale), (
+        (x + far * dx) * scale,
+        (y + far * dy) * scale,
+    )
+
+
+@inlined
+def _edge(first: _Corner, second: _Corner) -> _Edge:
+    low, high = (first, second) if first[1] < second[1] else (second, first)
+    return _Edge(low[1], high[1], low[0], high[0] - low[0], 1 / max(high[1] - low[1], 1e-100))
+
+
+@inlined
+def _extent(edges: tuple[_Edge, ...], bottom: float, top: float) -> tuple[float, float]:
     """The range of x of a convex polygon between two values of y."""
     left, right = 1e9, -1e9
-    for corner in range(4):
-        x0, y0, x1, y1 = (
-            corners[corner - 1, 0],
-            corners[corner - 1, 1],
-            corners[corner, 0],
-            corners[corner, 1],
-        )
-        if max(y0, y1) < bottom or min(y0, y1) > top:
-            continue
-        if y0 != y1:
-            slope = (x1 - x0) / (y1 - y0)
-            x0 += (min(max(y0, bottom), top) - y0) * slope
-            x1 += (min(max(y1, bottom), top) - y1) * slope
-        left, right = min(left, x0, x1), max(right, x0, x1)
+    for edge in edges:
+        x0 = edge.x + edge.run * max((bottom - edge.bottom) * edge.per_rise, 0.0)
+        x1 = edge.x + edge.run * min((top - edge.bottom) * edge.per_rise, 1.0)
+        if (edge.top >= bottom) & (edge.bottom <= top):
+            left, right = min(left, x0, x1), max(right, x0, x1)
     return left, right

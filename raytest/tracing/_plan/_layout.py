@@ -1,7 +1,7 @@
 """A scene seen from above, if it is made of upright rectangles between a flat floor and ceiling."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
 from raytest.scene._scene import Scene
+from raytest.tracing._plan._boxes import nest_boxes
 from raytest.tracing._plan._lines import Lines, cluster, group_into_lines, unshared_edges
 
-Records = NDArray[np.void]
+Records = NDArray[Any]
+Record = Any
+"""One row of records. Kernels read its fields as attributes."""
 
 OPEN = -1
 """In place of a surface: nothing is there."""
@@ -30,7 +33,7 @@ PANEL = np.dtype(
     ],
     align=True,
 )
-"""A stretch of the line n·p = offset with the same bands all along. At a `rim` the floor or ceiling changes."""
+"""A stretch of the line n·p = offset with the same bands all along. At a `rim`, floor or ceiling change."""
 BAND = np.dtype(
     [("bottom", np.float64), ("top", np.float64), ("surface", np.int32), ("coat", np.int32)], align=True
 )
@@ -41,6 +44,7 @@ class Walls(NamedTuple):
     """What the kernels know of a plan. The floor is at z = 0."""
 
     panels: Records
+    boxes: Records
     bands: Records
     surface_plane: IntArray
     """The line of each surface, or LEVEL for those of the floor and the ceiling"""
@@ -124,6 +128,8 @@ def _find_layout(scene: Scene) -> Layout | None:
     sides = np.roll(triangles, -1, axis=1) - triangles
     normals = np.cross(sides[:, 0], sides[:, 1])
     solid = np.linalg.norm(normals, axis=1) > tolerance * np.linalg.norm(sides, axis=2).max(axis=1)
+    if not solid.any():
+        return None
     on_floor = solid & (triangles[:, :, 2].max(axis=1) <= tolerance)
     on_ceiling = solid & (triangles[:, :, 2].min(axis=1) >= height - tolerance)
     upright = np.flatnonzero(solid & ~on_floor & ~on_ceiling)
@@ -215,7 +221,8 @@ def _walls(
         for owner, *row in table.tolist():
             by_line[int(owner)].append(row)
 
-    panels, bands = [], []
+    panels: list[tuple[float, ...]] = []
+    bands: list[tuple[float, ...]] = []
     for line, ((nx, ny), offset) in enumerate(zip(lines.normal.tolist(), lines.offset.tolist(), strict=True)):
         for start, end, coats, rim in _stretches(edges_on[line], rims_on[line], height, tolerance):
             stack = [(top, surfaces.number(line, (nx, ny, 0.0), coat), coat) for top, coat in coats]
@@ -231,7 +238,8 @@ def _walls(
         ends = [value for s in (-half, half) for value in (nx * offset - ny * s, ny * offset + nx * s)]
         panels.append((*ends, nx, ny, offset, HORIZON, 0, 0, False, False, True, False))
     planes = np.array([line for *_, line in surfaces.rows], np.int32)
-    return Walls(np.array(panels, PANEL), np.array(bands, BAND), planes, height, tolerance)
+    boxes, order = nest_boxes(np.array([panel[:4] for panel in panels]).reshape(-1, 2, 2), frame=4)
+    return Walls(np.array(panels, PANEL)[order], boxes, np.array(bands, BAND), planes, height, tolerance)
 
 
 _Stack = list[tuple[float, int]]
@@ -241,16 +249,24 @@ _Stack = list[tuple[float, int]]
 def _stretches(
     edges: list[list[float]], rims: list[list[float]], height: float, tolerance: float
 ) -> list[tuple[float, float, _Stack, bool]]:
-    """One line, cut wherever its bands change: (start, end, bands, whether it is a rim)."""
+    """One line, cut wherever its bands change: (start, end, bands, whether it is a rim).
+
+    Edges are rows (start, end, z, coat, step), and rims are rows (start, end).
+    """
     cuts = sorted({value for row in edges + rims for value in row[:2]})
     stretches: list[tuple[float, float, _Stack, bool]] = []
     start = cuts[0] if cuts else 0.0
+    waiting = sorted(edges + rims, reverse=True)
+    here: list[list[float]] = []
     for end in cuts:
         if end - start <= tolerance:
             continue
         middle = (start + end) / 2
-        stack = _stack([row[2:] for row in edges if row[0] < middle < row[1]], height, tolerance)
-        rim = any(row[0] < middle < row[1] for row in rims)
+        while waiting and waiting[-1][0] < middle:
+            here.append(waiting.pop())
+        here = [row for row in here if row[1] > middle]
+        stack = _stack([row[2:] for row in here if len(row) > 2], height, tolerance)
+        rim = any(len(row) == 2 for row in here)
         if stretches and stretches[-1][1:] == (start, stack, rim):
             start = stretches.pop()[0]
         if rim or stack != [(np.inf, -1)]:

@@ -28,7 +28,7 @@ def cluster(values: FloatArray, groups: IntArray, gap: float) -> IntArray:
 
 
 def unshared_edges(edges: FloatArray, owners: IntArray) -> tuple[IntArray, FloatArray]:
-    """The rows of edges (n, 2, 2) that no reversed edge of the same owner (n, k) cancels, and their copies."""
+    """The rows of edges (n, 2, 2) that no reversed edge of their owner (n, k) cancels, and their copies."""
     run, rise = (edges[:, 1] - edges[:, 0]).T
     sense = np.where(run != 0, np.sign(run), np.sign(rise))
     forwards = np.where(sense[:, None, None] < 0, edges[:, ::-1], edges).reshape(-1, 4)

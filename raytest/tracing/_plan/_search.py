@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._plan._compile import entry, helper, inlined
+from raytest.tracing._plan._compile import as_int, entry, helper, inlined
 from raytest.tracing._plan._edges import settle
 from raytest.tracing._plan._grid import Grid, cell_at
 from raytest.tracing._plan._heights import BLOCKED, climb_of, finds_mirrors, through_gates, unfold
@@ -47,7 +47,7 @@ def find_routes(
 ) -> tuple[int, int]:
     """Serves receivers while `found` has room. Returns how many were served, and their number of paths."""
     walls, beams, images = tree.walls, tree.beams, tree.images
-    total = np.int64(0)
+    total = as_int(0)
     for receiver in range(len(receivers)):
         point = local_point(tree, receivers, receiver)
         count = _beams_around(walls, beams, grid, point[0], point[1], scratch.hits)
@@ -56,7 +56,7 @@ def find_routes(
         first = total
         on_level = min(point[2], walls.height - point[2]) <= walls.tolerance
         for hit in range(count):
-            route = np.int64(scratch.hits[hit])
+            route = as_int(scratch.hits[hit])
             beam = beams[route >> BEAM_SHIFT]
             if on_level or route & ON_EDGE or beam.gated or beam.off_floor:
                 total = _add_survivors(tree, route, point, scratch, found, first, total)
@@ -92,7 +92,7 @@ def _beams_around(walls: Walls, beams: Records, grid: Grid, x: float, y: float, 
         verdict = hits[row]
         hits[count] = candidates[row] << BEAM_SHIFT | verdict & ON_EDGE
         count += np.uint64(verdict & 1)
-    return np.int64(count)
+    return as_int(count)
 
 
 @inlined
@@ -143,7 +143,7 @@ def _add_on_edge(
     """Adds a path on an edge once, as the limit of the neighbours that give the fewest transmissions."""
     walls, legs = tree.walls, scratch.legs
     row = first
-    while row < total and not _same_path(tree, route, np.int64(found.route[row]), point, legs):
+    while row < total and not _same_path(tree, route, as_int(found.route[row]), point, legs):
         row += 1
     fewest = found.transmissions[row] if row < total else tree.max_transmissions + 1
     count = unfold(walls, tree.beams, route >> BEAM_SHIFT, point[0], point[1], legs)
@@ -154,7 +154,7 @@ def _add_on_edge(
             tree.beams[route >> BEAM_SHIFT].transmissions + through_gates(walls, legs, count, climb, nudge)[0]
         )
         if passed < fewest and finds_mirrors(walls, legs, count, climb, nudge):
-            passed = settle(tree, side, point, legs, scratch.draft, scratch.settled, np.int64(0))
+            passed = settle(tree, side, point, legs, scratch.draft, scratch.settled, as_int(0))
             if passed < fewest:
                 found.route[row], found.transmissions[row], fewest = side, passed, passed
     return total + (row == total and fewest <= tree.max_transmissions)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest.tracing._plan._compile import helper, inlined
-from raytest.tracing._plan._layout import HORIZON, Records, Walls
+from raytest._arrays import IntArray
+from raytest.tracing._plan._compile import as_int, helper, inlined
+from raytest.tracing._plan._layout import HORIZON, Record, Records, Walls
 
 PIECE = np.dtype(
     [("end", np.float64), ("base", np.float64), ("slope", np.float64), ("panel", np.int64)], align=True
@@ -54,12 +55,12 @@ def _append(pieces: Records, count: int, end: float, base: float, slope: float, 
     return count + 1
 
 
-@helper
+@inlined
 def _overlay(
     view: Records, count: int, out: Records, low: float, high: float, base: float, slope: float, panel: int
 ) -> int:
     """Writes to `out` the view with one more panel, which spans [low, high]. Returns its length."""
-    written = np.int64(0)
+    written = as_int(0)
     start = 0.0
     for index in range(count):
         old = view[index]
@@ -82,36 +83,89 @@ def _overlay(
 
 
 @helper
-def look(walls: Walls, wedge: Wedge, work: Records) -> tuple[int, int]:
-    """Lists the pieces that the wedge lights, from right to left. Returns their row of `work` and number."""
+def look(walls: Walls, wedge: Wedge, views: Records, stack: IntArray) -> tuple[int, int]:
+    """Lists the pieces that the wedge lights, from right to left. Returns their row of `views` and number."""
     row = 0
-    count = _append(work[row], np.int64(0), 1.0, 0.0, 0.0, np.int64(NO_PANEL))
-    for index in range(len(walls.panels)):
-        panel = walls.panels[index]
-        x0, y0, x1, y1 = panel.x0 - wedge.x, panel.y0 - wedge.y, panel.x1 - wedge.x, panel.y1 - wedge.y
-        right0, right1 = wedge.right_x * y0 - wedge.right_y * x0, wedge.right_x * y1 - wedge.right_y * x1
-        left0, left1 = wedge.left_y * x0 - wedge.left_x * y0, wedge.left_y * x1 - wedge.left_x * y1
-        near0 = wedge.near_x * x0 + wedge.near_y * y0 - wedge.near_distance
-        near1 = wedge.near_x * x1 + wedge.near_y * y1 - wedge.near_distance
-        if min(max(right0, right1), max(left0, left1), max(near0, near1)) < 0:
+    count = _append(views[row], as_int(0), 1.0, 0.0, 0.0, as_int(NO_PANEL))
+    ahead = (wedge.right_x + wedge.left_x, wedge.right_y + wedge.left_y, 1.0)
+    farthest = 0.0
+    stack[0], waiting = 0, 1
+    while waiting:
+        waiting -= 1
+        index = stack[waiting]
+        box = walls.boxes[index]
+        if _misses(wedge, box, farthest):
             continue
-        distance = panel.offset - panel.nx * wedge.x - panel.ny * wedge.y
-        if abs(distance) <= walls.tolerance or (panel.line == wedge.near_line and panel.line != HORIZON):
+        if box.second:
+            # The nearer half goes on top: it may hide the other.
+            halves = (box.second, index + 1) if ahead[box.axis] > 0 else (index + 1, box.second)
+            stack[waiting], stack[waiting + 1] = halves
+            waiting += 2
             continue
-        enter, leave = _clip(0.0, 1.0, right0, right1)
-        enter, leave = _clip(enter, leave, left0, left1)
-        enter, leave = _clip(enter, leave, near0, near1)
-        if enter >= leave:
-            continue
-        first = _ray_at(right0, right1, left0, left1, enter)
-        last = _ray_at(right0, right1, left0, left1, leave)
-        base = (panel.nx * wedge.right_x + panel.ny * wedge.right_y) / distance
-        slope = (panel.nx * wedge.left_x + panel.ny * wedge.left_y) / distance - base
-        count = _overlay(
-            work[row], count, work[1 - row], min(first, last), max(first, last), base, slope, index
-        )
-        row = 1 - row
+        for panel in range(box.start, box.stop):
+            low, high, base, slope = _project(walls, wedge, walls.panels[panel])
+            if low < high and max(base + slope * low, base + slope * high) > farthest:
+                count = _overlay(views[row], count, views[1 - row], low, high, base, slope, as_int(panel))
+                row = 1 - row
+                farthest = _farthest(wedge, views[row], count, walls.tolerance)
     return row, count
+
+
+@inlined
+def _misses(wedge: Wedge, box: Record, farthest: float) -> bool:
+    """Whether a box lies beside the wedge, before its near line, or behind a view of that least nearness."""
+    x, y = box.x - wedge.x, box.y - wedge.y
+    ahead_x, ahead_y = wedge.right_x + wedge.left_x, wedge.right_y + wedge.left_y
+    return (
+        min(
+            _highest(box, x, y, -wedge.right_y, wedge.right_x),
+            _highest(box, x, y, wedge.left_y, -wedge.left_x),
+            _highest(box, x, y, wedge.near_x, wedge.near_y) - wedge.near_distance,
+            _highest(box, x, y, -ahead_x, -ahead_y) * farthest + (ahead_x**2 + ahead_y**2) / 2,
+        )
+        < 0
+    )
+
+
+@inlined
+def _highest(box: Record, x: float, y: float, nx: float, ny: float) -> float:
+    """The largest n·p in a box centred at (x, y)."""
+    return nx * x + ny * y + abs(nx) * box.half_x + abs(ny) * box.half_y
+
+
+@inlined
+def _farthest(wedge: Wedge, view: Records, count: int, tolerance: float) -> float:
+    """The least nearness in a view. Gaps too narrow for a beam do not count."""
+    width = wedge.right_x * wedge.left_y - wedge.right_y * wedge.left_x
+    start, nearness = 0.0, np.inf
+    for piece in view[:count]:
+        if (piece.end - start) * width > tolerance / 4:
+            nearness = min(nearness, piece.base + piece.slope * start, piece.base + piece.slope * piece.end)
+        start = piece.end
+    return max(nearness, 0.0) if nearness < np.inf else 0.0
+
+
+@inlined
+def _project(walls: Walls, wedge: Wedge, panel: Record) -> tuple[float, float, float, float]:
+    """The range of t in which the wedge meets a panel, and the base and slope of its nearness."""
+    x0, y0, x1, y1 = panel.x0 - wedge.x, panel.y0 - wedge.y, panel.x1 - wedge.x, panel.y1 - wedge.y
+    right0, right1 = wedge.right_x * y0 - wedge.right_y * x0, wedge.right_x * y1 - wedge.right_y * x1
+    left0, left1 = wedge.left_y * x0 - wedge.left_x * y0, wedge.left_y * x1 - wedge.left_x * y1
+    near0 = wedge.near_x * x0 + wedge.near_y * y0 - wedge.near_distance
+    near1 = wedge.near_x * x1 + wedge.near_y * y1 - wedge.near_distance
+    distance = panel.offset - panel.nx * wedge.x - panel.ny * wedge.y
+    outside = min(max(right0, right1), max(left0, left1), max(near0, near1)) < 0
+    if outside or abs(distance) <= walls.tolerance or (panel.line == wedge.near_line != HORIZON):
+        return 0.0, 0.0, 0.0, 0.0
+    enter, leave = _clip(0.0, 1.0, right0, right1)
+    enter, leave = _clip(enter, leave, left0, left1)
+    enter, leave = _clip(enter, leave, near0, near1)
+    if enter >= leave:
+        return 0.0, 0.0, 0.0, 0.0
+    first, last = _ray_at(right0, right1, left0, left1, enter), _ray_at(right0, right1, left0, left1, leave)
+    base = (panel.nx * wedge.right_x + panel.ny * wedge.right_y) / distance
+    slope = (panel.nx * wedge.left_x + panel.ny * wedge.left_y) / distance - base
+    return min(first, last), max(first, last), base, slope
 
 
 @inlined
