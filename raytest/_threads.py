@@ -1,6 +1,8 @@
 """Kernels release the GIL, so plain threads put every core to work."""
 
+import functools
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -31,5 +33,35 @@ def map_ranges(
     if workers == 1 or pieces < 2:
         return [work(0, count)]
     bounds = [count * piece // pieces for piece in range(pieces + 1)]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(work, bounds[:-1], bounds[1:]))
+    results: dict[int, Result] = {}
+    waiting = deque(range(pieces))
+
+    def drain() -> None:
+        try:
+            while (piece := _next_of(waiting)) is not None:
+                results[piece] = work(bounds[piece], bounds[piece + 1])
+        finally:
+            waiting.clear()
+
+    # The caller works too, so a pool that is busy or slow to wake never holds it up.
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(workers, pieces) - 1)]
+    try:
+        drain()
+    finally:
+        errors = [helper.exception() for helper in helpers if not helper.cancel()]
+    for error in filter(None, errors):
+        raise error
+    return [results[piece] for piece in range(pieces)]
+
+
+def _next_of(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads that outlive a call, since starting them takes as long as a small job. A fork gets its own."""
+    return ThreadPoolExecutor(256, "raytest")

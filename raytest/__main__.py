@@ -1,0 +1,5 @@
+"""`python -m raytest`."""
+
+from raytest._cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""The `raytest` command: a thin layer over the package."""
+
+import importlib
+import logging
+import os
+import sys
+import warnings
+from importlib import metadata
+from typing import Annotated, Any
+
+import typer
+from rich.text import Text
+
+from raytest._cli._console import notices
+from raytest._errors import InputError, InputWarning
+
+_COMMANDS = (
+    "run",
+    "list",
+    "init",
+    "report",
+    "replay",
+    "scene",
+    "trace",
+    "cir",
+    "extract",
+    "estimate",
+    "paper",
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"raytest {metadata.version('raytest')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Test UWB localization from multipath in any building. Start with: raytest run quickstart"""
+
+
+for _name in _COMMANDS:
+    try:
+        _module = importlib.import_module(f"raytest._cli._{_name}")
+    except ModuleNotFoundError:  # TEMPORARY
+        continue
+    app.command(_name)(getattr(_module, "list_shipped" if _name == "list" else _name))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The work is spread over threads already; a pool of BLAS threads under each would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.getLogger("raytest").handlers = [_Notice()]
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="raytest")
+        except (InputError, OSError) as error:
+            _fail(str(error))
+        except MemoryError:
+            _fail("out of memory; lower the order, the number of transmissions or the size of the input")
+
+
+class _Notice(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notices.print(record.getMessage(), style="dim", soft_wrap=True)
+
+
+def _fail(message: str) -> None:
+    notices.print(Text.assemble(("Error: ", "bold red"), message), soft_wrap=True)
+    sys.exit(1)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    notices.print(Text.assemble(("Warning: ", "yellow"), str(message)), soft_wrap=True)

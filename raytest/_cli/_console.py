@@ -1,0 +1,35 @@
+"""The terminal. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+results = Console(markup=False, highlight=False, emoji=False)
+notices = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, total) that moves a bar, or writes a line for each tenth into a log."""
+    if not notices.is_terminal:
+        tenths_logged = 0
+
+        def log(done: int, total: int) -> None:
+            nonlocal tenths_logged
+            if 10 * done // total > tenths_logged:
+                tenths_logged = 10 * done // total
+                notices.print(f"{done:,} of {total:,} {unit}")
+
+        yield log
+        return
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn(unit),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with Progress(*columns, console=notices) as bar:
+        task = bar.add_task(unit, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
