@@ -22,7 +22,7 @@ _Geometries = NDArray[np.object_]
 class Facets:
     """Connected plane regions of one material, none overlapping, each tiled by convex pieces.
 
-    Coordinates count from `origin`.
+    They are in order of plane and then of material. Coordinates count from `origin`.
     """
 
     origin: FloatArray

@@ -16,7 +16,7 @@ import numpy as np
 TOUCH_M = 1e-7
 SAME_SOURCE_M = 1e-5
 NUDGE_M = 1e-3
-NUDGE_ANGLES = 0.01 + np.arange(90) * 2 * np.pi / 90
+NUDGE_ANGLES = 0.01 + np.arange(91) * 2 * np.pi / 91
 
 
 class Sheets:

@@ -81,8 +81,9 @@ def _strike_doubles(
             a, b = np.int64(hits[earlier, BEAM]), np.int64(hits[latest, BEAM])
             fewer, more = hits[latest, TRANSMISSIONS], hits[earlier, TRANSMISSIONS]
             receiver = receiver_at(points, np.int64(hits[latest, LEAF]), place)
-            # Without transmissions, the direction of arrival decides the whole path.
-            if max(fewer, more) == 0 or same_corners(planes, tree, a, b, receiver, tolerance_m):
+            # Without transmissions the direction of arrival decides the path, however rounded the mesh is.
+            is_plain = max(fewer, more) == 0 and tree.order[a] == tree.order[b]
+            if is_plain or same_corners(planes, tree, a, b, receiver, tolerance_m):
                 hits[earlier if fewer < more else latest, MASK] ^= 1 << place
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest.tracing._mesh._cast import NONE
-from raytest.tracing._mesh._geometry import FIRST, MAX_DEPTH, STOP, Geometry
+from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, PLANE, STOP, Geometry
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,
@@ -21,6 +21,7 @@ from raytest.tracing._mesh._vectors import (
     length,
     minus,
     moved,
+    scaled,
     step,
     tail,
 )
@@ -35,11 +36,12 @@ class Trail(NamedTuple):
     """(n, 2) the piece, and 1 for a transmission"""
     shares: FloatArray
     """(n,) how far along its leg each crossing is"""
-    stack: IntArray
+    stacks: IntArray
+    """for two walks of the BVH, one within the other"""
 
 
 def new_trail() -> Trail:
-    return Trail(np.empty((512, 2), np.int64), np.empty(512), np.empty(MAX_DEPTH, np.int64))
+    return Trail(np.empty((512, 2), np.int64), np.empty(512), np.empty((2, MAX_DEPTH), np.int64))
 
 
 @inlined
@@ -87,6 +89,8 @@ def follow(geometry: Geometry, tree: Tree, beam: int, receiver: Vector, most: in
         near, corner = np.int64(tree.near[start]), head(tree.apex, start)
         if near != NONE:
             corner = meeting_point(geometry.piece_plane, near, point, corner)
+            if _absorbs_at(geometry, near, corner, trail.stacks[0]):
+                return BLOCKED
         crossed = _touched(geometry, point, corner, most - transmissions, trail, count)
         if crossed <= tree.transmissions[beam] - tree.transmissions[start]:
             crossed = 0
@@ -104,33 +108,56 @@ def follow(geometry: Geometry, tree: Tree, beam: int, receiver: Vector, most: in
 @inlined
 def _touched(geometry: Geometry, start: Vector, end: Vector, most: int, trail: Trail, first: int) -> int:
     """Write the pieces that a leg crosses, in order and one for each point, and return their number."""
-    leg = minus(end, start)
-    middle, half_leg = moved(start, leg, 0.5), (leg[0] / 2, leg[1] / 2, leg[2] / 2)
+    leg, stack = minus(end, start), trail.stacks[0]
     same_share = 10 * geometry.seam_m / length(leg)
-    count, depth = 0, min(len(geometry.child), 1)
-    trail.stack[0] = 0
+    count, stack[0] = 0, 0
+    piece, depth = _next_piece(geometry, start, end, stack, np.int64(min(len(geometry.child), 1)))
+    while piece != NONE:
+        before, after = height(geometry.piece_plane, piece, start), height(geometry.piece_plane, piece, end)
+        if min(before, after) < -geometry.tolerance_m and max(before, after) > geometry.tolerance_m:
+            share = before / (before - after)
+            point = moved(start, leg, share)
+            if _holds(geometry, piece, point):
+                if not geometry.absorbs[piece]:
+                    count += _insert(trail, first, first + count, piece, share, same_share)
+                elif _absorbs_at(geometry, piece, point, trail.stacks[1]):
+                    return BLOCKED
+                if count > most:
+                    return BLOCKED
+        piece, depth = _next_piece(geometry, start, end, stack, depth)
+    return count
+
+
+@step
+def _absorbs_at(geometry: Geometry, piece: int, point: Vector, stack: IntArray) -> bool:
+    """On a seam the highest material holds, and that of a plane's last facet is the highest."""
+    links, stack[0] = geometry.piece_links, 0
+    other, depth = _next_piece(geometry, point, point, stack, np.int64(1))
+    while other != NONE:
+        is_above = links[other, PLANE] == links[piece, PLANE] and links[other, FACET] > links[piece, FACET]
+        if is_above and _holds(geometry, other, point):
+            piece = other
+        other, depth = _next_piece(geometry, point, point, stack, depth)
+    return geometry.absorbs[piece]
+
+
+@step
+def _next_piece(
+    geometry: Geometry, start: Vector, end: Vector, stack: IntArray, depth: int
+) -> tuple[int, int]:
+    """Walk on to the next piece whose box a leg meets. Returns it, or NONE, and the stack's new depth."""
+    half_leg = scaled(minus(end, start), 0.5)
+    middle = moved(start, half_leg, 1.0)
     while depth:
         depth -= 1
-        node = trail.stack[depth]
-        if not _leg_meets_box(
-            minus(middle, head(geometry.boxes, node)), half_leg, tail(geometry.boxes, node)
-        ):
-            continue
-        child = geometry.child[node]
-        if child >= 0:
-            trail.stack[depth], trail.stack[depth + 1] = child, child + 1
+        node = stack[depth]
+        if _leg_meets_box(minus(middle, head(geometry.boxes, node)), half_leg, tail(geometry.boxes, node)):
+            child = geometry.child[node]
+            if child < 0:
+                return -1 - child, depth
+            stack[depth], stack[depth + 1] = child, child + 1
             depth += 2
-            continue
-        piece = -1 - child
-        share = _crossing(geometry, piece, start, end)
-        if share < 0:
-            continue
-        if geometry.absorbs[piece]:
-            return BLOCKED
-        count += _insert(trail, first, first + count, piece, share, same_share)
-        if count > most:
-            return BLOCKED
-    return count
+    return NONE, depth
 
 
 @inlined
@@ -149,17 +176,12 @@ def _leg_meets_box(middle: Vector, half_leg: Vector, half: Vector) -> bool:
 
 
 @inlined
-def _crossing(geometry: Geometry, piece: int, start: Vector, end: Vector) -> float:
-    """How far along a leg it crosses a piece or its rim, or −1. A leg that ends in the plane does not."""
-    before, after = height(geometry.piece_plane, piece, start), height(geometry.piece_plane, piece, end)
-    if min(before, after) >= -geometry.tolerance_m or max(before, after) <= geometry.tolerance_m:
-        return -1.0
-    share = before / (before - after)
-    point = moved(start, minus(end, start), share)
+def _holds(geometry: Geometry, piece: int, point: Vector) -> bool:
+    """Whether a point of its plane lies in a piece or on its rim."""
     for row in range(geometry.piece_links[piece, FIRST], geometry.piece_links[piece, STOP]):
         if dot(minus(point, head(geometry.rims, row)), tail(geometry.rims, row)) < -geometry.seam_m:
-            return -1.0
-    return share
+            return False
+    return True
 
 
 @inlined
