@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from raytest._errors import InputError
+
 _PANEL = "Reading the plan"
 
 Plan = Annotated[
@@ -34,3 +36,27 @@ Layers = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+Level = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The storey, where the file has several.", rich_help_panel=_PANEL),
+]
+Materials = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--material",
+        metavar="GLOB=MATERIAL",
+        help="The material of layers or objects, such as '*WALL*=brick'. May be repeated.",
+        rich_help_panel=_PANEL,
+    ),
+]
+
+
+def material_rules(flags: list[str] | None) -> dict[str, str]:
+    """The `materials` of `load_scene`, from --material flags."""
+    rules = {}
+    for flag in flags or []:
+        pattern, equals, material = flag.rpartition("=")
+        rules[pattern.strip() if equals else "*"] = material
+        if not material.strip():
+            raise InputError(f"--material {flag!r}: write it as GLOB=MATERIAL, such as '*WALL*=brick'.")
+    return rules

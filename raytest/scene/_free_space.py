@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from raytest._arrays import FloatArray
+from raytest._arrays import BoolArray, FloatArray
 from raytest.scene._plan import HEADROOM_M, STEP_M
 from raytest.scene._polygons import areas_only, grown, lines_from, polygons_of, without_holes
 from raytest.scene._scene import FloorPlan
@@ -16,28 +16,30 @@ _LEVEL_BAND_M = 0.06
 _SMALLEST_ROOM_M2 = 1.5
 _NARROWEST_ROOM_M = 0.7
 _GRID_M = 1e-4
+_EXACT_TRIANGLES = 10_000
+"""Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
 _HORIZONTAL = 0.95
 """The least |normal z| of a floor or a ceiling."""
 
 
-def floor_plan_of(triangles: FloatArray) -> FloorPlan:
-    """The lowest storey of (T, 3, 3) triangles, seen from above."""
+def floor_plan_of(triangles: FloatArray, storey: int = 0) -> FloorPlan:
+    """One storey of (T, 3, 3) triangles, seen from above."""
     areas, normals = areas_and_normals(triangles)
     upright = np.abs(normals[:, 2])
     level = triangles[..., 2].mean(axis=1)
-    floor_z, ceiling_z = storeys_of(triangles)[0]
+    floor_z, ceiling_z = storeys_of(triangles)[storey]
     walls = _section(triangles, floor_z + min(_CUT_HEIGHT_M, (ceiling_z - floor_z) / 2) + 1e-5)
 
     lying = (upright > 0.5) & (areas > 0)
     above_floor = lying & (level > floor_z + STEP_M)
-    floor = _shadow(triangles[lying & ~above_floor & (level > floor_z - 2 * STEP_M)])
-    roof = _shadow(triangles[lying & (level > max(floor_z + STEP_M, ceiling_z - 2 * STEP_M))])
+    floor = shadow_of(triangles[lying & ~above_floor & (level > floor_z - 2 * STEP_M)])
+    roof = shadow_of(triangles[lying & (level > max(floor_z + STEP_M, ceiling_z - 2 * STEP_M))])
     cells = polygons_of(shapely.polygonize(shapely.get_parts(walls)))
     footprint = _footprint(triangles, floor, roof, walls, cells)
 
     under_ceiling = above_floor & (level < ceiling_z - 2 * STEP_M)
-    low = _shadow(triangles[under_ceiling & (level < floor_z + HEADROOM_M)])
-    lids = _shadow(triangles[under_ceiling])
+    low = shadow_of(triangles[under_ceiling & (level < floor_z + HEADROOM_M)])
+    lids = shadow_of(triangles[under_ceiling])
     solids = [cell for cell in cells if _is_solid(cell, lids, footprint.area)]
     obstacles = areas_only(shapely.union_all([low, *solids]).intersection(footprint))
     free_space = areas_only(footprint.difference(obstacles))
@@ -88,22 +90,41 @@ def _levels(triangles: FloatArray) -> list[float]:
     return sorted(set(levels))
 
 
-def _section(triangles: FloatArray, z: float) -> Geometry:
-    """The lines in which a horizontal plane cuts the mesh, split where they meet."""
+def cut_segments(triangles: FloatArray, z: float) -> tuple[FloatArray, BoolArray]:
+    """The (n, 2, 2) segments in which a horizontal plane cuts the mesh, and which triangles it cuts."""
     start, end = triangles, np.roll(triangles, -1, axis=1)
     crossed = (start[..., 2] > z) != (end[..., 2] > z)
     start, end = start[crossed], end[crossed]
     share = (z - start[:, 2]) / (end[:, 2] - start[:, 2])
-    segments = (start + share[:, None] * (end - start))[:, :2].reshape(-1, 2, 2)
+    return (start + share[:, None] * (end - start))[:, :2].reshape(-1, 2, 2), crossed.any(axis=1)
+
+
+def _section(triangles: FloatArray, z: float) -> Geometry:
+    """The same cut as few lines, split where they meet."""
+    segments, _ = cut_segments(triangles, z)
     lines = shapely.line_merge(shapely.union_all(lines_from(segments), grid_size=_GRID_M))
     return shapely.multilinestrings(shapely.get_parts(lines.simplify(2 * _GRID_M))) if lines.length else lines
 
 
-def _shadow(triangles: FloatArray) -> Geometry:
+def shadow_of(triangles: FloatArray) -> Geometry:
     """The area that triangles cover, seen from above."""
     if not len(triangles):
         return shapely.MultiPolygon()
-    return areas_only(shapely.union_all(shapely.polygons(triangles[..., :2]), grid_size=_GRID_M))
+    flat = triangles[..., :2]
+    widths = np.ptp(flat, axis=1).max(axis=1)
+    order = np.argsort(-widths, kind="stable")
+    shapes = list(shapely.polygons(flat[order[:_EXACT_TRIANGLES]]))
+    if len(small := order[_EXACT_TRIANGLES:]):
+        shapes += _tiles_under(flat[small].mean(axis=1), max(0.05, float(widths[small[0]])))
+    return areas_only(shapely.union_all(shapes, grid_size=_GRID_M))
+
+
+def _tiles_under(points: FloatArray, width_m: float) -> list[shapely.Polygon]:
+    """The squares of a grid that hold a point, joined into strips."""
+    tiles = np.unique(np.floor(points / width_m) @ (1, 1j))
+    breaks = np.flatnonzero(np.diff(tiles) != 1j)
+    first, last = tiles[np.r_[0, breaks + 1]] * width_m, (tiles[np.r_[breaks, -1]] + 1 + 1j) * width_m
+    return list(shapely.box(first.real, first.imag, last.real, last.imag))
 
 
 def _footprint(
@@ -131,6 +152,9 @@ def _is_solid(cell: shapely.Polygon, lids: Geometry, floor_area_m2: float) -> bo
     """Whether a closed cell of the section is the inside of a wall, a pillar or a cupboard."""
     if cell.area > floor_area_m2 / 2:
         return False
-    if cell.area < _SMALLEST_ROOM_M2 or grown(cell, -_NARROWEST_ROOM_M / 2).is_empty:
-        return True
-    return bool(cell.intersection(lids).area > 0.95 * cell.area)
+    return is_cavity(cell) or bool(cell.intersection(lids).area > 0.95 * cell.area)
+
+
+def is_cavity(cell: shapely.Polygon) -> bool:
+    """Whether a closed cell is too small or too narrow to be a room."""
+    return bool(cell.area < _SMALLEST_ROOM_M2 or grown(cell, -_NARROWEST_ROOM_M / 2).is_empty)

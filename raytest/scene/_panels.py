@@ -51,7 +51,7 @@ def panel_triangles(panel: Panel) -> FloatArray:
 
 
 def cut_holes(panels: list[Panel], holes: Sequence[Hole]) -> list[list[Panel]]:
-    """What is left of each panel, with the fillings. A hole goes through all panels in line with the nearest."""
+    """What is left of each panel, with the fillings. A hole cuts all panels in line with the nearest."""
     pieces = [[panel] for panel in panels]
     if holes and not panels:
         raise InputError(f"{holes[0].key}: the plan has no wall to open.")

@@ -16,7 +16,7 @@ from raytest.scene._materials import Material
 from raytest.scene._panels import XY, Hole, Panel, cut_holes, panel_triangles, panels_along
 from raytest.scene._plan_file import Furniture, Pillar, PlanFile, Shape
 from raytest.scene._plan_materials import Palette
-from raytest.scene._polygons import areas_only, flat_triangles, lines_from
+from raytest.scene._polygons import areas_only, flat_triangles, grown, lines_from, polygons_of
 from raytest.scene._scene import FloorPlan, Scene
 
 HEADROOM_M = 1.9
@@ -56,10 +56,11 @@ def _build(plan: PlanFile, name: str) -> Scene:
 
     obstacles = areas_only(shapely.union_all(in_the_way))
     barred = [_shape(area, f"keep_out[{i}]", area.holes) for i, area in enumerate(plan.keep_out)]
+    free_space = footprint.difference(shapely.union_all([obstacles, *barred]))
     barriers = dict.fromkeys(p[:2] for p in outer + inner if p.bottom < HEADROOM_M and p.top > STEP_M)
     floor_plan = FloorPlan(
         footprint=footprint,
-        free_space=areas_only(footprint.difference(shapely.union_all([obstacles, *barred]))),
+        free_space=areas_only(_clear_of(outer + inner, free_space) if plan.thick_walls else free_space),
         walls=lines_from(np.array(list(barriers))),
         obstacles=obstacles,
         floor_z_m=plan.floor_z,
@@ -68,6 +69,17 @@ def _build(plan: PlanFile, name: str) -> Scene:
     observers = np.array(plan.observers, np.float64).reshape(-1, 3)
     _check_observers(observers, floor_plan)
     return Scene(name, triangles, triangle_material, materials, floor_plan, observers)
+
+
+def _clear_of(panels: list[Panel], free_space: shapely.Geometry) -> shapely.Geometry:
+    """Without the walls' thickness, and without the slivers that this leaves."""
+    panels = [panel for panel in panels if panel.bottom < HEADROOM_M]
+    widths = np.array([sum(layer.thickness_m for layer in panel.material.layers) for panel in panels])
+    lines = shapely.linestrings(np.reshape([panel[:2] for panel in panels], (-1, 2, 2)))
+    bodies = shapely.buffer(lines, np.maximum(widths / 2, 0.01), cap_style="square")
+    clear = free_space.difference(shapely.union_all(bodies))
+    cores = [core for core in polygons_of(grown(clear, -0.2)) if core.area > 0.1]
+    return clear.intersection(grown(shapely.MultiPolygon(cores), 0.2 + 1e-6))
 
 
 def _wall_panels(plan: PlanFile, footprint: Polygon, palette: Palette) -> tuple[list[Panel], list[Panel]]:

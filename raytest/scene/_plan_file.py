@@ -96,6 +96,8 @@ class PlanFile(Settings):
     description: str = ""
     height: Length = 3.0
     floor_z: Coordinate = 0.0
+    thick_walls: bool = False
+    """Keeps nodes out of the `thickness` of walls."""
     observers: tuple[tuple[Coordinate, Coordinate, Coordinate], ...] = ()
     materials: dict[str, OwnMaterial] = Field(default_factory=dict)
     outline: Outline

@@ -1,0 +1,117 @@
+"""OBJ, STL and PLY files, and tables of triangles."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from raytest._errors import InputError
+from raytest._files._text import checked_file, read_text
+from raytest.scene._import._parts import Part, check_triangle_count, triangulated
+from raytest.scene._limits import MAX_MESH_BYTES, MAX_TEXT_BYTES
+
+
+def read_obj(path: Path) -> list[Part]:
+    """Read here rather than by trimesh, which fills in concave faces such as an L-shaped floor."""
+    vertices: list[tuple[float, float, float]] = []
+    faces: dict[tuple[str, str], list[list[int]]] = {}
+    names = {"o": "", "g": "", "usemtl": ""}
+    for number, line in enumerate(read_text(path, MAX_MESH_BYTES).replace("\\\n", " ").split("\n"), 1):
+        keyword, *words = line.partition("#")[0].split() or [""]
+        try:
+            if keyword == "v":
+                x, y, z = (float(word.replace(",", ".")) for word in words[:3])
+                vertices.append((x, y, z))
+            elif keyword == "f":
+                corners = [int(word.partition("/")[0]) for word in words]
+                key = (" ".join(filter(None, dict.fromkeys([names["o"], names["g"]]))), names["usemtl"])
+                faces.setdefault(key, []).append([c + len(vertices) if c < 0 else c - 1 for c in corners])
+            elif keyword in names:
+                names[keyword] = " ".join(words)
+                if keyword == "o":
+                    names["g"] = ""
+        except ValueError:
+            raise InputError(f"line {number}: cannot read {line.strip()[:60]!r}.") from None
+    points = np.array(vertices).reshape(-1, 3)
+    return [Part(triangulated(points, group), *key) for key, group in faces.items()]
+
+
+def read_stl(path: Path) -> list[Part]:
+    from trimesh.exchange import stl
+
+    data = checked_file(path, MAX_MESH_BYTES).read_bytes()
+    count = int.from_bytes(data[80:84], "little")
+    if count and 0 <= len(data) - 84 - 50 * count < 50:
+        check_triangle_count(count)
+        loaded = stl.load_stl_binary(io.BytesIO(data[: 84 + 50 * count]))
+    elif b"vertex" in data[:4096].replace(b"\x00", b"").lower():
+        loaded = stl.load_stl_ascii(io.BytesIO(read_text(path, MAX_MESH_BYTES).encode()))
+    else:
+        raise InputError("not an STL file, or one that is cut short.")
+    return [
+        Part(
+            np.asarray(solid["vertices"], np.float64)[solid["faces"]],
+            solid.get("metadata", {}).get("name", ""),
+        )
+        for solid in loaded.get("geometry", {"": loaded}).values()
+    ]
+
+
+def read_ply(path: Path) -> list[Part]:
+    from trimesh.exchange import ply
+
+    data = checked_file(path, MAX_MESH_BYTES).read_bytes()
+    if b"format binary" not in data[:400]:
+        data = "\n".join(filter(str.strip, read_text(path, MAX_MESH_BYTES).split("\n"))).encode()
+    header, found, body = data.partition(b"end_header")
+    if not found:
+        raise InputError("not a PLY file: it has no line 'end_header'.")
+    counts = {name: int(count) for name, count in re.findall(rb"element\s+(\w+)\s+(\d+)", header)}
+    if not counts.get(b"face"):
+        raise InputError("a point cloud without faces. Turn it into a mesh first, for example in MeshLab.")
+    check_triangle_count(counts[b"face"])
+    if sum(counts.values()) > len(body):
+        raise InputError("the file is shorter than its header says.")
+    try:
+        elements = ply.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)["metadata"][
+            "_ply_raw"
+        ]
+    except ValueError as error:
+        if b"format binary" not in header:
+            raise
+        raise InputError(
+            f"cut short, or a binary PLY whose faces differ in their number of corners ({error}). "
+            "Export it triangulated, or as ASCII."
+        ) from None
+    vertices = np.column_stack([elements["vertex"]["data"][axis] for axis in "xyz"]).astype(np.float64)
+    key = next(name for name in elements["face"]["properties"] if name.startswith("vertex_ind"))
+    faces = elements["face"]["data"][key]
+    faces = faces["f1"] if faces.dtype.names else faces
+    if len(faces) != counts[b"face"]:
+        raise InputError("the file is shorter than its header says.")
+    return [Part(triangulated(vertices, faces.tolist()), "")]
+
+
+def read_triangle_table(path: Path) -> list[Part]:
+    """A CSV with the nine coordinates of a triangle in each row, as the NIST Q-D tracer writes it."""
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(path, MAX_TEXT_BYTES).split("\n"), 1):
+        cells = re.split(r"[;\t]", line.replace(",", ".")) if re.search(r"[;\t]", line) else line.split(",")
+        cells = [cell for cell in (cell.strip('" \u00a0') for cell in cells) if cell]
+        try:
+            row = [float(cell.replace("−", "-")) for cell in cells]
+        except ValueError:
+            # A title or a header.
+            if not rows and not re.match(r"[-+.\d]", cells[0]):
+                continue
+            row = []
+        if cells and len(row) != 9:
+            raise InputError(
+                f"line {number}: a CSV plan needs nine numbers a row, the corners of a triangle."
+            )
+        rows += [row] if row else []
+    return [Part(np.array(rows).reshape(-1, 3, 3), "")]
+
+
+READERS = {"OBJ": read_obj, "STL": read_stl, "PLY": read_ply, "CSV": read_triangle_table}
