@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._arrays import FloatArray, IntArray, group_of_rows, rows_of_groups
+from raytest._arrays import BoolArray, FloatArray, IntArray, group_of_rows, kept_rows, rows_of_groups
 from raytest.association._pairing import Pairing
+from raytest.estimators._differences import position_pwa
 from raytest.estimators._estimates import Clock, Estimates, Status
 from raytest.estimators._robust._offsets import coarse_offsets, first_delays, mean_offset
 from raytest.receiver._mpcs import MpcPairs
@@ -17,7 +18,6 @@ _LEAST_STD_M = 1e-6
 _MOST_STEPS = 60
 _SETTLED = 1e-3
 """A step shorter than this many standard deviations ends the fit."""
-_LEAST_EIGENVALUE = 1e-10
 
 
 class _Equations(NamedTuple):
@@ -50,12 +50,12 @@ def position_pwa_curved(
     Fits cΔ = |r e + d| − r + cε ≈ e·d + (d² − (e·d)²) / (2r) + cε, where r is the path's length to A. Unless
     the clock is `sync`, r = cτ holds only up to each observer's offset. So each link has one more unknown,
     the length of its first path, with a broad prior for when the curvature is too slight to tell it.
+    Stated standard deviations weigh the equations. It refuses the pairs that PWA refuses.
     """
-    n, observers = len(mpcs), mpcs.observers
-    if mpcs.a.direction is None:
-        nothing = np.full(n, np.nan)
-        status = np.full(n, Status.NO_DIRECTIONS, np.uint8)
-        return Estimates(status, nothing, nothing.copy(), np.full((n, 3), np.nan))
+    flat = position_pwa(mpcs, pairing, clock=clock, height_difference_m=height_difference_m)
+    if mpcs.a.direction is None or not len(pairing):
+        return flat
+    n, observers, status = len(mpcs), mpcs.observers, flat.status
     equations, removed_s = _equations(mpcs, pairing, clock)
     counts = np.diff(equations.offsets).reshape(n, observers)
     layout = _Layout(observers, clock, planar=height_difference_m is not None)
@@ -63,7 +63,6 @@ def position_pwa_curved(
     if height_difference_m is not None:
         state[:, 2] = height_difference_m
 
-    status = layout.solvable(equations, counts)
     covariance, scale = np.full((n, 3, 3), np.nan), np.full(n, _GUESSED_STD_M**2)
     active = np.flatnonzero(status == Status.OK)
     for turn in range(_MOST_STEPS):
@@ -93,18 +92,19 @@ def position_pwa_curved(
 def _equations(mpcs: MpcPairs, pairing: Pairing, clock: Clock) -> tuple[_Equations, FloatArray]:
     """The equations, and the offsets (n, observers) [s] that were taken off the delay differences."""
     assert mpcs.a.direction is not None
-    link = group_of_rows(pairing.offsets)
-    order = np.lexsort((pairing.a, link))
+    offsets, rows = kept_rows(pairing.offsets, np.isfinite(mpcs.a.direction[pairing.a]).all(axis=1))
+    link = group_of_rows(offsets)
+    order = rows[np.lexsort((pairing.a[rows], link))]
     a, b, speed = pairing.a[order], pairing.b[order], mpcs.speed_m_s
     delay, difference = mpcs.a.delay_s[a], mpcs.b.delay_s[b] - mpcs.a.delay_s[a]
-    removed = coarse_offsets(first_delays(pairing.offsets, difference).reshape(-1, mpcs.observers), clock)
-    excess = delay if clock == "sync" else delay - first_delays(pairing.offsets, delay)[link]
+    removed = coarse_offsets(first_delays(offsets, difference).reshape(-1, mpcs.observers), clock)
+    excess = delay if clock == "sync" else delay - first_delays(offsets, delay)[link]
 
     def variance(std: FloatArray | None, rows: IntArray) -> FloatArray:
         return np.zeros(len(rows)) if std is None else np.nan_to_num(std[rows], posinf=0.0) ** 2
 
     equations = _Equations(
-        pairing.offsets,
+        offsets,
         mpcs.a.direction[a],
         excess * speed,
         (difference - removed.ravel()[link]) * speed,
@@ -123,20 +123,6 @@ class _Layout:
         self.first_range, self.size = 3 + offsets, 3 + offsets + observers
         self.columns = np.array([(0, 1, 2, 3 + o % offsets, self.first_range + o) for o in range(observers)])
         self.free = np.array([True, True, not planar, not self.synchronous, not self.synchronous])
-
-    def solvable(self, equations: _Equations, counts: IntArray) -> IntArray:
-        """The status of each pair, judged by the plane-wave system."""
-        ones = np.ones(len(equations.direction))
-        slopes = np.column_stack([equations.direction, ones, 0 * ones])
-        normal = self._normal_equations(equations.offsets, slopes, ones, ones)[0]
-        normal = normal[:, : self.first_range, : self.first_range]
-        unknown = self._unknown(counts)[:, : self.first_range]
-        finite = np.isfinite(normal).all(axis=(1, 2))
-        values = np.linalg.eigvalsh(np.nan_to_num(normal) + ~unknown[:, None, :] * np.eye(self.first_range))
-        status = np.where(values[:, 0] > _LEAST_EIGENVALUE * values[:, -1], Status.OK, Status.ILL_CONDITIONED)
-        status[counts.sum(axis=1) < unknown.sum(axis=1)] = Status.TOO_FEW_MPCS
-        status[~finite] = Status.NO_DIRECTIONS
-        return status.astype(np.uint8)
 
     def step(
         self, equations: _Equations, state: FloatArray, guessed_var: FloatArray
@@ -174,7 +160,7 @@ class _Layout:
         guessed_var = np.where(learn, np.maximum(shown, _LEAST_STD_M**2), guessed_var)
         return step, length, inverse[:, :3, :3] * np.outer(self.free[:3], self.free[:3]), guessed_var
 
-    def _unknown(self, counts: IntArray) -> FloatArray:
+    def _unknown(self, counts: IntArray) -> BoolArray:
         """(n, size) which entries of the state the equations speak of."""
         unknown = np.zeros((len(counts), self.size), bool)
         for observer, columns in enumerate(self.columns):

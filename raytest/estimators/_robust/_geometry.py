@@ -12,7 +12,7 @@ Dividing by r keeps the noisy angle on the left. Without that, a fit shrinks eve
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,28 +27,32 @@ Vector = tuple[float, float, float]
 OFFSET, RANGE, STATES = 3, 4, 5
 NEAREST_M = 0.1
 """No virtual source is taken to be nearer than this."""
+TYPICAL_RANGE_M, RANGE_PRIOR_M = 10.0, 10.0
+"""The centre and the width of the prior on the length of a link's first path"""
 
 
 def record_type(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     return np.dtype((np.record, list(fields)), align=True)
 
 
-class Frame(NamedTuple):
-    bisector: Vector
-    parallax: Vector
-    normal: Vector
-    cos: float
-    """cos(θ/2)"""
-    sin: float
+# Not literals, for each of which numba would compile `axis` anew.
+BISECTOR, PARALLAX, NORMAL = cast(list[int], list(np.arange(3)))
+FRAME = (("axes", "f8", (3, 3)), ("cos", "f8"), ("sin", "f8"))
+"""The fields of a record that hold m, u, w, cos(θ/2) and sin(θ/2)"""
 
 
-@kernel
+@kernel(_nrt=False)
+def axis(frame: Record, row: int) -> Vector:
+    return frame.axes[row, 0], frame.axes[row, 1], frame.axes[row, 2]
+
+
+@kernel(_nrt=False)
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
-def frame_of(a: Record, b: Record) -> Frame:
+@kernel(_nrt=False)
+def set_frame(frame: Record, a: Record, b: Record) -> None:
     """The frame of two MPCs. The bisector is NaN for opposite directions, which then fail every gate."""
     mx, my, mz = a.x + b.x, a.y + b.y, a.z + b.z
     ux, uy, uz = b.x - a.x, b.y - a.y, b.z - a.z
@@ -60,5 +64,8 @@ def frame_of(a: Record, b: Record) -> Frame:
     to_m, to_u = 1.0 / twice_cos, 1.0 / length
     mx, my, mz = mx * to_m, my * to_m, mz * to_m
     ux, uy, uz = ux * to_u, uy * to_u, uz * to_u
-    normal = (my * uz - mz * uy, mz * ux - mx * uz, mx * uy - my * ux)
-    return Frame((mx, my, mz), (ux, uy, uz), normal, 0.5 * twice_cos, 0.5 * twice_sin)
+    axes = frame.axes
+    axes[0, 0], axes[0, 1], axes[0, 2] = mx, my, mz
+    axes[1, 0], axes[1, 1], axes[1, 2] = ux, uy, uz
+    axes[2, 0], axes[2, 1], axes[2, 2] = my * uz - mz * uy, mz * ux - mx * uz, mx * uy - my * ux
+    frame.cos, frame.sin = 0.5 * twice_cos, 0.5 * twice_sin
