@@ -53,10 +53,10 @@ def scene_of(faces, name="plan", materials=MATERIALS):
     return scene
 
 
-def with_triangles(scene, triangles, made_of=None):
+def with_triangles(scene, triangles, made_of=None, *, plan=True):
     made_of = scene.triangle_material if made_of is None else made_of
     changed = dataclasses.replace(scene, triangles=np.ascontiguousarray(triangles), triangle_material=made_of)
-    assert layout_of(changed) is not None
+    assert (layout_of(changed) is not None) == plan
     return changed
 
 

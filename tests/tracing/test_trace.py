@@ -1,7 +1,5 @@
 """The tracer's interface: what it accepts, what it refuses, and which engine it picks."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,7 @@ from raytest.tracing import Tracer, trace, trace_chunks
 from raytest.tracing._plan import _beams, _engine
 from raytest.tracing._plan._layout import layout_of
 from tests.tracing import plans
-from tests.tracing.brute_force import assert_same_paths, brute_force
+from tests.tracing.brute_force import assert_same_paths, brute_force, path_rows
 
 SOURCE, RECEIVER = (8, 4, 1), (11, 8, 1)
 
@@ -103,8 +101,7 @@ def test_a_result_larger_than_the_memory_is_refused(box, monkeypatch):
 )
 def test_scenes_that_are_no_plans_go_to_the_mesh_engine(box, face):
     triangles, made_of = np.concatenate([box.triangles, [face]]), np.append(box.triangle_material, 0)
-    scene = dataclasses.replace(box, triangles=triangles, triangle_material=made_of)
-    assert layout_of(scene) is None
+    scene = plans.with_triangles(box, triangles, made_of, plan=False)
     receivers = [(2.6, 0.4, 0.7), (1.2, 0.5, 1.9)]
     assert_same_paths(trace(scene, SOURCE, receivers, 2), brute_force(scene, SOURCE, receivers, 2))
 
@@ -133,3 +130,26 @@ def test_a_rug_shows_over_the_floor():
     met = trace(plans.scene_of(faces), (2, 2.1, 1), [(6, 2.1, 1), (3, 2.1, 1)], 1).interactions()
     on_floor = met.point_m[:, 2] == 0
     assert met.surface_material[met.surface[on_floor]].tolist() == [plans.GLASS, plans.CONCRETE]
+
+
+def test_nodes_typed_on_surfaces_that_went_through_float32_lie_on_them():
+    faces = [
+        (corners * [1, 1, 2.8 / 3], made_of)
+        for corners, made_of in plans.room(plans.rectangle(0, 0, 7.1, 4.3))
+    ]
+    scene = plans.scene_of(faces)
+    rounded = plans.with_triangles(scene, scene.triangles.astype(np.float32).astype(float))
+    nodes = [(7.1, 2.2, 1.3), (3.3, 4.3, 0.7), (2.1, 1.2, 2.8), (1.7, 3.1, 1.1)]
+    for source in nodes:
+        assert_same_paths(
+            trace(rounded, source, nodes), path_rows(trace(scene, source, nodes)), tolerance_m=1e-5
+        )
+
+
+def test_walls_that_are_nearly_in_line_are_one_mirror():
+    faces = plans.level(plans.rectangle(0, 0, 9, 40), 0) + plans.wall((0, 0), (4, 0))
+    triangles, made_of = zip(*faces, *plans.wall((4, 0), (5, 5e-6)), strict=True)
+    scene = plans.with_triangles(plans.scene_of(faces), np.array(triangles), np.array(made_of), plan=False)
+    paths = trace(scene, (4, 30, 1), [(3, 1, 1), (4.5, 1, 1)], 1)
+    assert np.diff(paths.offsets).tolist() == [3, 3]
+    assert len(set(paths.path_id)) == 3

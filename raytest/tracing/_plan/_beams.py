@@ -112,7 +112,7 @@ def _root_angles(walls: Walls, source: FloatArray) -> FloatArray:
     """Four quadrants, cut along each rim through the source so that no beam straddles two floors."""
     panels = walls.panels
     distance = panels["offset"] - panels["nx"] * source[0] - panels["ny"] * source[1]
-    rims = panels["rim"] & (np.abs(distance) <= walls.tolerance)
+    rims = panels["rim"] & (np.abs(distance) <= walls.contact)
     along = np.arctan2(panels["nx"][rims], -panels["ny"][rims])
     cuts = {angle % math.tau for angle in [*along.tolist(), *(along + math.pi).tolist(), *_QUADRANTS]}
     return np.array([*sorted(cuts), min(cuts)])

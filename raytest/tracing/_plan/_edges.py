@@ -65,7 +65,7 @@ def _write_touches(tree: Tree, start: Point, stop: Point, most: int, out: Meetin
 @inlined
 def _next_touch(walls: Walls, start: Point, stop: Point) -> tuple[int, Point]:
     """The first wall that a stretch touches while its ends lie on either side. An absorber wins a tie."""
-    slack = 4 * walls.tolerance
+    slack = walls.contact
     dx, dy, dz = stop[0] - start[0], stop[1] - start[1], stop[2] - start[2]
     tie = slack / math.sqrt(dx * dx + dy * dy)
     first, first_surface = 2.0, OPEN
@@ -93,7 +93,7 @@ def _spans(panel: Record, point: Point, slack: float) -> bool:
 @helper
 def _surface_on(walls: Walls, line: int, point: Point) -> int:
     """The surface at a point on a line. Where several meet, the highest coat shows."""
-    slack = 4 * walls.tolerance
+    slack = walls.contact
     coat, surface = -1, OPEN
     for panel in walls.panels:
         if panel.line == line and _spans(panel, point, slack):
@@ -111,5 +111,5 @@ def _mirror_at(tree: Tree, neighbours_surface: int, point: Point) -> int:
         surface = _surface_on(tree.walls, as_int(plane), point)
     else:
         tiles = tree.floor if point[2] < tree.walls.height / 2 else tree.ceiling
-        surface = surface_at(tiles, point[0], point[1], 4 * tree.walls.tolerance)
+        surface = surface_at(tiles, point[0], point[1], tree.walls.contact)
     return neighbours_surface if surface == OPEN else surface

@@ -41,7 +41,7 @@ class PlanEngine:
         speed_m_s: float,
     ) -> None:
         self._scene, self._layout, self._source, self._speed_m_s = scene, layout, source, speed_m_s
-        local = source - layout.origin
+        local = layout.place(source)
         beams, self._most_legs = grow_beams(layout, local, max_order, max_transmissions)
         number_images(beams)
         images = vertical_images(layout, float(local[2]), max_order)

@@ -51,11 +51,11 @@ class Climb(NamedTuple):
 
 
 def vertical_images(layout: Layout, source_z: float, max_order: int) -> Images:
-    height, tolerance = layout.walls.height, layout.walls.tolerance
+    height, contact = layout.walls.height, layout.walls.contact
     both = layout.floor.reflects and layout.ceiling.reflects
     # A source that lies on a surface does not bounce there first.
-    floor_first = layout.floor.reflects and source_z > tolerance
-    ceiling_first = layout.ceiling.reflects and source_z < height - tolerance
+    floor_first = layout.floor.reflects and source_z > contact
+    ceiling_first = layout.ceiling.reflects and source_z < height - contact
     storeys, within = [0], [1]
     for bounces in range(1, max_order + 1):
         if both or bounces == 1:

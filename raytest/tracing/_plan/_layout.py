@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
+from raytest.scene._facets import TOUCH_M, _float32_rounding
+from raytest.scene._planes import COPLANAR_M
 from raytest.scene._scene import Scene
 from raytest.tracing._plan._boxes import nest_boxes
 from raytest.tracing._plan._lines import Lines, cluster, group_into_lines, unshared_edges
@@ -51,6 +53,8 @@ class Walls(NamedTuple):
     height: float
     tolerance: float
     """[m] and [rad] What rounding may have done to the corners; larger at map coordinates."""
+    contact: float
+    """[m] A node closer than this to a surface lies on it."""
 
 
 class Tiles(NamedTuple):
@@ -77,7 +81,16 @@ class Layout:
     def spans(self, z: FloatArray) -> BoolArray:
         """Which heights lie between floor and ceiling, or on one of them."""
         middle = self.origin[2] + self.walls.height / 2
-        return np.abs(z - middle) <= self.walls.height / 2 + self.walls.tolerance
+        return np.abs(z - middle) <= self.walls.height / 2 + self.walls.contact
+
+    def place(self, source: FloatArray) -> FloatArray:
+        """A source in local coordinates, moved exactly onto the walls that it is in contact with."""
+        local, panels = source - self.origin, self.walls.panels
+        gaps = np.abs(panels["offset"] - panels["nx"] * local[0] - panels["ny"] * local[1])
+        for panel in panels[gaps <= self.walls.contact]:
+            normal = np.array([panel["nx"], panel["ny"], 0.0])
+            local += (panel["offset"] - normal @ local) * normal
+        return local
 
     def holds_source(self, source: FloatArray) -> bool:
         return bool(self.spans(source[2]) and (np.abs(source - self.origin)[:2] < self.reach - 0.5).all())
@@ -144,6 +157,9 @@ def _find_layout(scene: Scene) -> Layout | None:
     feet = triangles[upright[:, None], (widest + np.arange(2)) % 3, :2]
     segments = np.concatenate([feet, floor_rims, ceiling_rims])
     lines = group_into_lines(segments, tolerance)
+    if len(group_into_lines(feet, COPLANAR_M).offset) < len(np.unique(lines.of_segment[: len(feet)])):
+        # Walls that are nearly in line must become one mirror, which takes the mesh engine's seams.
+        return None
     edges = _level_edges(scene, triangles[upright], upright, normals[upright], lines, tolerance)
     if edges is None:
         return None
@@ -151,8 +167,12 @@ def _find_layout(scene: Scene) -> Layout | None:
     rim_line = lines.of_segment[len(upright) :]
     rims = np.column_stack([rim_line, np.sort(lines.along(segments[len(upright) :], rim_line), axis=1)])
     reach = (high[:2] - low[:2]) / 2 + 1.0
-    walls = _walls(lines, edges, rims, surfaces, reach, height, tolerance)
+    panels, bands = _panels(lines, edges, rims, surfaces, reach, height, tolerance)
+    ends = np.column_stack([panels[name] for name in ("x0", "y0", "x1", "y1")])
+    boxes, order = nest_boxes(ends.reshape(-1, 2, 2), frame=4)
     rows = np.array(list(surfaces.rows)).reshape(-1, 5)
+    contact = max(TOUCH_M, 4 * tolerance, _float32_rounding(corners))
+    walls = Walls(panels[order], boxes, bands, rows[:, 4].astype(np.int32), height, tolerance, contact)
     return Layout(origin, reach, walls, floor, ceiling, rows[:, :3].copy(), rows[:, 3].astype(np.int32))
 
 
@@ -206,7 +226,7 @@ def _snapped(values: FloatArray, groups: IntArray, tolerance: float) -> FloatArr
     return values[np.unique(labels, return_index=True)[1]][labels]
 
 
-def _walls(
+def _panels(
     lines: Lines,
     edges: FloatArray,
     rims: FloatArray,
@@ -214,7 +234,8 @@ def _walls(
     reach: FloatArray,
     height: float,
     tolerance: float,
-) -> Walls:
+) -> tuple[Records, Records]:
+    """The panels, of which the last four are the frame, and their bands."""
     edges_on: list[list[list[float]]] = [[] for _ in lines.offset]
     rims_on: list[list[list[float]]] = [[] for _ in lines.offset]
     for table, by_line in ((edges, edges_on), (rims, rims_on)):
@@ -237,9 +258,7 @@ def _walls(
         offset, half = reach if nx else reach[::-1]
         ends = [value for s in (-half, half) for value in (nx * offset - ny * s, ny * offset + nx * s)]
         panels.append((*ends, nx, ny, offset, HORIZON, 0, 0, False, False, True, False))
-    planes = np.array([line for *_, line in surfaces.rows], np.int32)
-    boxes, order = nest_boxes(np.array([panel[:4] for panel in panels]).reshape(-1, 2, 2), frame=4)
-    return Walls(np.array(panels, PANEL)[order], boxes, np.array(bands, BAND), planes, height, tolerance)
+    return np.array(panels, PANEL), np.array(bands, BAND)
 
 
 _Stack = list[tuple[float, int]]

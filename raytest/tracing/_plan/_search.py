@@ -54,7 +54,7 @@ def find_routes(
         if total + count * len(images.z) + BURST > len(found.route):
             return receiver, total
         first = total
-        on_level = min(point[2], walls.height - point[2]) <= walls.tolerance
+        on_level = min(point[2], walls.height - point[2]) <= walls.contact
         for hit in range(count):
             route = as_int(scratch.hits[hit])
             beam = beams[route >> BEAM_SHIFT]
@@ -76,14 +76,14 @@ def _beams_around(walls: Walls, beams: Records, grid: Grid, x: float, y: float, 
     and gets no reflection there.
     """
     cell = cell_at(grid, x, y)
-    beyond_far = np.inf if cell == grid.columns * grid.rows else walls.tolerance
+    beyond_far = np.inf if cell == grid.columns * grid.rows else walls.contact
     candidates = grid.beam[grid.offsets[cell] : grid.offsets[cell + 1]]
     for row in range(len(candidates)):
         beam = beams[candidates[row]]
         dx, dy = x - beam.x, y - beam.y
-        margin = 2 * walls.tolerance * (1 + abs(dx) + abs(dy))
+        margin = walls.contact + 2 * walls.tolerance * (abs(dx) + abs(dy))
         inset = min(beam.right_x * dy - beam.right_y * dx, beam.left_y * dx - beam.left_x * dy)
-        past_near = beam.near_x * dx + beam.near_y * dy - beam.near_distance > walls.tolerance
+        past_near = beam.near_x * dx + beam.near_y * dy - beam.near_distance > walls.contact
         before_far = beam.far_x * dx + beam.far_y * dy - beam.far_distance <= beyond_far
         hits[row] = ((inset >= -margin) & past_near & before_far) + ON_EDGE * (inset <= 2 * margin)
     # A second loop, since stores whose address awaits the tests above would hold up the next loads.
@@ -116,8 +116,8 @@ def _add_survivors(
     x, y, z = point
     beam = tree.beams[hit >> BEAM_SHIFT]
     count = unfold(walls, tree.beams, hit >> BEAM_SHIFT, x, y, legs)
-    at_source = max(abs(x - beam.x), abs(y - beam.y), abs(z - images.z[0])) <= walls.tolerance
-    at_floor, at_ceiling = z <= walls.tolerance, walls.height - z <= walls.tolerance
+    at_source = max(abs(x - beam.x), abs(y - beam.y), abs(z - images.z[0])) <= walls.contact
+    at_floor, at_ceiling = z <= walls.contact, walls.height - z <= walls.contact
     up = nudge_of(walls, hit)
     for image in range(images.within[tree.max_order - beam.order]):
         climb = climb_of(walls, images, image, z)

@@ -155,7 +155,7 @@ def _project(walls: Walls, wedge: Wedge, panel: Record) -> tuple[float, float, f
     near1 = wedge.near_x * x1 + wedge.near_y * y1 - wedge.near_distance
     distance = panel.offset - panel.nx * wedge.x - panel.ny * wedge.y
     outside = min(max(right0, right1), max(left0, left1), max(near0, near1)) < 0
-    if outside or abs(distance) <= walls.tolerance or (panel.line == wedge.near_line != HORIZON):
+    if outside or abs(distance) <= walls.contact or (panel.line == wedge.near_line != HORIZON):
         return 0.0, 0.0, 0.0, 0.0
     enter, leave = _clip(0.0, 1.0, right0, right1)
     enter, leave = _clip(enter, leave, left0, left1)
