@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from raytest._arrays import IntArray
+import numpy as np
+
+from raytest._arrays import IntArray, offsets_from_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,3 +19,10 @@ class Pairing:
 
     def __len__(self) -> int:
         return len(self.a)
+
+
+def pairing_from_partners(offsets_a: IntArray, partner: IntArray) -> Pairing:
+    """From the row of B that goes with each row of A, or −1 where none does."""
+    paired = partner >= 0
+    rows = np.flatnonzero(paired)
+    return Pairing(offsets_from_counts(paired)[offsets_a], rows, partner[rows])

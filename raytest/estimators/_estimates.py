@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
 
 from raytest._arrays import FloatArray, IntArray
+from raytest.association._nodes import Clock as Clock
 from raytest.association._pairing import Pairing
-
-Clock = Literal["async", "sync", "per-observer"]
-"""One unknown offset between A and B; every offset already removed; or one unknown offset per observer."""
 
 
 class Status(IntEnum):
