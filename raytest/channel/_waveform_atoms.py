@@ -4,7 +4,7 @@ A spectrum is a (2, N) array of real and imaginary parts, since split parts vect
 not. Frequencies count in bins and delays in windows, so that their product is a phase in turns.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from raytest._constants import SPEED_OF_LIGHT
 from raytest._jit import kernel
 from raytest.channel._phasor import phasor
 
-SUMS = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
-"""Options for loops over bins: sums may be reordered, and views need no reference counts."""
+INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+"""Options for a kernel that allocates nothing, and that only other kernels may call."""
+SUMS: dict[str, Any] = {**INNER, "fastmath": {"reassoc", "contract", "nsz"}}
+"""The same for loops over bins, whose sums may be reordered so that they vectorise."""
 _SEEDS = 32
 
 
@@ -48,7 +50,7 @@ def band_of(template: FloatArray, frequency_hz: FloatArray, elements_m: FloatArr
     )
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernel(forceinline=True, **INNER)
 def lag_at(band: Band, element: int, x: float, y: float, z: float) -> float:
     """How much later than the array's centre an antenna meets a wave that travels along (x, y, z)."""
     return band.elements[element, 0] * x + band.elements[element, 1] * y + band.elements[element, 2] * z

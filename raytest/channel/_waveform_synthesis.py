@@ -18,7 +18,7 @@ from raytest.channel._phasor import phasor
 from raytest.channel._power import diffuse_energy, diffuse_onset, diffuse_profile, noise_density
 from raytest.channel._pulse import occupied_bandwidth, pulse_spectrum
 from raytest.channel._radio import Radio
-from raytest.channel._waveform_atoms import SUMS, Band, add_scaled, band_of, fill_atom, lag_at
+from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, band_of, fill_atom, lag_at
 from raytest.channel._waveform_signals import Signals
 from raytest.channel._waveforms import band_interpolation
 
@@ -224,7 +224,7 @@ def _fill_taps(
                     taps[link, element, tap] += gain * steering[tap % _TURNS, wave, element]
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _fill_steering(steering: ComplexArray, key: np.uint64, places: FloatArray, waves: FloatArray) -> None:
     """The phase of each wave at each place, for several uniformly random rotations of the waves."""
     for turn in range(len(steering)):

@@ -3,6 +3,7 @@
 from raytest.receiver._error_model import ErrorModel, exact_mpcs, measure
 from raytest.receiver._extraction._extract import Extraction, extract
 from raytest.receiver._matching import score
+from raytest.receiver._measured._api import extract_file
 from raytest.receiver._mpcs import MpcPairs, Mpcs
 from raytest.receiver._selection import (
     select_by_sinr,
@@ -29,6 +30,7 @@ __all__ = [
     "apply_stress",
     "exact_mpcs",
     "extract",
+    "extract_file",
     "measure",
     "receive",
     "score",

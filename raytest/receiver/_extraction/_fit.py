@@ -12,7 +12,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import SUMS, Band, add_scaled, fill_atom, lag_at, moments
+from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, fill_atom, lag_at, moments
 
 DELAY, REAL, IMAG, X, Y, Z, LEVEL, THRESHOLD, DELAY_VARIANCE, DIRECTION_VARIANCE = range(10)
 """The columns of a table of paths. LEVEL is the power of noise and diffuse multipath at the path."""
@@ -89,24 +89,24 @@ def energy_of(spectra: FloatArray) -> float:
     return total
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernel(forceinline=True, **INNER)
 def power_of(path: FloatArray) -> float:
     return path[REAL] ** 2 + path[IMAG] ** 2
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def fill_atoms(atoms: FloatArray, band: Band, path: FloatArray) -> None:
     for element in range(len(atoms)):
         fill_atom(atoms[element], band, path[DELAY], lag_at(band, element, path[X], path[Y], path[Z]))
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def add_path(residual: FloatArray, sign: float, path: FloatArray, atoms: FloatArray) -> None:
     for element in range(len(atoms)):
         add_scaled(residual[element], complex(sign * path[REAL], sign * path[IMAG]), atoms[element])
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def sort_by_delay(paths: FloatArray) -> None:
     """An insertion sort, since the paths are nearly in order."""
     for row in range(1, len(paths)):
@@ -119,7 +119,7 @@ def sort_by_delay(paths: FloatArray) -> None:
             place -= 1
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def group_end(paths: FloatArray, first: int, cells: float) -> int:
     """Where the group that starts at `first` ends: at a wide gap, or at the widest if it grows too large."""
     widest, cut = -1.0, first + 1
@@ -132,7 +132,7 @@ def group_end(paths: FloatArray, first: int, cells: float) -> int:
     return len(paths) if len(paths) - first <= _GROUP_SIZE else cut
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def refine_all(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> float:
     """Gives each group a turn. Returns the largest gain, in units of the level."""
     sort_by_delay(paths)
@@ -145,7 +145,7 @@ def refine_all(residual: FloatArray, paths: FloatArray, band: Band, work: Worksp
     return largest
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def refine_group(residual: FloatArray, group: FloatArray, band: Band, work: Workspace, steps: int) -> float:
     """At most `steps` Levenberg-Marquardt steps. Returns the energy explained, in units of the level."""
     level, damping, gain = group[0, LEVEL], 1e-7, 0.0
@@ -173,7 +173,7 @@ def refine_group(residual: FloatArray, group: FloatArray, band: Band, work: Work
     return gain
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def fill_variances(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> None:
     """Each path's variances from the inverse Fisher information of its whole group, and `work.margin`."""
     for row in range(len(group)):
@@ -195,7 +195,7 @@ def fill_variances(residual: FloatArray, group: FloatArray, band: Band, work: Wo
         work.margin[row] = power_of(group[row]) / amplitude
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernel(forceinline=True, **INNER)
 def _tangent(path: FloatArray, which: int) -> tuple[float, float, float]:
     """One of two unit vectors across the path's direction (Duff et al., JCGT 2017)."""
     x, y, z = path[X], path[Y], path[Z]
@@ -206,7 +206,7 @@ def _tangent(path: FloatArray, which: int) -> tuple[float, float, float]:
     return x * y * a, sign + y * y * a, -y
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _fill_derivatives(constant: ComplexArray, slope: ComplexArray, path: FloatArray, band: Band) -> None:
     per_delay = -2j * math.pi * complex(path[REAL], path[IMAG])
     for element in range(len(slope)):
@@ -298,7 +298,7 @@ def _inverse_diagonal(factor: FloatArray, column: FloatArray, index: int, size: 
     return total
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _take_step(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> None:
     """Moves the paths, no farther than the linearisation can be trusted, and updates the residual."""
     unknowns, longest = work.slope.shape[2], _MAX_STEP

@@ -11,7 +11,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import Band
+from raytest.channel._waveform_atoms import INNER, Band
 from raytest.receiver._extraction._fit import (
     DELAY,
     DELAY_VARIANCE,
@@ -81,7 +81,7 @@ def _round(
             _prune(links, link, state.envelope, work, band)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _add_peaks(
     links: Links, link: int, state: _Round, survey: Survey, work: Workspace, band: Band, detector: Detector
 ) -> None:
@@ -105,7 +105,7 @@ def _add_peaks(
     links.count[link] = count
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _prune(links: Links, link: int, envelope: FloatArray, work: Workspace, band: Band) -> None:
     """Keeps the peaks that pass the final test on top of the stronger ones' sidelobes."""
     table, residual, kept = links.paths[link], links.residual[link], np.int64(0)
@@ -127,7 +127,7 @@ def _prune(links: Links, link: int, envelope: FloatArray, work: Workspace, band:
         table[row, DELAY_VARIANCE] *= 1 + 1.5 * others / table[row, LEVEL]
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _sidelobes_at(path: FloatArray, others: FloatArray, envelope: FloatArray) -> tuple[float, float]:
     """The most that the others can add to a path's amplitude, and the sum of the squares of its terms."""
     total = squares = 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import Band
+from raytest.channel._waveform_atoms import INNER, Band
 from raytest.receiver._extraction._fit import (
     LEVEL,
     THRESHOLD,
@@ -59,7 +59,7 @@ class Links(NamedTuple):
     stage: IntArray
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def pursue(
     links: Links,
     link: int,
@@ -92,7 +92,7 @@ def pursue(
         refine_all(residual, table[: links.count[link]], band, work)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _add_peaks(
     residual: FloatArray,
     table: FloatArray,
@@ -114,7 +114,7 @@ def _add_peaks(
     return count
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _prune(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
     """Drops the paths that explain too little, and moves the others to the front. Returns how many stay."""
     sort_by_delay(paths)
@@ -129,7 +129,7 @@ def _prune(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace)
     return kept
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _drop_one(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> bool:
     """Drops a path that the rest of its group can do without, if there is one: a likelihood-ratio test."""
     if len(group) == 1:
@@ -156,7 +156,7 @@ def _drop_one(residual: FloatArray, group: FloatArray, band: Band, work: Workspa
         work.margin[row] = np.inf
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _remove(residual: FloatArray, group: FloatArray, row: int, band: Band, work: Workspace) -> None:
     """Gives a path back to the residual, closes its row, and refits the others."""
     fill_atoms(work.atoms[0], band, group[row])
@@ -166,9 +166,9 @@ def _remove(residual: FloatArray, group: FloatArray, row: int, band: Band, work:
         refine_group(residual, group[:-1], band, work, np.int64(4))
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _finish(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
-    """Merges pairs that the fit needs but cannot tell apart, and sets the variances. Returns how many stay."""
+    """Merges pairs that the fit cannot tell apart, and sets the variances. Returns how many paths stay."""
     first, kept = np.int64(0), 0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
@@ -186,7 +186,7 @@ def _finish(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace
     return kept
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _smallest(values: FloatArray, count: int) -> int:
     best = 0
     for index in range(1, count):

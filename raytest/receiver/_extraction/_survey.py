@@ -13,14 +13,17 @@ import numpy as np
 from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
 from raytest.channel._array import sphere_points
-from raytest.channel._waveform_atoms import SUMS, Band, moments
+from raytest.channel._waveform_atoms import INNER, SUMS, Band, moments
 from raytest.receiver._extraction._fit import DELAY, IMAG, LEVEL, REAL, THRESHOLD, X, Y, Z, fill_atoms
 from raytest.receiver._extraction._thresholds import threshold_table
 
 _OVERSAMPLING = 2.4
 _REACH_S, _REACH_CELLS = 12e-9, (12.0, 32.0)
 """The level is a mean over this much delay on either side, within these bounds."""
-_TRIAL_RATE = 0.01
+_ONSET, _NEAR_CELLS = 1.6, 6
+"""Where the later half is this far above the mean, fewer cells give a path's SINR: else that of the first
+path would count diffuse multipath that comes well after it."""
+_TRIAL_RATE = 0.012
 """False peaks a cell that the search follows up. It looks deeper than the final test, so that paths which
 are not yet subtracted do not pass for diffuse multipath and hide each other."""
 _FLOOR = 1e-12
@@ -32,6 +35,10 @@ class Detector(NamedTuple):
     """of the grid"""
     reach: int
     """grid points on either side of a delay that make its level"""
+    wide: int
+    """the same where fitted paths have absorbed a third of those"""
+    near: int
+    """the same where the level rises steeply"""
     absorbed: float
     """complex samples of the residual that each fitted path takes away"""
     trial: FloatArray
@@ -49,7 +56,7 @@ class Survey(NamedTuple):
     power: FloatArray
     """at each point, summed over the antennas"""
     running: FloatArray
-    """its cumulative sum in cells, from `reach` points before the window to as many after it"""
+    """its cumulative sum in cells, from `wide` points before the window to as many after it"""
     beams: FloatArray
     peak_point: IntArray
     peak_direction: IntArray
@@ -61,7 +68,9 @@ def detector_for(band: Band, window_s: float, false_alarm_rate: float) -> Detect
     points = min(odd << max(0, math.ceil(math.log2(needed / odd))) for odd in (1, 3, 5, 15))
     reach_cells = np.clip(_REACH_S / window_s * band.cells, *_REACH_CELLS)
     reach = min(round(reach_cells / band.cells * points), points // 2)
-    samples = math.ceil(2 * reach / points * band.cells * elements)
+    near = min(reach, round(_NEAR_CELLS / band.cells * points))
+    wide = min(2 * reach, points // 2)
+    samples = math.ceil(2 * wide / points * band.cells * elements)
     final = threshold_table(band, -math.log1p(-false_alarm_rate), samples, greatest_of=True)
     trial = threshold_table(band, _TRIAL_RATE * band.cells, samples, greatest_of=False)
     radius = band.centroid * np.linalg.norm(band.elements, axis=1).max()
@@ -69,12 +78,14 @@ def detector_for(band: Band, window_s: float, false_alarm_rate: float) -> Detect
     phase = 2 * np.pi * band.centroid * band.elements @ directions.T
     steering = np.stack([np.cos(phase), np.sin(phase)], axis=1)
     absorbed = 1.5 if elements == 1 else 2.5
-    return Detector(points, reach, absorbed, np.minimum(trial, final), final, directions, steering)
+    return Detector(
+        points, reach, wide, near, absorbed, np.minimum(trial, final), final, directions, steering
+    )
 
 
 def survey_for(detector: Detector) -> Survey:
     points = detector.points
-    running, beams = np.empty(points + 2 * detector.reach + 1), np.empty((2, len(detector.directions)))
+    running, beams = np.empty(points + 2 * detector.wide + 1), np.empty((2, len(detector.directions)))
     peaks = np.empty(points, np.int64), np.empty(points, np.int64), np.empty(points)
     return Survey(np.empty(points), running, beams, *peaks)
 
@@ -97,28 +108,34 @@ def fill_power(power: FloatArray, cir: ComplexArray) -> None:
             power[point] += cir[element, point].real ** 2 + cir[element, point].imag ** 2
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def fill_running(survey: Survey, band: Band, detector: Detector) -> None:
     points, running = detector.points, survey.running
-    point, total, width = points - detector.reach, 0.0, band.cells / points
+    point, total, width = points - detector.wide, 0.0, band.cells / points
     for place in range(len(running)):
         running[place] = total
         total += survey.power[point] * width
         point = point + 1 if point + 1 < points else 0
 
 
-@kernel(_nrt=False)
-def levels_at(
-    delay: float, own_power: float, paths: FloatArray, survey: Survey, band: Band, detector: Detector
+@kernel(**INNER)
+def _levels_within(
+    delay: float,
+    reach: int,
+    own_power: float,
+    paths: FloatArray,
+    survey: Survey,
+    band: Band,
+    detector: Detector,
 ) -> tuple[float, float, int]:
     """The mean level about a delay, that of its later half, and the number of samples in the first.
 
     A peak of `own_power` at the delay is left out, as are the samples that the fitted `paths` have absorbed.
     """
-    reach, running, span = detector.reach, survey.running, detector.reach / detector.points
-    point = round((delay - math.floor(delay)) * detector.points) % detector.points
-    later = running[point + 2 * reach] - running[point + reach] - own_power / 2
-    earlier = running[point + reach] - running[point] - own_power / 2
+    running, span = survey.running, reach / detector.points
+    place = detector.wide + round((delay - math.floor(delay)) * detector.points) % detector.points
+    later = running[place + reach] - running[place] - own_power / 2
+    earlier = running[place] - running[place - reach] - own_power / 2
     samples = 2 * span * band.cells * len(band.elements) - (detector.absorbed if own_power > 0 else 0.0)
     later_samples = samples / 2
     for row in range(len(paths)):
@@ -133,23 +150,39 @@ def levels_at(
     return mean, later / max(later_samples, samples / 3), min(round(samples), len(detector.final) - 1)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
+def _levels_at(
+    delay: float, own_power: float, paths: FloatArray, survey: Survey, band: Band, detector: Detector
+) -> tuple[float, float, int]:
+    levels = _levels_within(delay, detector.reach, own_power, paths, survey, band, detector)
+    if levels[2] >= 2 / 3 * (2 * detector.reach / detector.points * band.cells * len(band.elements)):
+        return levels
+    return _levels_within(delay, detector.wide, own_power, paths, survey, band, detector)
+
+
+@kernel(**INNER)
 def update_levels(paths: FloatArray, survey: Survey, band: Band, detector: Detector) -> None:
     """Sets each path's level, and the energy that it must explain to pass the final test."""
     for row in range(len(paths)):
-        mean, later, samples = levels_at(paths[row, DELAY], 0.0, paths, survey, band, detector)
-        paths[row, LEVEL], paths[row, THRESHOLD] = mean, detector.final[samples] * max(mean, later)
+        delay = paths[row, DELAY]
+        mean, later, samples = _levels_at(delay, 0.0, paths, survey, band, detector)
+        paths[row, THRESHOLD] = detector.final[samples] * max(mean, later)
+        if later > _ONSET * mean:
+            near, _, samples = _levels_within(delay, detector.near, 0.0, paths, survey, band, detector)
+            mean = min(mean, near) if samples >= _NEAR_CELLS else mean
+        paths[row, LEVEL] = mean
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def list_peaks(cir: ComplexArray, paths: FloatArray, survey: Survey, band: Band, detector: Detector) -> int:
     """Lists the peaks of `survey.power` that pass the trial threshold, strongest first. Returns how many."""
     points, reach, power, running = detector.points, detector.reach, survey.power, survey.running
-    # No peak can pass with less than this share of the energy about it.
-    least_share = 1 / (1 + len(detector.trial) / detector.trial[-1])
-    count = 0
+    # A peak with less than this share of the energy about it is not worth a closer look.
+    least_share = 1 / (1 + len(detector.trial) * reach / detector.wide / detector.trial[-1])
+    count = np.int64(0)
     for point in range(points):
-        peak, least = power[point], least_share * (running[point + 2 * reach] - running[point])
+        place = point + detector.wide
+        peak, least = power[point], least_share * (running[place + reach] - running[place - reach])
         if peak <= least or peak < power[point - 1] or peak <= power[point + 1 - points]:
             continue
         direction = 0
@@ -157,14 +190,14 @@ def list_peaks(cir: ComplexArray, paths: FloatArray, survey: Survey, band: Band,
             direction, peak = _strongest_beam(cir, point, survey.beams, detector.steering)
         if peak <= least:
             continue
-        mean, _, samples = levels_at(point / points, peak, paths, survey, band, detector)
+        mean, _, samples = _levels_at(point / points, peak, paths, survey, band, detector)
         if peak > detector.trial[samples] * mean:
             _insert_peak(survey, count, point, direction, peak)
             count += 1
     return count
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _insert_peak(survey: Survey, count: int, point: int, direction: int, power: float) -> None:
     place = count
     while place > 0 and survey.peak_power[place - 1] < power:
@@ -194,7 +227,7 @@ def _strongest_beam(
     return best, strongest / len(cir)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def start_path(
     path: FloatArray,
     peak: int,
@@ -204,7 +237,7 @@ def start_path(
     band: Band,
     detector: Detector,
 ) -> None:
-    """A path at a listed peak, placed by a parabola, with the amplitude that fits `spectra`. Fills `atoms`."""
+    """A path at a listed peak, placed by a parabola, with its amplitude in `spectra`. Fills `atoms`."""
     point, power = survey.peak_point[peak], survey.power
     before, top = math.sqrt(power[point - 1]), math.sqrt(power[point])
     after = math.sqrt(power[point + 1 - detector.points])

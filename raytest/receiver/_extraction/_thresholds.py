@@ -20,7 +20,9 @@ def threshold_table(band: Band, peaks: float, samples: int, *, greatest_of: bool
 
     With `greatest_of`, the level is the larger of the mean of all samples and the mean of half of them.
     """
-    return _table(2 * math.pi * band.spread, _direction_area(band), peaks, samples, greatest_of)
+    # Rounding lets similar bands share a table.
+    sizes = (float(f"{size:.3g}") for size in (2 * math.pi * band.spread / peaks, _direction_area(band)))
+    return _table(*sizes, samples, greatest_of)
 
 
 def _direction_area(band: Band) -> float:
@@ -35,12 +37,12 @@ def _direction_area(band: Band) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _table(length: float, area: float, peaks: float, samples: int, greatest_of: bool) -> FloatArray:
+def _table(length: float, area: float, samples: int, greatest_of: bool) -> FloatArray:
     counts = np.geomspace(3, samples + 1, 32)
     low, high = np.full(len(counts), math.log(2.5)), np.full(len(counts), 25.0)
-    for _ in range(24):
+    for _ in range(20):
         middle = (low + high) / 2
-        too_low = _false_peaks(np.exp(middle), counts, length, area, greatest_of) > peaks
+        too_low = _false_peaks(np.exp(middle), counts, length, area, greatest_of) > 1
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
     inverse = 1 / np.maximum(np.arange(samples + 1), 1)
     return np.exp(np.interp(inverse, 1 / counts[::-1], high[::-1], right=50.0))
@@ -51,13 +53,13 @@ def _false_peaks(
 ) -> FloatArray:
     """The mean of all n samples is Gamma(n)/n; the share of one half is Beta(n/2, n/2), independently."""
     n = counts[:, None]
-    share = 0.5 + np.linspace(-1, 1, 96) * np.minimum(0.499, 3 / np.sqrt(n))
+    share = 0.5 + np.linspace(-1, 1, 48) * np.minimum(0.499, 3 / np.sqrt(n))
     density = (4 * share * (1 - share)) ** (n / 2 - 1)
     u = threshold[:, None] * (np.maximum(1, 2 * share) if greatest_of else 1)
 
     def mean_of(power: float) -> FloatArray:
         """E[(u·level)^power · e^(−u·level)]."""
-        ratio = np.array([[math.lgamma(count + power) - math.lgamma(count)] for count in counts])
+        ratio = np.array([[math.lgamma(count + power) - math.lgamma(count)] for count in counts.tolist()])
         return np.exp(ratio + power * np.log(u / n) - (n + power) * np.log1p(u / n))
 
     along_delay = length * mean_of(0.5) / math.sqrt(math.pi)
