@@ -9,47 +9,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._arrays import FloatArray, IntArray
+from raytest._arrays import FloatArray, IntArray, group_of_rows
 from raytest._jit import kernel
+from raytest.association._nodes import Node, clock_code, nodes_of
 from raytest.estimators._estimates import Clock, Estimates, Status
+from raytest.estimators._robust._geometry import Record, Records, record_type
 from raytest.estimators._robust._offsets import coarse_offsets, first_delays, mean_offset
-from raytest.receiver._mpcs import MpcPairs, Mpcs
+from raytest.receiver._mpcs import MpcPairs
 
-_PARTNER_PROBABILITIES = (0.97, 0.85, 0.6)
-"""The share of MPCs that have a partner is unknown, and one of these with equal probability."""
-_RATIO = 1.12
+_SHARES = (0.99, 0.96, 0.9)
+"""The probability that an MPC has a partner is unknown, and one of these. Lower ones would let the regular
+delays of a box-shaped room fit a much too short distance by chance."""
+_KINDS = len(_SHARES)
+_ODDS = tuple(share / (1 - share) ** 2 for share in _SHARES)
+_SWAPS = 2 / math.e
+"""A band of half-width w holds about (2w/e)ⁿ permutations, not wⁿ."""
+_EARLY_BONUS = 1.5
+_SPAN_MARGIN_M = 3.0
+_RATIO = 1.15
 """of neighbouring trial distances"""
 _LEVELS = 96
-_LEAST_M = 1e-3
-_CELLS = 13
+_LEAST_M, _MOST_M = 1e-3, 500.0
+_CELLS = 16
 """Trial offsets at each distance, about the best offset at the distance before"""
+_MIDDLE = (_CELLS - 1) / 2
 _CELL = 0.15
 """Their spacing, and the least blur of the window's edges, as a share of the distance"""
-_BLUR = 0.15
-_PAD = 3.0
-_SWAP = 1.0
 _HOPELESS = 12.0
+
+_MPC = record_type(("range", "f8"), ("variance", "f8"), ("earliness", "f8"))
+_TALLY = record_type(
+    ("sums", "f8", (_KINDS, _CELLS)),  # over the pairings of the MPCs so far
+    ("fitted", "f8", _CELLS),  # how many MPCs so far would fit as a partner
+)
 
 
 class _Delays(NamedTuple):
     offsets: IntArray
-    range_m: FloatArray
-    variance_m2: FloatArray
+    mpcs: Records
 
 
 class _Room(NamedTuple):
     """The kernel's working memory."""
 
     likelihood: FloatArray
-    """(groups, cells, 3) logarithms. The links of a group share an offset."""
+    """(groups, _KINDS, _CELLS) logarithms. The links of a group share an offset."""
     centre: FloatArray
     """(_LEVELS + 1, groups)"""
     posterior: FloatArray
     """(_LEVELS,)"""
-    sums: FloatArray
-    """(most MPCs + 1, 3)"""
-    earliest: IntArray
-    """(most MPCs,)"""
+    tallies: Records
+    """One for each of B's MPCs, one for them all, and the last for the MPC of A in hand"""
+    cell: float
+    """`_CELL`, or 0 if the offset is known"""
 
 
 def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async") -> Estimates:
@@ -57,27 +69,27 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async") -> Estimates:
 
     A common path's delay difference is uniform on ε ± d/c, blurred by `delay_std_s` where that is given.
     """
+    clock_code(clock)
+    node_a, node_b = nodes_of(mpcs)
     shape = (len(mpcs), mpcs.observers)
-    shared = np.minimum(np.diff(mpcs.a.offsets), np.diff(mpcs.b.offsets)).reshape(shape)
-    first_a, first_b = (first_delays(node.offsets, node.delay_s) for node in (mpcs.a, mpcs.b))
+    shared = np.minimum(np.diff(node_a.offsets), np.diff(node_b.offsets))
+    first_a, first_b = (first_delays(node.offsets, node.delay_s) for node in (node_a, node_b))
     removed = coarse_offsets((first_b - first_a).reshape(shape), clock)
-    origin = np.nan_to_num(first_a)
-    a = _in_metres(mpcs.a, origin, np.zeros_like(origin), mpcs.speed_m_s)
-    b = _in_metres(mpcs.b, origin, removed.ravel(), mpcs.speed_m_s)
+    a = _in_metres(node_a, first_a, np.zeros(len(shared)), mpcs.speed_m_s)
+    b = _in_metres(node_b, first_a, removed.ravel(), mpcs.speed_m_s)
 
-    groups = mpcs.observers if clock == "per-observer" else 1
-    offsets = {"sync": 0, "async": 1, "per-observer": (shared > 0).sum(axis=1)}[clock]
-    enough = shared.sum(axis=1) > offsets
-    most = np.diff(mpcs.b.offsets).max(initial=0)
+    shared, groups = shared.reshape(shape), mpcs.observers if clock == "per-observer" else 1
+    unknown_offsets = {"sync": 0, "async": 1, "per-observer": (shared > 0).sum(axis=1)}[clock]
+    enough = shared.sum(axis=1) > unknown_offsets
     room = _Room(
-        np.zeros((groups, 1 if clock == "sync" else _CELLS, 3)),
+        np.zeros((groups, _KINDS, _CELLS)),
         np.zeros((_LEVELS + 1, groups)),
         np.zeros(_LEVELS),
-        np.zeros((most + 1, 3)),
-        np.zeros(most, np.int64),
+        np.zeros(np.diff(b.offsets).max(initial=0) + 2, _TALLY),
+        0.0 if clock == "sync" else _CELL,
     )
     distance, offset_m = np.full(len(mpcs), np.nan), np.full((len(mpcs), groups), np.nan)
-    _estimate_pairs(a, b, mpcs.observers, np.flatnonzero(enough), room, distance, offset_m)
+    _estimate_pairs(a, b, int(mpcs.observers), np.flatnonzero(enough), room, distance, offset_m)
     offset_s = np.where(shared > 0, removed + offset_m / mpcs.speed_m_s, np.nan)
     return Estimates(
         status=np.where(enough, Status.OK, Status.TOO_FEW_MPCS).astype(np.uint8),
@@ -87,11 +99,18 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async") -> Estimates:
     )
 
 
-def _in_metres(mpcs: Mpcs, origin_s: FloatArray, removed_s: FloatArray, speed_m_s: float) -> _Delays:
-    counts = np.diff(mpcs.offsets)
-    excess_s = mpcs.delay_s - np.repeat(origin_s, counts) - np.repeat(removed_s, counts)
-    std_s = np.zeros(len(mpcs)) if mpcs.delay_std_s is None else np.nan_to_num(mpcs.delay_std_s, posinf=0.0)
-    return _Delays(np.array(mpcs.offsets, np.int64), excess_s * speed_m_s, (std_s * speed_m_s) ** 2)
+def _in_metres(node: Node, origin_s: FloatArray, removed_s: FloatArray, speed_m_s: float) -> _Delays:
+    link = group_of_rows(node.offsets)
+    order = np.lexsort((*([node.delay_std_s] if len(node.delay_std_s) else []), node.delay_s, link))
+    mpcs = np.zeros(len(link), _MPC)
+    mpcs["range"] = (node.delay_s[order] - origin_s[link] - removed_s[link]) * speed_m_s
+    if len(node.delay_std_s):
+        std_m = np.nan_to_num(node.delay_std_s[order], posinf=0.0).clip(0.0, 1.0) * speed_m_s
+        mpcs["variance"] = std_m**2
+    # Late MPCs are the ones that a threshold or a selection takes from one node only.
+    lateness = (np.arange(len(link)) - node.offsets[link] + 0.5) / np.diff(node.offsets)[link]
+    mpcs["earliness"] = np.exp(_EARLY_BONUS * (0.5 - lateness))
+    return _Delays(node.offsets, mpcs)
 
 
 @kernel(_nrt=False)
@@ -105,32 +124,24 @@ def _estimate_pairs(
     offset: FloatArray,
 ) -> None:
     """Walk down a geometric ladder of distances, following the likeliest offset."""
-    groups, cells, _ = room.likelihood.shape
+    groups = len(room.likelihood)
     for pair in which:
-        first_link, top = pair * observers, 1.0
-        for link in range(first_link, first_link + observers):
-            for node in (a, b):
-                for row in range(node.offsets[link], node.offsets[link + 1]):
-                    if _is_shared(a, b, link):
-                        top = max(top, 1.5 * abs(node.range_m[row]))
+        top, peak, levels = _top_distance(a, b, pair * observers, observers), -math.inf, 0
         for group in range(groups):
             room.centre[0, group] = 0.0
-        peak, levels = -math.inf, 0
         for level in range(_LEVELS):
             trial = top / _RATIO**level
             for group in range(groups):
-                for cell in range(cells):
-                    for kind in range(3):
-                        room.likelihood[group, cell, kind] = 0.0
+                for kind in range(_KINDS):
+                    for cell in range(_CELLS):
+                        room.likelihood[group, kind, cell] = 0.0
             for observer in range(observers):
-                if _is_shared(a, b, first_link + observer):
+                link = pair * observers + observer
+                x, y = a.mpcs[_rows(a, link)], b.mpcs[_rows(b, link)]
+                if len(x) and len(y):
                     group = observer % groups
-                    for cell in range(cells):
-                        shift = room.centre[level, group] + (cell - cells // 2) * _CELL * trial
-                        _add_link(
-                            a, b, first_link + observer, trial, shift, room, room.likelihood[group, cell]
-                        )
-            room.posterior[level] = _marginal(room, level, _CELL * trial)
+                    _add_link(x, y, trial, room.centre[level, group], room, room.likelihood[group])
+            room.posterior[level] = _marginal(room, level, room.cell * trial)
             peak, levels = max(peak, room.posterior[level]), level + 1
             if trial < _LEAST_M or room.posterior[level] < peak - _HOPELESS:
                 break
@@ -141,96 +152,126 @@ def _estimate_pairs(
 
 
 @kernel(_nrt=False)
-def _is_shared(a: _Delays, b: _Delays, link: int) -> bool:
-    return a.offsets[link + 1] > a.offsets[link] and b.offsets[link + 1] > b.offsets[link]
+def _rows(node: _Delays, link: int) -> slice:
+    return slice(node.offsets[link], node.offsets[link + 1])
+
+
+@kernel(_nrt=False)
+def _top_distance(a: _Delays, b: _Delays, first_link: int, observers: int) -> float:
+    """A distance whose window holds every delay difference, with room to spare."""
+    widest = 0.5
+    for link in range(first_link, first_link + observers):
+        x, y = a.mpcs[_rows(a, link)], b.mpcs[_rows(b, link)]
+        if len(x) and len(y):
+            widest = max(widest, abs(y[-1].range - x[0].range), abs(x[-1].range - y[0].range))
+    return min(1.5 * widest, _MOST_M)
 
 
 @kernel(_nrt=False)
 def _add_link(
-    a: _Delays, b: _Delays, link: int, distance: float, shift: float, room: _Room, likelihood: FloatArray
+    x: Records, y: Records, distance: float, centre: float, room: _Room, likelihood: FloatArray
 ) -> None:
-    """Add the link's log-likelihood, summed over pairings, for each of the partner probabilities.
+    """Add the link's log-likelihood, summed over pairings, for each partner probability and trial offset.
 
     If any pairing of some MPCs fits the window, their pairing in order of delay does. So the sum runs over
-    ordered pairings, as in sequence alignment, and each pair counts once more for every earlier pair with
-    which it could swap partners. That count is exact for windows that are very wide or very narrow.
+    ordered pairings, as in sequence alignment, and each pair counts again for the earlier pairs with which
+    it could swap partners.
     """
-    first_a, first_b, sums = a.offsets[link], b.offsets[link], room.sums
-    count_a, count_b = a.offsets[link + 1] - first_a, b.offsets[link + 1] - first_b
-    x, y = a.range_m[first_a : first_a + count_a], b.range_m[first_b : first_b + count_b]
-    mean_count = 0.5 * (count_a + count_b)
-    spacing = (max(x[-1] - x[0], y[-1] - y[0]) + _PAD) / mean_count
-    i = 0
-    for j in range(count_b):
-        while i < count_a and y[j] - shift - x[i] > distance:
-            i += 1
-        room.earliest[j] = i
-    for kind in range(3):
-        share = _PARTNER_PROBABILITIES[kind]
-        likelihood[kind] += mean_count * (share + 2.0 * math.log(1.0 - share))
-        for j in range(count_b + 1):
-            sums[j, kind] = 1.0
+    tallies, gained, whole = room.tallies, room.tallies[-1], room.tallies[len(y)]
+    mean_count, cell_m = 0.5 * (len(x) + len(y)), room.cell * distance
+    span = max(x[-1].range - x[0].range, y[-1].range - y[0].range)
+    spacing = min(span + _SPAN_MARGIN_M, _MOST_M) / mean_count
+    for j in range(len(y) + 1):
+        _reset(tallies[j], 1.0)
+    for i in range(len(x)):
+        _reset(gained, 0.0)
+        for j in range(len(y)):
+            blur = max(2.0 * math.sqrt(x[i].variance + y[j].variance), _CELL * distance)
+            odds = spacing * x[i].earliness * y[j].earliness / (2.0 * distance)
+            _pair(tallies[j], gained, y[j].range - x[i].range - centre, cell_m, distance, blur, odds)
+        for kind in range(_KINDS):
+            for cell in range(_CELLS):
+                whole.sums[kind, cell] += gained.sums[kind, cell]
+        if i % 16 == 15 or i == len(x) - 1:
+            _carry(tallies, len(y), likelihood)
+    for kind in range(_KINDS):
+        share = _SHARES[kind]
+        alone = mean_count * (share + 2.0 * math.log(1.0 - share))
+        for cell in range(_CELLS):
+            likelihood[kind, cell] += alone
 
-    earliest_b = 0
-    for i in range(count_a):
-        while earliest_b < count_b and y[earliest_b] - shift - x[i] < -distance:
-            earliest_b += 1
-        # Backwards, so that each pair builds on the sums of the MPCs before both of its own.
-        for j in range(count_b - 1, -1, -1):
-            blur_squared = max(
-                4.0 * (a.variance_m2[first_a + i] + b.variance_m2[first_b + j]), (_BLUR * distance) ** 2
-            )
-            beyond = abs(y[j] - shift - x[i]) - distance
-            if beyond > 0.0 and beyond**2 > blur_squared:
-                continue
-            blur = math.sqrt(blur_squared)
-            density = min(blur - beyond, 2.0 * min(blur, distance)) / (4.0 * blur * distance)
-            swaps = max(min(i - room.earliest[j], j - earliest_b), 0)
-            for kind in range(3):
-                share = _PARTNER_PROBABILITIES[kind]
-                odds = share / (1.0 - share) ** 2 * (1.0 + _SWAP * share * swaps)
-                gained = sums[j, kind] * odds * density * spacing
-                for later in range(j + 1, count_b + 1):
-                    sums[later, kind] += gained
-        for kind in range(3):
-            total = sums[count_b, kind]
-            if total > 1e100 or i == count_a - 1:
-                likelihood[kind] += math.log(total)
-                for j in range(count_b + 1):
-                    sums[j, kind] /= total
+
+@kernel(_nrt=False)
+def _reset(tally: Record, sums: float) -> None:
+    for cell in range(_CELLS):
+        tally.fitted[cell] = 0.0
+        for kind in range(_KINDS):
+            tally.sums[kind, cell] = sums
+
+
+@kernel(_nrt=False, fastmath=True)
+def _pair(
+    before: Record, gained: Record, gap: float, cell_m: float, distance: float, blur: float, odds: float
+) -> None:
+    """Pair the MPC in hand with one of B's.
+
+    `before` tallies the pairings of earlier MPCs, and `gained` those that include the MPC in hand.
+    """
+    slope, highest = 0.5 / blur, min(distance / blur, 1.0)
+    for cell in range(_CELLS):
+        inside = distance + blur - abs(gap - (cell - _MIDDLE) * cell_m)
+        fit = min(max(inside * slope, 0.0), highest)
+        swaps = _SWAPS * min(before.fitted[cell], gained.fitted[cell])
+        before.fitted[cell] += fit
+        gained.fitted[cell] += fit
+        for kind in range(_KINDS):
+            earlier, so_far = before.sums[kind, cell], gained.sums[kind, cell]
+            before.sums[kind, cell] = earlier + so_far
+            ways = 1.0 + _SHARES[kind] * swaps
+            gained.sums[kind, cell] = so_far + earlier * odds * _ODDS[kind] * fit * ways
+
+
+@kernel(_nrt=False)
+def _carry(tallies: Records, last: int, likelihood: FloatArray) -> None:
+    """Move the sums' size into the logarithms, before they can overflow."""
+    for kind in range(_KINDS):
+        for cell in range(_CELLS):
+            total = tallies[last].sums[kind, cell]
+            likelihood[kind, cell] += math.log(total)
+            for j in range(last + 1):
+                tallies[j].sums[kind, cell] *= 1.0 / total
 
 
 @kernel(_nrt=False)
 def _marginal(room: _Room, level: int, spacing: float) -> float:
     """The log-likelihood summed over offsets and partner probabilities. Sets the next level's centres."""
-    groups, cells, _ = room.likelihood.shape
     total = best = -math.inf
-    for kind in range(3):
+    for kind in range(_KINDS):
         joint = 0.0
-        for group in range(groups):
-            joint += _sum_cells(room.likelihood[group], kind, spacing)[0]
+        for group in range(len(room.likelihood)):
+            joint += _sum_cells(room.likelihood[group, kind], spacing)[0]
         total = max(total, joint) + math.log1p(math.exp(-abs(total - joint)))
         if joint > best:
             best = joint
-            for group in range(groups):
-                moved = _sum_cells(room.likelihood[group], kind, spacing)[1]
+            for group in range(len(room.likelihood)):
+                moved = _sum_cells(room.likelihood[group, kind], spacing)[1]
                 room.centre[level + 1, group] = room.centre[level, group] + moved
     return total
 
 
 @kernel(_nrt=False)
-def _sum_cells(likelihood: FloatArray, kind: int, spacing: float) -> tuple[float, float]:
+def _sum_cells(likelihood: FloatArray, spacing: float) -> tuple[float, float]:
     """The log of the integral over a group's trial offsets, and their mean from the centre."""
-    cells, peak = len(likelihood), -math.inf
-    for cell in range(cells):
-        peak = max(peak, likelihood[cell, kind])
-    if cells == 1 or peak == 0.0:  # synchronous, or a group without MPCs
+    peak = -math.inf
+    for cell in range(_CELLS):
+        peak = max(peak, likelihood[cell])
+    if spacing == 0.0 or peak == 0.0:  # a known offset, or a group without MPCs
         return peak, 0.0
     total = moment = 0.0
-    for cell in range(cells):
-        weight = math.exp(likelihood[cell, kind] - peak)
+    for cell in range(_CELLS):
+        weight = math.exp(likelihood[cell] - peak)
         total += weight
-        moment += weight * (cell - cells // 2)
+        moment += weight * (cell - _MIDDLE)
     return peak + math.log(total * spacing), moment / total * spacing
 
 
