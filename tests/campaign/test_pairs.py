@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+import shapely
+from scipy import stats
+
+from raytest._errors import InputError
+from raytest.campaign._load import load_campaign
+from raytest.campaign._pairs import Layout
+
+
+def draw(plan, **pairs):
+    study = load_campaign({"plan": plan, "pairs": pairs})
+    site = study.sites[0]
+    return site.scene, Layout(site, study.campaign.pairs).batch(0, np.arange(site.pairs))
+
+
+def separated(scene, batch):
+    lines = shapely.linestrings(np.stack([batch.a[:, :2], batch.b[:, :2]], axis=1))
+    return shapely.intersects(scene.floor_plan.walls, lines)
+
+
+@pytest.mark.parametrize("plan", ["office", "warehouse"])
+@pytest.mark.parametrize("layout", ["random", "grid"])
+def test_pairs_stand_in_free_space_at_their_distance(plan, layout):
+    scene, batch = draw(plan, layout=layout, distances_m=[0.1, 4], margin_m=0.2)
+    nodes = np.vstack([batch.a, batch.b])
+    np.testing.assert_allclose(np.linalg.norm(batch.displacement_m, axis=1), batch.nominal_distance_m)
+    assert set(batch.nominal_distance_m) == {0.1, 4}
+    assert shapely.contains_xy(scene.floor_plan.free_space, nodes[:, :2]).all()
+    assert shapely.distance(scene.floor_plan.walls, shapely.points(nodes[:, :2])).min() > 0.18
+    assert 0.8 <= nodes[:, 2].min() < nodes[:, 2].max() <= 1.8
+    assert not separated(scene, batch).any()
+
+
+def test_walls_separate_pairs_only_when_allowed():
+    assert separated(*draw("office", distances_m=4, walls_between=True)).mean() > 0.3
+
+
+def test_close_pairs_are_uniform_in_place_and_direction():
+    _, batch = draw("box", distances_m=1e-3, count=4000, margin_m=0)
+    samples = [batch.a[:, 0] / 20, batch.a[:, 1] / 10, *(batch.displacement_m.T / 2e-3 + 0.5)]
+    assert min(stats.kstest(sample, "uniform").pvalue for sample in samples) > 1e-3
+
+
+def test_a_pair_is_the_same_in_any_batch():
+    study = load_campaign({"plan": "office", "pairs": {"distances_m": [6], "count": 300}})
+    layout = Layout(study.sites[0], study.campaign.pairs)
+    some = np.array([250, 3, 17])
+    np.testing.assert_array_equal(layout.batch(0, some).b, layout.batch(0, np.arange(300)).b[some])
+
+
+def test_a_trajectory_pairs_with_its_anchor_or_with_its_next_point():
+    points = [[1, 1, 1], [2, 1, 1], [2, 3, 1]]
+    assert draw("box", layout="trajectory", points=points)[1].nominal_distance_m.tolist() == [1, 2]
+    batch = draw("box", layout="trajectory", points=points[1:], anchor=[2, 2, 1], repeats=2)[1]
+    assert batch.displacement_m[:, 1].tolist() == [-1, 1, -1, 1]
+
+
+def test_pairs_come_from_a_table_and_a_stray_one_is_named(tmp_path):
+    path = tmp_path / "pairs.csv"
+    path.write_text("A x;A y;A z;B x;B y;B z\n1;1;1;2,5;1;1\n")
+    assert draw("box", layout="csv", file=path)[1].b.tolist() == [[2.5, 1, 1]]
+    path.write_text(path.read_text() + "1;1;1;25;1;1\n")
+    with pytest.raises(InputError, match=r"pairs.csv: line 3: node B: \(25, 1, 1\) is outside"):
+        draw("box", layout="csv", file=path)
+
+
+def test_a_thinned_grid_still_covers_the_plan_and_every_distance():
+    _, batch = draw("box", layout="grid", distances_m=[1, 2], total=20)
+    assert np.ptp(batch.a[:, 1]) > 7
+    assert (batch.nominal_distance_m == 1).sum() == 10
