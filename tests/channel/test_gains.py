@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy.constants import c
 from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
 
 from raytest._errors import InputError
 from raytest.channel import Antenna, Radio, path_gains
@@ -112,6 +114,17 @@ def test_swapping_the_ends_and_their_antennas_changes_nothing():
     assert len(forth) > 50
     rows = np.linalg.norm(forth.departure[:, None] + back.direction, axis=2).argmin(axis=1)
     np.testing.assert_allclose(back.gain[rows], forth.gain, rtol=1e-9)
+
+
+def test_tipping_the_building_and_its_antennas_changes_nothing():
+    upright = room("brick", "concrete", "sandwich", walls=[partition("sandwich")])
+    turn = Rotation.from_rotvec((0.3, -0.5, 0.9)).as_matrix()
+    tipped = replace(upright, triangles=upright.triangles @ turn.T)
+    here, there = np.array([3.1, 4.3, 0.9]), np.array([16.7, 6.2, 1.7])
+    antenna = Antenna(pattern="dipole", axis=turn[:, 2])
+    before = link(upright, here, there, observer_antenna="dipole", node_antenna="dipole")
+    after = link(tipped, turn @ here, turn @ there, observer_antenna=antenna, node_antenna=antenna)
+    np.testing.assert_allclose(by_delay(after), by_delay(before), rtol=1e-8)
 
 
 def test_a_medium_of_ones_own():
