@@ -64,7 +64,7 @@ def _show(facts: dict[str, Any]) -> None:
 
     observers = "  ".join("({:.2f}, {:.2f}, {:.2f})".format(*point) for point in facts["observers"])
     rows = {
-        "Scene": [f"{facts['name']} ({facts['format']}, in {facts['units']}, {facts['up']} up)"],
+        "Scene": [f"{facts['name']} ({facts['format']}, unit: {facts['units']}, {facts['up']} up)"],
         "Size": [
             "{:.2f} × {:.2f} × {:.2f} m, from ({:.2f}, {:.2f}, {:.2f})".format(
                 *facts["size_m"], *facts["lowest_corner_m"]

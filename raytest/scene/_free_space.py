@@ -15,8 +15,9 @@ _CUT_HEIGHT_M = 1.2
 _LEVEL_BAND_M = 0.06
 _SMALLEST_ROOM_M2 = 1.5
 _NARROWEST_ROOM_M = 0.7
+_MAX_PEAKS = 200
 _GRID_M = 1e-4
-_EXACT_TRIANGLES = 10_000
+_EXACT_TRIANGLES = 5000
 """Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
 _HORIZONTAL = 0.95
 """The least |normal z| of a floor or a ceiling."""
@@ -69,7 +70,21 @@ def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
 
 
 def _levels(triangles: FloatArray) -> list[float]:
-    """The heights at which horizontal surfaces gather at least a quarter of the largest such area."""
+    """The heights of floors and ceilings: where horizontal surfaces cover much of the building."""
+    peaks = _horizontal_peaks(triangles)
+    # The ground around a building is no measure of it, so the walls set an upper bound.
+    walls, _ = cut_segments(triangles, (triangles[..., 2].min() + triangles[..., 2].max()) / 2)
+    built = shapely.multipoints(walls.reshape(-1, 2)).convex_hull.area
+    full = min(max(peaks.values(), default=0.0), built or np.inf)
+    major = [z for z, area in peaks.items() if area > 0.6 * full]
+    # Smaller levels between those are desks and shelves, and above them a smaller storey.
+    highest = max(major, default=np.inf)
+    upper = [z for z, area in peaks.items() if area > 0.25 * full and z > highest]
+    return sorted(major + [z for z in upper if not 0.5 < z - highest < HEADROOM_M])
+
+
+def _horizontal_peaks(triangles: FloatArray) -> dict[float, float]:
+    """The area [m²] that gathers at each height."""
     areas, normals = areas_and_normals(triangles)
     horizontal = np.abs(normals[:, 2]) > _HORIZONTAL
     z = np.median(triangles[horizontal, :, 2], axis=1)
@@ -78,16 +93,15 @@ def _levels(triangles: FloatArray) -> list[float]:
     first, last = np.searchsorted(z, z - _LEVEL_BAND_M), np.searchsorted(z, z + _LEVEL_BAND_M)
     running = np.concatenate([[0.0], np.cumsum(areas)])
     gathered = running[last] - running[first]
-    least = gathered.max(initial=0.0) / 4
-    levels = []
-    while len(z) and gathered.max() > least:
+    peaks: dict[float, float] = {}
+    while len(peaks) < _MAX_PEAKS and gathered.max(initial=0.0) > 0:
         peak = gathered.argmax()
-        band = slice(first[peak], last[peak])
-        # A thin slab has two faces in one band: both count, so that the storey lies between slabs.
-        middle = np.searchsorted(running, np.interp([0.3, 0.7], [0, 1], running[[band.start, band.stop]])) - 1
-        levels += z[middle.clip(band.start, band.stop - 1)].tolist()
-        gathered[np.abs(z - z[peak]) <= 2 * _LEVEL_BAND_M] = 0.0
-    return sorted(set(levels))
+        # A thin slab has both faces in one band. Each is a level, with half of the area.
+        shares = np.interp([0.3, 0.7], [0, 1], running[[first[peak], last[peak]]])
+        faces = set(z[(np.searchsorted(running, shares) - 1).clip(first[peak], len(z) - 1)].tolist())
+        peaks |= dict.fromkeys(faces, float(gathered[peak]) / len(faces))
+        gathered[np.abs(z - z[peak]) <= 1.5 * _LEVEL_BAND_M] = 0.0
+    return peaks
 
 
 def cut_segments(triangles: FloatArray, z: float) -> tuple[FloatArray, BoolArray]:

@@ -73,10 +73,15 @@ def _build(plan: PlanFile, name: str) -> Scene:
 
 def _clear_of(panels: list[Panel], free_space: shapely.Geometry) -> shapely.Geometry:
     """Without the walls' thickness, and without the slivers that this leaves."""
-    panels = [panel for panel in panels if panel.bottom < HEADROOM_M]
-    widths = np.array([sum(layer.thickness_m for layer in panel.material.layers) for panel in panels])
-    lines = shapely.linestrings(np.reshape([panel[:2] for panel in panels], (-1, 2, 2)))
-    bodies = shapely.buffer(lines, np.maximum(widths / 2, 0.01), cap_style="square")
+    by_width: dict[float, list[tuple[XY, XY]]] = {}
+    for panel in panels:
+        if panel.bottom < HEADROOM_M:
+            width = sum(layer.thickness_m for layer in panel.material.layers)
+            by_width.setdefault(max(width, 0.02), []).append((panel.start, panel.end))
+    bodies = [
+        shapely.line_merge(lines_from(np.array(ends))).buffer(width / 2, cap_style="flat", join_style="mitre")
+        for width, ends in by_width.items()
+    ]
     clear = free_space.difference(shapely.union_all(bodies))
     cores = [core for core in polygons_of(grown(clear, -0.2)) if core.area > 0.1]
     return clear.intersection(grown(shapely.MultiPolygon(cores), 0.2 + 1e-6))

@@ -35,7 +35,7 @@ def centre_lines(faces: Sequence[Stroke], solids: shapely.Geometry | None = None
                 middles.append(middle)
                 taken[first].append(span)
                 taken[second].append(b.span_of(a.part(*span)))
-    middles = merged(joined(merged([*middles, *(face for face in faces if face.thickness)])), 1e-6)
+    middles = merged(joined(merged([*middles, *(face for face in faces if face.thickness)], _MARGIN_M)), 1e-6)
     rest = [
         s.part(*span) for s, used in zip(singles, taken, strict=True) for span in remaining(0, s.length, used)
     ]

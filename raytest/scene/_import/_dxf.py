@@ -102,8 +102,8 @@ def _chosen(shapes: Shapes, hidden: set[str], reading: Reading) -> Shapes:
     chosen = reading.choose_layers(layers, default)
     if not reading.options.layers and len(layers) > 1:
         reading.warnings.append(
-            f"Of {len(layers)} layers, {listed(default)} {'was' if len(default) == 1 else 'were'} read, going by "
-            "the names. Choose with --layers GLOB."
+            f"Going by their names, {len(default)} of {len(layers)} layers were read: {listed(default)}. "
+            "Choose with --layers GLOB."
         )
     return {key: found for key, found in shapes.items() if key.layer in chosen}
 
@@ -167,7 +167,7 @@ def _bulk_size(segments: FloatArray) -> FloatArray:
 
 
 def _usual_spacing(segments: FloatArray) -> float | None:
-    """The distance from long lines to the nearest parallel one, if most have one close by: a wall's thickness."""
+    """The distance from long lines to the nearest parallel one, if most have one: a wall's thickness."""
     ends = segments @ (1, 1j)
     ends = ends[np.argsort(-np.abs(ends[:, 1] - ends[:, 0]), kind="stable")[:2000]]
     spacings = []

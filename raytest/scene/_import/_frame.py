@@ -35,7 +35,8 @@ def choose_scale(
     if _is_likely(size * scale, None if stated else wall_thickness, scale) or not likely:
         if not stated:
             reading.warnings.append(
-                f"The file states no unit. Read as metres, it is {size_text(size)}. Set another with {_UNIT_FLAG}."
+                f"The file states no unit. Read as metres, it is {size_text(size)}. "
+                f"Set another with {_UNIT_FLAG}."
             )
         return scale
     best, *others = sorted(likely, key=lambda unit: _oddness(size, wall_thickness, METRES_PER_UNIT[unit]))
@@ -87,8 +88,8 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     clear = lead > 0.1 or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
     if clear and not binding and not reading.options.up:
         reading.warnings.append(
-            f"With {up} up, the model would lie on its side, {extent[up]:.3g} m high. It was read with {other} "
-            f"up: {extent[other]:.3g} m high. Confirm that with --up {other}, or undo it with --up {up}."
+            f"With {up} up, the model would be lying on its side, {extent[up]:.3g} m high. It was read with "
+            f"{other} up: {extent[other]:.3g} m high. Confirm that with --up {other}."
         )
         return other
     if clear or not (reading.options.up or binding):

@@ -1,4 +1,4 @@
-"""OBJ, STL and PLY files, and tables of triangles."""
+"""OBJ and STL files, and tables of triangles."""
 
 import io
 import re
@@ -9,6 +9,7 @@ import numpy as np
 from raytest._errors import InputError
 from raytest._files._text import checked_file, read_text
 from raytest.scene._import._parts import Part, check_triangle_count, triangulated
+from raytest.scene._import._ply import read_ply
 from raytest.scene._limits import MAX_MESH_BYTES, MAX_TEXT_BYTES
 
 
@@ -56,41 +57,6 @@ def read_stl(path: Path) -> list[Part]:
         )
         for solid in loaded.get("geometry", {"": loaded}).values()
     ]
-
-
-def read_ply(path: Path) -> list[Part]:
-    from trimesh.exchange import ply
-
-    data = checked_file(path, MAX_MESH_BYTES).read_bytes()
-    if b"format binary" not in data[:400]:
-        data = "\n".join(filter(str.strip, read_text(path, MAX_MESH_BYTES).split("\n"))).encode()
-    header, found, body = data.partition(b"end_header")
-    if not found:
-        raise InputError("not a PLY file: it has no line 'end_header'.")
-    counts = {name: int(count) for name, count in re.findall(rb"element\s+(\w+)\s+(\d+)", header)}
-    if not counts.get(b"face"):
-        raise InputError("a point cloud without faces. Turn it into a mesh first, for example in MeshLab.")
-    check_triangle_count(counts[b"face"])
-    if sum(counts.values()) > len(body):
-        raise InputError("the file is shorter than its header says.")
-    try:
-        elements = ply.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)["metadata"][
-            "_ply_raw"
-        ]
-    except ValueError as error:
-        if b"format binary" not in header:
-            raise
-        raise InputError(
-            f"cut short, or a binary PLY whose faces differ in their number of corners ({error}). "
-            "Export it triangulated, or as ASCII."
-        ) from None
-    vertices = np.column_stack([elements["vertex"]["data"][axis] for axis in "xyz"]).astype(np.float64)
-    key = next(name for name in elements["face"]["properties"] if name.startswith("vertex_ind"))
-    faces = elements["face"]["data"][key]
-    faces = faces["f1"] if faces.dtype.names else faces
-    if len(faces) != counts[b"face"]:
-        raise InputError("the file is shorter than its header says.")
-    return [Part(triangulated(vertices, faces.tolist()), "")]
 
 
 def read_triangle_table(path: Path) -> list[Part]:

@@ -11,8 +11,9 @@ from defusedxml import DefusedXmlException, ElementTree
 from raytest._arrays import FloatArray
 from raytest._errors import InputError
 from raytest._files._text import read_text
-from raytest.scene._import._mesh_files import read_obj, read_ply
+from raytest.scene._import._mesh_files import read_obj
 from raytest.scene._import._parts import Part, check_triangle_count, transformed
+from raytest.scene._import._ply import read_ply
 from raytest.scene._import._reading import Reading, listed
 from raytest.scene._itu import ITU_LAYERS, canonical_name, material
 from raytest.scene._limits import MAX_NESTING, MAX_TEXT_BYTES

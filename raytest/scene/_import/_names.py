@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from raytest.scene._import._reading import Reading, listed, matches
 from raytest.scene._itu import DEFAULT_MATERIAL, MATERIAL_NAMES
 
+_SOLIDS = [name for name in MATERIAL_NAMES if name not in ("air", "vacuum")]
 # Whole words, in lower case. The first row that fits wins, so substances come before things.
 _MATERIAL_WORDS = (
-    *((name, name.replace("_", " ?")) for name in sorted(MATERIAL_NAMES, key=len, reverse=True)),
+    *((name, name.replace("_", " ?")) for name in sorted(_SOLIDS, key=len, reverse=True)),
     ("concrete", r"\w*b[eé]ton\w*|cement|conc|hormig[oó]n"),
     ("brick", r"bricks|brickwork|masonry|ziegel\w*|mauerwerk|brique|ladrillo"),
     ("plasterboard", r"plaster|drywall|gypsum|gips\w*|sheetrock|trockenbau\w*|placo"),

@@ -125,7 +125,7 @@ def _pieces(layout: Table, points: Table, scale: float) -> list[tuple[str, list[
                     pieces.append((str(name), [first, second], low * scale, high * scale))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(
-                f"[segments] {key}: needs a 'name', 'z' as (bottom, top), and 'connect' with two of the [points]."
+                f"[segments] {key}: needs 'name', 'z' as (bottom, top), and 'connect' with two [points]."
             ) from None
     return pieces
 
@@ -153,8 +153,8 @@ class _Slabs:
         ]
         if differing:
             self._reading.warnings.append(
-                f"{filename} and the layout's own [{section}] differ on {listed(differing, 3)}. {filename} was "
-                "used; move it away to use the layout's."
+                f"{filename} and the layout's own [{section}] differ on {listed(differing, 3)}. "
+                f"{filename} was used; move it away to use the layout's."
             )
         return table | beside
 

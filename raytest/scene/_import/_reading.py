@@ -76,4 +76,4 @@ def listed(names: Iterable[str], most: int = 6) -> str:
 
 
 def size_text(size_m: Iterable[float]) -> str:
-    return " × ".join(f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in size_m) + " m"
+    return " × ".join(f"{x:,.0f}" if 100 <= x < 1e9 else f"{x:.3g}" for x in size_m) + " m"

@@ -47,7 +47,7 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
     sheets = _with_openings(centre_lines(faces, sketch.solids), sketch.openings)
-    inside = enclosed_by(shapely.multilinestrings(lines_of([*faces, *sketch.openings])))
+    inside = _inside(faces, sheets)
     inside, sheets, pillars = _chosen_building(inside, sheets, pillars, reading)
     sheets = _with_closed_facade(sheets, inside, reading)
     doubled = sum(sheet.thickness > 0 for sheet in sheets)
@@ -118,16 +118,33 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
     tree = shapely.STRtree(lines)
     is_wall = np.ones(len(strokes), bool)
     pillars = []
-    for group in polygons_of(without_holes(shapely.union_all(shapely.buffer(lines, 0.005, quad_segs=1)))):
+    for group in polygons_of(shapely.union_all(shapely.buffer(lines, 0.005, quad_segs=1))):
         if np.ptp(np.reshape(group.bounds, (2, 2)), axis=0).max() > _WIDEST_PILLAR_M:
             continue
         members = np.sort(tree.query(group, "contains"))
         cells = shapely.polygonize(shapely.get_parts(shapely.union_all(lines[members], grid_size=1e-6)))
         shape = without_holes(shapely.union_all(shapely.get_parts(cells)))
-        if isinstance(shape, Polygon) and shape.area > 0.8 * group.area and shape.length**2 < 19 * shape.area:
+        if (
+            isinstance(shape, Polygon)
+            and shape.area > 0.8 * without_holes(group).area
+            and shape.length**2 < 19 * shape.area
+        ):
             pillars.append((shape.simplify(0.02), strokes[members[0]].material))
             is_wall[members] = False
     return [stroke for stroke, keep in zip(strokes, is_wall, strict=True) if keep], pillars
+
+
+def _inside(faces: list[Stroke], sheets: list[Stroke]) -> Geometry:
+    """The building up to the outer faces of its walls, across the gaps in which a wall carries on."""
+    gaps = bridges(sheets, _WIDEST_OPENING_M)
+    starts = np.array([gap.start for gap in gaps])
+    gaps = [gap for gap in gaps if np.abs(starts - gap.end).min() < GAP_M + gap.thickness]
+    sides = [
+        gap._replace(start=gap.start + shift, end=gap.end + shift)
+        for gap in gaps
+        for shift in (0.5j * gap.thickness * gap.direction, -0.5j * gap.thickness * gap.direction)
+    ]
+    return enclosed_by(shapely.multilinestrings(lines_of([*faces, *sheets, *sides])))
 
 
 def _with_openings(sheets: list[Stroke], openings: list[Stroke]) -> list[Stroke]:
@@ -156,7 +173,8 @@ def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading
             gap._replace(material=material or "glass", thickness=0.0)
             for gap, line in zip(gaps, lines_of(gaps), strict=True)
             if (
-                shapely.distance(line.interpolate([0.1, 0.5, 0.9], True), edge) < gap.thickness / 2 + GAP_M
+                shapely.distance(line.interpolate([0.1, 0.5, 0.9], normalized=True), edge)
+                < gap.thickness / 2 + GAP_M
             ).all()
         ]
     )
