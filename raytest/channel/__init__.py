@@ -4,6 +4,7 @@ from raytest.channel._antennas import Antenna
 from raytest.channel._array import Recording
 from raytest.channel._channels import Channels
 from raytest.channel._clutter import Clutter, Person, Scatterer
+from raytest.channel._export import export_signals
 from raytest.channel._gains import path_gains
 from raytest.channel._links import LinkTracer
 from raytest.channel._radio import Diffuse, Radio
@@ -22,6 +23,7 @@ __all__ = [
     "Recording",
     "Scatterer",
     "Signals",
+    "export_signals",
     "frequency_response",
     "impulse_response",
     "path_gains",
