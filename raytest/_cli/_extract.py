@@ -31,7 +31,7 @@ def extract(
         bool,
         typer.Option(
             "--links",
-            help="FILE is a table of file, node, observer (and channel). Writes what `raytest estimate` reads.",
+            help="FILE is a table of file, node, observer (and channel). The result is for `estimate`.",
         ),
     ] = False,
     extractor: Annotated[Method, typer.Option(help="How MPCs are found.")] = Method.high_resolution,

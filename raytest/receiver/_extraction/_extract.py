@@ -86,13 +86,16 @@ def _check(signals: Signals) -> None:
 class Extractor:
     """What all signals of one band and array share. It is thread-safe."""
 
-    def __init__(self, like: Signals, extraction: Extraction, room: int | None = None) -> None:
+    def __init__(self, like: Signals, extraction: Extraction, untested: int | None = None) -> None:
+        """With `untested`, it fits that many of the strongest peaks and puts them to no test."""
         self.extraction, self.window_s = extraction, like.window_s
         self.band = band_of(like.template, like.frequency_hz, like.elements_m)
-        self.detector = detector_for(self.band, self.window_s, extraction.false_alarm_rate)
+        self.detector = detector_for(
+            self.band, self.window_s, None if untested else extraction.false_alarm_rate
+        )
         self.template_norm = float(np.sqrt(np.sum(like.template**2)))
         # The search needs room beyond the MPCs that it keeps, or the others would pass for noise.
-        self.room = min(room or max(128, 2 * extraction.max_mpcs), int(self.band.cells / 2) + 1)
+        self.room = min(untested or max(128, 2 * extraction.max_mpcs), int(self.band.cells / 2) + 1)
 
     def extract(self, spectrum: ComplexArray, start_s: FloatArray) -> Mpcs:
         scratch = survey_for(self.detector), workspace_for(self.band)

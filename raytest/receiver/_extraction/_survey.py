@@ -63,7 +63,8 @@ class Survey(NamedTuple):
     peak_power: FloatArray
 
 
-def detector_for(band: Band, window_s: float, false_alarm_rate: float) -> Detector:
+def detector_for(band: Band, window_s: float, false_alarm_rate: float | None) -> Detector:
+    """Without a rate, it accepts any peak above twice the level."""
     elements, needed = len(band.elements), max(len(band.weight), _OVERSAMPLING * band.cells)
     points = min(odd << max(0, math.ceil(math.log2(needed / odd))) for odd in (1, 3, 5, 15))
     reach_cells = np.clip(_REACH_S / window_s * band.cells, *_REACH_CELLS)
@@ -71,16 +72,16 @@ def detector_for(band: Band, window_s: float, false_alarm_rate: float) -> Detect
     near = min(reach, round(_NEAR_CELLS / band.cells * points))
     wide = min(2 * reach, points // 2)
     samples = math.ceil(2 * wide / points * band.cells * elements)
-    final = threshold_table(band, -math.log1p(-false_alarm_rate), samples, greatest_of=True)
-    trial = threshold_table(band, _TRIAL_RATE * band.cells, samples, greatest_of=False)
+    trial, final = np.full(samples + 1, 2.0), np.zeros(samples + 1)
+    if false_alarm_rate is not None:
+        final = threshold_table(band, -math.log1p(-false_alarm_rate), samples, greatest_of=True)
+        trial = np.minimum(threshold_table(band, _TRIAL_RATE * band.cells, samples, greatest_of=False), final)
     radius = band.centroid * np.linalg.norm(band.elements, axis=1).max()
     directions = sphere_points(1 if elements == 1 else 96 + int(800 * radius**2))
     phase = 2 * np.pi * band.centroid * band.elements @ directions.T
     steering = np.stack([np.cos(phase), np.sin(phase)], axis=1)
     absorbed = 1.5 if elements == 1 else 2.5
-    return Detector(
-        points, reach, wide, near, absorbed, np.minimum(trial, final), final, directions, steering
-    )
+    return Detector(points, reach, wide, near, absorbed, trial, final, directions, steering)
 
 
 def survey_for(detector: Detector) -> Survey:

@@ -5,19 +5,19 @@ flat one would explain the difference by false paths beside each strong one. So 
 exponential between two band edges, is fitted together with ever more paths, and used if it earns its place.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
 from raytest.channel._waveform_signals import Signals
 from raytest.receiver._extraction._extract import MIN_BINS, Extraction, Extractor
-from raytest.receiver._measured._noise import noise_spectrum, power_over_delay
+from raytest.receiver._measured._noise import noise_spectrum
 from raytest.receiver._measured._spectra import Spectrum
 
-_PATH_COST, _SHAPE_COST = 12.0, 5.0
-"""The log-likelihood that a path, and each number that describes the shape, must bring."""
-_CLEAR_SINR = 10.0
+_PATH_COST, _SHAPE_COST = 12.0, 6.0
+"""The energy, in units of the level, that a path and each number of the shape must explain."""
 _LEVEL_CELLS = 24
 _SEARCH = Extraction()
 
@@ -25,140 +25,142 @@ _SEARCH = Extraction()
 class _Ladder(NamedTuple):
     """Few paths at first, before false ones can take the place of the shape."""
 
-    exponential: bool
+    family: Literal["flat", "exponential", "polynomial"]
     rungs: tuple[tuple[int, int], ...]
     """the paths, and the polynomial's degree, allowed at each step"""
 
 
-_LATER_PATHS = (3, 4, 6, 9, 14, 24, 24)
-_LADDERS = (
+_MORE = (3, 4, 6, 9, 14, 24, 24)
+_FLAT = _Ladder("flat", tuple((paths, 0) for paths in (1, 2, *_MORE[:-1])))
+_SHAPED = (
     # For a slope, a slope over paths that overlap, and a window or filter that falls to 0.
-    _Ladder(True, tuple((paths, min(paths + 1, 8)) for paths in (1, 1, 1, 2, 2, *_LATER_PATHS))),
-    _Ladder(True, ((2, 1), (2, 1), (2, 2), (2, 2), *((paths, min(paths, 8)) for paths in _LATER_PATHS))),
-    _Ladder(False, tuple((paths, 16) for paths in (1, 1, 1, 2, 2, *_LATER_PATHS))),
+    _Ladder("exponential", tuple((paths, min(paths + 1, 8)) for paths in (1, 1, 1, 2, 2, *_MORE))),
+    _Ladder("exponential", ((2, 1), (2, 1), (2, 2), (2, 2), *((paths, min(paths, 8)) for paths in _MORE))),
+    _Ladder("polynomial", tuple((paths, 16) for paths in (1, 1, 1, 2, 2, *_MORE))),
 )
 
 
+class _Problem(NamedTuple):
+    spectrum: Spectrum
+    values: ComplexArray
+    """(N,) of the first antenna, whitened"""
+    whitening: FloatArray
+    """(N,) 0 where nothing was measured"""
+    gain: FloatArray
+    """(N,) the template of the whitened values is this times the shape"""
+
+
 class _Fit(NamedTuple):
+    problem: _Problem
     shape: FloatArray
-    """(N,) of a lone path's spectrum as measured; 0 outside the band"""
+    """(N,) 0 outside the band"""
     numbers: int
     """that describe the shape"""
     delay: FloatArray
     """(K,) in windows"""
     amplitude: ComplexArray
     residual: ComplexArray
-    """(N,) whitened"""
-
-
-class _Problem(NamedTuple):
-    values: ComplexArray
-    """(N,) whitened"""
-    gain: FloatArray
-    """(N,) that whitened them; 0 where nothing was measured"""
 
 
 def calibrated(spectra: list[Spectrum], elements_m: FloatArray, *, flat: bool) -> Signals:
     """The signal of the likeliest of several readings of one channel, with white noise and its template."""
-    problems = [_Problem(each.values[0] / np.abs(each.values).max(), each.usable * 1.0) for each in spectra]
-    fits = [_fit_paths(problem, problem.gain, 0) if flat else _best_fit(problem) for problem in problems]
-    best = _cheapest(fits)
-    spectrum, gain, shape = spectra[best], problems[best].gain, fits[best].shape
-    if not flat:
-        gain, shape = _whitened(problems[best], fits[best])
+    scale = max(np.abs(spectra[0].values).max(), 1e-300)
+    problems = [_Problem(each, each.values[0] / scale, *[each.usable * 1.0] * 2) for each in spectra]
+    fit = _best_fit(problems, (_FLAT,) if flat else (_FLAT, *_SHAPED))
+    if not flat and (problems := _whitened(fit)):
+        fit = _best_fit(problems, (_FLAT, *_SHAPED))
+    spectrum, _, whitening, gain = fit.problem
+    template = fit.shape * gain
+    measured = template[template > 0] / whitening[template > 0]
     # A path's amplitude is its peak in a CIR, or its mean level in a frequency response.
-    shape = shape / (shape.sum() if spectrum.is_cir else shape[shape > 0].mean())
-    values, start_s = spectrum.values * gain, np.array([spectrum.start_s])
-    return Signals(values[None], spectrum.frequency_hz, shape * gain, start_s, elements_m)
+    template /= measured.sum() if spectrum.is_cir else measured.mean()
+    start_s = np.array([spectrum.start_s])
+    return Signals((spectrum.values * whitening)[None], spectrum.frequency_hz, template, start_s, elements_m)
 
 
-def _whitened(problem: _Problem, fit: _Fit) -> tuple[FloatArray, FloatArray]:
-    """The gain that makes the noise of a first fit white, and the shape fitted again with it."""
-    if np.sum(np.abs(fit.residual) ** 2) <= 1e-10 * np.sum(np.abs(problem.values) ** 2):
-        return problem.gain, fit.shape
-    colour, spikes = noise_spectrum(fit.residual, problem.gain > 0)
-    gain = problem.gain / np.sqrt(colour * spikes)
-    if np.array_equal(gain, problem.gain):
-        return gain, fit.shape
+def _whitened(fit: _Fit) -> list[_Problem]:
+    """The problem again with the noise made white, if the residual shows that it is not."""
+    spectrum, values = fit.problem.spectrum, fit.problem.values
+    if _energy(fit.residual) <= 1e-10 * _energy(values):
+        return []
+    colour, spikes = noise_spectrum(fit.residual, spectrum.usable)
+    whitening = spectrum.usable / np.sqrt(colour * spikes)
     # The colour is the noise's own, or else that of a window, which has shaped the paths too.
-    bases = [np.ones(len(gain)), np.sqrt(colour)][: 1 + bool(np.ptp(colour))]
-    fits = [_best_fit(_Problem(problem.values * gain, gain * base)) for base in bases]
-    best = _cheapest(fits)
-    return gain, fits[best].shape * bases[best]
+    gains = [whitening] if np.ptp(colour * spikes) else []
+    gains += [whitening * np.sqrt(colour)] if np.ptp(colour) else []
+    return [_Problem(spectrum, values * whitening, whitening, gain) for gain in gains]
 
 
-def _best_fit(problem: _Problem) -> _Fit:
-    fits = [_fit_paths(problem, (problem.gain > 0) * 1.0, 0)]
-    fits += [_climb(problem, ladder) for ladder in _LADDERS]
-    return fits[_cheapest(fits)]
+def _best_fit(problems: list[_Problem], ladders: tuple[_Ladder, ...]) -> _Fit:
+    """Of all the steps of all the ladders, and of no path at all, the one that explains most for least."""
+    first, none = problems[0], np.empty(0)
+    fits = [_Fit(first, (first.gain > 0) * 1.0, 0, none, none + 0j, first.values)]
+    fits += [fit for problem in problems for ladder in ladders for fit in _climb(problem, ladder)]
+    energy = np.array([_energy(fit.residual) for fit in fits])
+    # Any shape at all costs as much as a path, so that a shape never stands in for one of two close paths.
+    cost = np.array(
+        [_PATH_COST * (len(fit.delay) + (fit.numbers > 0)) + _SHAPE_COST * fit.numbers for fit in fits]
+    )
+    best = fits[energy.argmin()]
+    # The tightest fit has also eaten into diffuse multipath, so its level is only a first guess.
+    for _ in range(3):
+        if len(best.delay):
+            best = fits[np.argmin(energy / _level(best, _LEVEL_CELLS) + cost)]
+    return best
 
 
-def _cheapest(fits: list[_Fit]) -> int:
-    """By penalised likelihood, in interference whose level may vary with delay."""
-    tightest = min(fits, key=lambda fit: np.sum(np.abs(fit.residual) ** 2)).residual
-    power = np.abs(tightest) ** 2 + 1e-100
-    # Noise that fills only part of the band has fewer independent samples.
-    samples = min(len(power), 2 * power.sum() ** 2 / np.sum(power**2))
-    floor = 1e-12 * max(np.sum(np.abs(fit.amplitude) ** 2) for fit in fits) / len(power)
-    costs = [
-        samples * np.log(power_over_delay(fit.residual) + floor).mean()
-        + _PATH_COST * len(fit.delay)
-        + _SHAPE_COST * fit.numbers
-        for fit in fits
-    ]
-    return int(np.argmin(costs))
-
-
-def _climb(problem: _Problem, ladder: _Ladder) -> _Fit:
+def _climb(problem: _Problem, ladder: _Ladder) -> Iterator[_Fit]:
     shape, numbers, spare_rungs = (problem.gain > 0) * 1.0, 0, 0
     for rung, (room, degree) in enumerate(ladder.rungs):
         fit = _fit_paths(problem, shape, numbers, room)
         if not len(fit.delay):
-            return fit
-        # At first the misfit about a path is no interference: it is what the shape is there to explain.
-        level = _level(problem, fit, _LEVEL_CELLS if rung else len(shape) // 2)
-        shape, numbers = _fit_shape(problem, fit, level, degree, ladder.exponential)
+            return
+        yield fit
         spare_rungs += len(fit.delay) < room
-        if spare_rungs == 3:
-            break
-    return _fit_paths(problem, shape, numbers)
+        if spare_rungs == 4:
+            return
+        if ladder.family != "flat":
+            # At first the misfit about a path is no interference: it is what the shape is there to explain.
+            level = _level(fit, _LEVEL_CELLS if rung else len(shape) // 2)
+            shape, numbers = _fit_shape(fit, level, degree, ladder.family == "exponential")
 
 
-def _fit_paths(problem: _Problem, shape: FloatArray, numbers: int, room: int | None = None) -> _Fit:
-    """With `room`, the strongest few paths, untested: the others and the misfit would mask them."""
-    template = shape * problem.gain
-    shape = shape / np.linalg.norm(template)
-    bins = np.arange(len(shape), dtype=float)
-    signals = Signals(problem.values[None, None], bins, shape * problem.gain, np.zeros(1))
-    extractor = Extractor(signals, _SEARCH, room)
-    if room:
-        extractor.detector = extractor.detector._replace(final=np.zeros_like(extractor.detector.final))
-    mpcs = extractor.extract(signals.spectrum, signals.start_s)
-    if room and mpcs.sinr is not None:
-        mpcs = mpcs.keep(mpcs.sinr >= min(_CLEAR_SINR, mpcs.sinr.max(initial=0.0)))
+def _fit_paths(problem: _Problem, shape: FloatArray, numbers: int, room: int) -> _Fit:
+    """The strongest few paths above the noise. Tested on their surroundings, the misfit would mask them."""
+    shape, bins = shape / np.linalg.norm(shape * problem.gain), len(shape)
+    signals = Signals(
+        problem.values[None, None], np.arange(bins, dtype=float), shape * problem.gain, np.zeros(1)
+    )
+    mpcs = Extractor(signals, _SEARCH, untested=room).extract(signals.spectrum, signals.start_s)
     assert mpcs.amplitude is not None
-    model = _phasors(mpcs.delay_s, len(shape)) @ mpcs.amplitude
-    return _Fit(shape, numbers, mpcs.delay_s, mpcs.amplitude, problem.values - signals.template * model)
+    phasors, power = _phasors(mpcs.delay_s, bins) * signals.template[:, None], np.abs(mpcs.amplitude) ** 2
+    left = (problem.values - phasors @ mpcs.amplitude) * signals.template
+    noise = np.median(np.abs(np.fft.ifft(left, norm="forward")) ** 2) / np.log(2)
+    clear = power >= min(_PATH_COST * noise, power.max(initial=0.0))
+    residual = problem.values - phasors[:, clear] @ mpcs.amplitude[clear]
+    return _Fit(problem, shape, numbers, mpcs.delay_s[clear], mpcs.amplitude[clear], residual)
+
+
+def _energy(values: ComplexArray) -> float:
+    return float(np.sum(np.abs(values) ** 2))
 
 
 def _phasors(delay: FloatArray, bins: int) -> ComplexArray:
     return np.exp(-2j * np.pi * (np.arange(bins)[:, None] - (bins - 1) / 2) * delay)
 
 
-def _level(problem: _Problem, fit: _Fit, reach: int) -> float:
+def _level(fit: _Fit, reach: int) -> float:
     """The interference that the strong paths stand on, from the median within `reach` cells of each."""
     bins = len(fit.residual)
     power = np.abs(np.fft.ifft(fit.residual, norm="ortho")) ** 2
     about = power[((fit.delay * bins).astype(int)[:, None] + np.arange(-reach, reach + 1)) % bins]
     level = np.average(np.median(about, axis=1), weights=np.abs(fit.amplitude) ** 2 + 1e-300) / np.log(2)
-    return float(max(level, 1e-14 * np.sum(np.abs(problem.values) ** 2)))
+    return float(max(level, 1e-13 * _energy(fit.problem.values)))
 
 
-def _fit_shape(
-    problem: _Problem, fit: _Fit, level: float, degree: int, exponential: bool
-) -> tuple[FloatArray, int]:
+def _fit_shape(fit: _Fit, level: float, degree: int, exponential: bool) -> tuple[FloatArray, int]:
     """One Gauss-Newton step for the shape and the paths together, at the degree that the data support."""
-    bins = len(fit.shape)
+    problem, bins = fit.problem, len(fit.shape)
     phasors = _phasors(fit.delay, bins) * problem.gain[:, None]
     model = phasors @ fit.amplitude
     extended = _extended(fit.shape)

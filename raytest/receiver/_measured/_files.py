@@ -127,6 +127,7 @@ def _extract_each(
     channels: list[tuple[Path, Sweep]], reading: Reading, progress: Progress | None
 ) -> list[pd.DataFrame]:
     tables, empty = [], []
+    several_files = len({path for path, _ in channels}) > 1
     for path, sweep in channels:
         where = f"{path}: channel {sweep.channel}" if len(channels) > 1 else str(path)
         try:
@@ -135,11 +136,14 @@ def _extract_each(
             tables.append(_mpc_table(extract(signals, reading.extraction, threads=1)))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        empty += [] if len(tables[-1]) else [where]
+        empty += (
+            [] if len(tables[-1]) else [f"{path.name} ({sweep.channel})" if several_files else sweep.channel]
+        )
         if progress:
             progress(len(tables), len(channels))
     if empty:
-        warnings.warn(f"nothing stands out from the noise in {_some(empty)}", InputWarning, stacklevel=2)
+        which = f"{len(empty)} of {len(channels)} channels: {_some(empty)}" if channels[1:] else where
+        warnings.warn(f"nothing stands out from the noise in {which}", InputWarning, stacklevel=2)
     return tables
 
 

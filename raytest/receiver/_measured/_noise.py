@@ -24,7 +24,7 @@ def noise_spectrum(residual: ComplexArray, usable: BoolArray) -> tuple[FloatArra
     return colour, spikes
 
 
-def power_over_delay(spectrum: ComplexArray) -> FloatArray:
+def _power_over_delay(spectrum: ComplexArray) -> FloatArray:
     """The running mean of the CIR's power."""
     power = np.abs(np.fft.ifft(spectrum)) ** 2
     width = min(_SMOOTHING_CELLS, len(power) // 2)
@@ -35,7 +35,7 @@ def power_over_delay(spectrum: ComplexArray) -> FloatArray:
 
 def _level_in_delay(spectrum: ComplexArray) -> ComplexArray:
     """Gives all delays equal weight, so that the few with diffuse multipath do not speak for the noise."""
-    return np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(power_over_delay(spectrum)))
+    return np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(_power_over_delay(spectrum)))
 
 
 def _spikes(power: FloatArray, width: int) -> FloatArray:
