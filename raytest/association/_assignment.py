@@ -6,6 +6,7 @@ import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
 from raytest._jit import kernel
+from raytest.association._nodes import INNER
 
 
 class Assignment(NamedTuple):
@@ -35,7 +36,7 @@ def assignment_space(size: int) -> Assignment:
     )
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def assign(work: Assignment, rows: int, columns: int) -> None:
     """Fill `column_of_row` with the cheapest assignment for finite `cost[:rows, :columns]`, rows <= columns.
 
@@ -59,7 +60,7 @@ def assign(work: Assignment, rows: int, columns: int) -> None:
             _augment(work, row, columns)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _augment(work: Assignment, start: int, columns: int) -> None:
     """Give row `start` a column, moving other rows along the cheapest chain that ends at a free one."""
     for column in range(columns):

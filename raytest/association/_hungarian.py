@@ -10,7 +10,7 @@ from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
 from raytest._jit import kernel
 from raytest.association._assignment import Assignment, assign, assignment_space
-from raytest.association._nodes import SYNC, Clock, Node, clock_code, nodes_of
+from raytest.association._nodes import INNER, SYNC, Clock, Node, clock_code, nodes_of
 from raytest.association._pairing import Pairing, pairing_from_partners
 from raytest.receiver._mpcs import MpcPairs
 
@@ -90,7 +90,7 @@ def _associate(a: Node, b: Node, rule: _Rule, work: Assignment, partner: IntArra
                     )
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _fill_costs(one: Node, other: Node, link: int, rule: _Rule, weight: float, cost: FloatArray) -> float:
     """Write J, and return the cost given to barred pairs: more than any set of allowed ones."""
     first_row, first_column = one.offsets[link], other.offsets[link]
@@ -115,13 +115,13 @@ def _fill_costs(one: Node, other: Node, link: int, rule: _Rule, weight: float, c
     return barred
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _squared_distance(u: FloatArray, i: int, v: FloatArray, j: int) -> float:
     x, y, z = u[i, 0] - v[j, 0], u[i, 1] - v[j, 1], u[i, 2] - v[j, 2]
     return x * x + y * y + z * z
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def mean_delay(node: Node, link: int) -> float:
     total = 0.0
     for row in range(node.offsets[link], node.offsets[link + 1]):
@@ -129,7 +129,7 @@ def mean_delay(node: Node, link: int) -> float:
     return total / (node.offsets[link + 1] - node.offsets[link])
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def delay_spread(a: Node, b: Node, first_link: int, end_link: int) -> float:
     """RMS of the delays of these links, each about its own mean."""
     squares, count = 0.0, 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest._jit import kernel
+from raytest.association._nodes import INNER
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._output import Output
 from raytest.estimators._permanent import Permanent, permanent, permanent_space
@@ -79,7 +80,7 @@ def maximise_count(
                 depth += 1
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _best_window(
     blocks: Blocks, group: int, width: float, synchronous: bool, space: Candidates, slot: int
 ) -> tuple[float, float, float]:
@@ -109,7 +110,7 @@ def _best_window(
     return best, below, above
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _log_count(blocks: Blocks, group: int, low: float, high: float, work: Permanent) -> float:
     total = 0.0
     for block in range(blocks.groups[group], blocks.groups[group + 1]):

@@ -5,6 +5,7 @@ import numpy as np
 from raytest._arrays import FloatArray
 from raytest._jit import kernel
 from raytest.association._nodes import (
+    INNER,
     PER_OBSERVER,
     SYNC,
     Clock,
@@ -108,7 +109,7 @@ def _fit(
             write_covariance(system, out, pair)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _spread_of_errors(
     a: Node, b: Node, matches: Matches, problem: Problem, system: System, freedom: int, out: Output, pair: int
 ) -> None:
@@ -134,7 +135,7 @@ def _spread_of_errors(
             _add_error(system, row, inflation, x, y, residual(system, row + 2, out, pair))
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _add_error(system: System, row: int, variance: float, x: float, y: float, z: float) -> None:
     """Add an error along (x, y, z) in the three equations of one MPC."""
     rows = system.equations

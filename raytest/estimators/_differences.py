@@ -1,15 +1,15 @@
 """Displacement from delay differences: DD, and PWA under the plane-wave assumption."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._errors import InputError
 from raytest._jit import kernel
-from raytest.association._nodes import Clock, Matches, Node, clock_code, matches_of, nodes_of
+from raytest.association._nodes import INNER, Clock, Matches, Node, clock_code, matches_of, nodes_of
 from raytest.association._pairing import Pairing
+from raytest.association._procrustes import align_frames
 from raytest.estimators._estimates import Estimates
+from raytest.estimators._general_errors import OPPOSED, Covariances, LogDensity, refit
 from raytest.estimators._least_squares import (
     CLOCK,
     LINK,
@@ -27,12 +27,6 @@ from raytest.estimators._least_squares import (
 )
 from raytest.estimators._output import NO_DIRECTIONS, OK, TOO_FEW_MPCS, Output, blank_output, estimates_of
 from raytest.receiver._mpcs import MpcPairs
-
-Covariances = FloatArray | Sequence[FloatArray]
-LogDensity = Callable[[FloatArray], float | FloatArray]
-
-# 1 + e_A·e_B below this: the virtual source lies between the nodes, and the relation reads 0 = 0.
-OPPOSED = 1e-12
 
 
 def position_dd(
@@ -58,14 +52,12 @@ def position_dd(
     (generalised least squares). `error_log_density`: a function from a pair's (K,) errors [s] to their joint
     log-density, or to terms that sum to it (maximum likelihood).
 
-    The status is ILL_CONDITIONED if the RMS position error would exceed `max_dilution` times that of cΔ, or if
-    the directions leave a plane by no more than their own noise. None refuses only singular systems.
+    The status is ILL_CONDITIONED if the RMS position error would exceed `max_dilution` times that of cΔ, or
+    if the directions leave a plane by no more than their own noise. None refuses only singular systems.
 
     `align` first turns B's frame onto A's, as `align_frames` does.
     """
     if align:
-        from raytest.association._procrustes import align_frames
-
         mpcs = align_frames(mpcs, pairing)[0]
     problem = problem_of(mpcs, clock_code(clock), height_difference_m, max_dilution)
     errors = (weighted, error_mean_s, error_covariance_s2, error_log_density)
@@ -122,8 +114,6 @@ def _estimate(
         unguarded = problem._replace(max_dilution=np.inf)
         _fit(a, b, matches, unguarded, plane_wave, _weights(a, b, matches, problem), system, out)
     elif covariance_s2 is not None or log_density is not None:
-        from raytest.estimators._general_errors import refit
-
         refit(a, b, matches, problem, plane_wave, covariance_s2, log_density, out)
     return estimates_of(out, mpcs, problem.clock, position=True)
 
@@ -185,7 +175,7 @@ def _fit(
             write_covariance(system, out, pair)
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _slope(a: Node, i: int, b: Node, j: int, plane_wave: bool) -> tuple[float, float, float, float]:
     """s, and its wobble: the variance that direction errors give it along each axis, or −1 if s is void."""
     x, y, z = a.direction[i, 0], a.direction[i, 1], a.direction[i, 2]
@@ -206,7 +196,7 @@ def _slope(a: Node, i: int, b: Node, j: int, plane_wave: bool) -> tuple[float, f
     )
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _spread_of_errors(
     a: Node,
     b: Node,

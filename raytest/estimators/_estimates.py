@@ -19,6 +19,8 @@ class Status(IntEnum):
     NOT_CONVERGED = 5
     UNTRUSTED = 6
     """The estimator has an answer, and gives it, but does not believe it. It counts as a failure."""
+    NO_PATH_IDS = 7
+    """The method needs the true association, and the MPC table does not give it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._jit import kernel
+from raytest.association._nodes import INNER
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._permanent import JET, Permanent, permanent
 
@@ -21,7 +22,7 @@ _SATURATED = 8.5
 _FAR = 20.0
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def log_likelihood(
     blocks: Blocks,
     group: int,
@@ -47,7 +48,10 @@ def log_likelihood(
                 entry[row, column, 0] = 0.0
                 if abs(x) - d < reach * std:
                     _write_density(x, std, d, shift, entry, row, column)
-        value = permanent(work, rows, columns, np.bool_(True))
+        if columns == 1:
+            for part in range(JET):
+                result[part] = entry[0, 0, part]
+        value = result[0] if columns == 1 else permanent(work, rows, columns, np.bool_(True))
         if not value > 0.0:
             jets[slot, 0] = -np.inf
             break
@@ -61,7 +65,7 @@ def log_likelihood(
     return jets[slot, 0]
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _row_exponent(blocks: Blocks, first: int, columns: int, low: float, high: float) -> float:
     """The exponent to take out of a row whose every entry lies far outside (low, high); otherwise 0."""
     nearest = np.inf
@@ -74,7 +78,7 @@ def _row_exponent(blocks: Blocks, first: int, columns: int, low: float, high: fl
     return -0.5 * nearest * nearest
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _write_density(
     x: float, std: float, d: float, shift: float, entry: FloatArray, row: int, column: int
 ) -> None:
@@ -118,7 +122,7 @@ def _write_density(
     entry[row, column, 5] = scale * scale * scale * f_zz
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _tail(z: float, density: float, shift: float) -> float:
     """Q(z)·e^(−shift), given φ(z)·e^(−shift). Far out, by the asymptotic series of Mills' ratio."""
     if z > _FAR:
@@ -128,7 +132,7 @@ def _tail(z: float, density: float, shift: float) -> float:
     return tail if shift == 0.0 else tail * math.exp(-shift)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def log_likelihood_bound(
     blocks: Blocks,
     group: int,
@@ -165,7 +169,7 @@ def log_likelihood_bound(
                     detail = detail if detail > std else std
                     grain = detail if detail < grain else grain
                 work.entry[row, column, 0] = bound
-        product *= permanent(work, rows, columns, np.bool_(False))
+        product *= work.entry[0, 0, 0] if columns == 1 else permanent(work, rows, columns, np.bool_(False))
         if product == 0.0:
             return -np.inf, grain
         if not 1e-30 < product < 1e30:
@@ -173,7 +177,7 @@ def log_likelihood_bound(
     return total + math.log(product), grain
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _density_bound(x: float, std: float, radius: float, uniform: float, shift: float) -> float:
     """f is at most the mass in the widest window over the narrowest width, and the Gaussian's peak in it."""
     if uniform * std < 0.2 and x - radius < -4.0 * std:

@@ -12,22 +12,26 @@ import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._jit import kernel
+from raytest.association._nodes import INNER
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._gaussian import log_likelihood, log_likelihood_bound
 from raytest.estimators._output import NOT_CONVERGED, OK, Output
 from raytest.estimators._permanent import JET, Permanent, permanent_space
 
 # The columns of a cell and of a node.
-_GROUP, _LOW, _HIGH, _BOUND, _GRAIN, _CELL_COLUMNS = range(6)
+_GROUP, _LOW, _HIGH, _BOUND, _GRAIN, _SLOPE, _CELL_COLUMNS = range(7)
 _D_LOW, _D_HIGH, _FIRST, _NODE_COLUMNS = range(4)
 
 # The rows of `Search.points`, and their columns before the offsets.
-_FIRST_GUESS, _BEST, _SEED, _HERE, _TRIAL, _POINTS = range(6)
+_FIRST_GUESS, _BEST, _SEED, _SEED_VALUE, _SEED_SLOPE, _HERE, _TRIAL, _POINTS = range(8)
 _VALUE, _D, _OFFSET = range(3)
 
-# In units of log-likelihood: a gain not worth having, and the allowance for terms beyond second order.
+# In units of log-likelihood: a gain not worth a step, and one not worth a climb.
 _TIE = 1e-9
-_MARGIN = 0.05
+_SLIGHT = 1e-5
+
+# How far the curvature within a cell may exceed that at its centre.
+_SWELL = 3.0
 
 _DEPTH = 256
 _STEPS = 200
@@ -93,7 +97,7 @@ def maximise_gaussian(
             out.offset_m[index, g] = offset if blocks.groups[group + 1] > blocks.groups[group] else np.nan
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _survey(blocks: Blocks, first_group: int, groups: int, synchronous: bool, search: Search) -> _Pair:
     """Set each group's first cell, and the first guess: the noise-free MLE for the order of delay."""
     count, log_associations, log_peak, widest, finest = 0, 0.0, 0.0, 0.0, np.inf
@@ -127,9 +131,10 @@ def _survey(blocks: Blocks, first_group: int, groups: int, synchronous: bool, se
     return _Pair(first_group, groups, synchronous, count, log_associations, log_peak)
 
 
-@kernel(_nrt=False)
+# Inlined at source, since each level of calls would optimise all the code below it once more.
+@kernel(inline="always")
 def _branch_and_bound(blocks: Blocks, pair: _Pair, search: Search) -> bool:
-    """Depth first, the shorter distances first. A node's cells run from its _FIRST to the top of the stack."""
+    """Depth first, short distances first. A node's cells run from its _FIRST to the top of the stack."""
     cells, nodes, points = search.cells, search.nodes, search.points
     nodes[0, _D_LOW] = nodes[0, _FIRST] = 0.0
     nodes[0, _D_HIGH] = 0.5 * math.exp((pair.log_associations - points[_BEST, _VALUE]) / pair.count)
@@ -160,7 +165,7 @@ def _branch_and_bound(blocks: Blocks, pair: _Pair, search: Search) -> bool:
     return True
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _refine(
     blocks: Blocks,
     pair: _Pair,
@@ -195,7 +200,7 @@ def _refine(
     return _prune(search, first, top)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _slack(search: Search, first: int, top: int) -> float:
     """By how much these cells' _BOUND could beat the best value. Sets each group's ceiling."""
     cells, ceilings = search.cells, search.ceilings
@@ -210,7 +215,7 @@ def _slack(search: Search, first: int, top: int) -> float:
     return slack
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _prune(search: Search, first: int, top: int) -> int:
     cells, slack, kept = search.cells, _slack(search, first, top), first
     for cell in range(first, top):
@@ -220,7 +225,7 @@ def _prune(search: Search, first: int, top: int) -> int:
     return kept
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
 def _climb_from_cells(
     blocks: Blocks,
     pair: _Pair,
@@ -231,35 +236,52 @@ def _climb_from_cells(
     first: int,
     top: int,
 ) -> None:
-    """Cells this fine are well described by the jets at their centres, which replace their bounds."""
-    cells, points, jets = search.cells, search.points, search.jets
-    points[_SEED, _D], u = (d_low + d_high) / 2, (d_high - d_low) / 2
-    for g in range(pair.groups):
-        search.ceilings[g] = -np.inf
-    for cell in range(first, top):
-        g, low, high = int(cells[cell, _GROUP]), cells[cell, _LOW], cells[cell, _HIGH]
-        offset, v = (low + high) / 2, (high - low) / 2
-        value = log_likelihood(
-            blocks, pair.first_group + g, points[_SEED, _D], offset, reach, search.work, jets, g
-        )
-        if value > search.ceilings[g]:
-            search.ceilings[g], points[_SEED, _OFFSET + g] = value, offset
-        rise = abs(jets[g, 1]) * u + abs(jets[g, 2]) * v + _MARGIN / pair.groups
-        bend_d, bend_e, twist = jets[g, 3] * u * u, jets[g, 5] * v * v, jets[g, 4] * u * v
-        bend = (bend_d + bend_e) / 2 + math.sqrt((bend_d - bend_e) ** 2 / 4 + twist * twist)
-        cells[cell, _BOUND] = value + rise + (bend if bend > 0.0 else 0.0)
+    """Climb from the seed, which has each group's best cell, with one promising cell at a time put in."""
+    cells, points, width = search.cells, search.points, d_high - d_low
+    points[_SEED, _D] = (d_low + d_high) / 2
+    _foresee(blocks, pair, search, width / 2, reach, first, top)
     seeded = False
     for cell in range(first, _prune(search, first, top)):
         g, offset = int(cells[cell, _GROUP]), (cells[cell, _LOW] + cells[cell, _HIGH]) / 2
         is_seed = offset == points[_SEED, _OFFSET + g]
-        if not (is_seed and seeded):
+        # What a change of d can add to this cell beyond what it adds to the seed's.
+        slope = cells[cell, _SLOPE]
+        hope = cells[cell, _BOUND] + (abs(slope - points[_SEED_SLOPE, g]) - abs(slope)) * width / 2
+        if not seeded if is_seed else pair.groups == 1 or hope > points[_SEED_VALUE, g] + _SLIGHT:
             _copy_row(points, np.int64(_SEED), np.int64(_HERE))
             points[_HERE, _OFFSET + g] = offset
-            _climb(blocks, pair, search, 2.0 * u, 0.5 * u, reach)
+            _climb(blocks, pair, search, width, width, reach)
         seeded |= is_seed
 
 
-@kernel(_nrt=False)
+@kernel(inline="always")
+def _foresee(
+    blocks: Blocks, pair: _Pair, search: Search, u: float, reach: float, first: int, top: int
+) -> None:
+    """Replace each bound by what the jet at the centre allows, over half-widths u in d and v in ε."""
+    cells, points, jets = search.cells, search.points, search.jets
+    for g in range(pair.groups):
+        points[_SEED_VALUE, g] = -np.inf
+    for cell in range(first, top):
+        g, low, high = int(cells[cell, _GROUP]), cells[cell, _LOW], cells[cell, _HIGH]
+        d, offset, v = points[_SEED, _D], (low + high) / 2, (high - low) / 2
+        value = log_likelihood(blocks, pair.first_group + g, d, offset, reach, search.work, jets, g)
+        if value > points[_SEED_VALUE, g]:
+            points[_SEED, _OFFSET + g] = offset
+            points[_SEED_VALUE, g], points[_SEED_SLOPE, g] = value, jets[g, 1]
+        rise_d, rise_e = abs(jets[g, 1]) * u, abs(jets[g, 2]) * v
+        bend_d, bend_e, twist = jets[g, 3] * u * u, jets[g, 5] * v * v, abs(jets[g, 4]) * u * v
+        bend = (bend_d + bend_e) / 2 + math.sqrt((bend_d - bend_e) ** 2 / 4 + twist * twist)
+        cells[cell, _BOUND] = value + rise_d + rise_e + (_SWELL * bend if bend > 0.0 else 0.0)
+        cells[cell, _SLOPE] = jets[g, 1]
+        # A peak needs both slopes to reach 0. With several groups, the slope in d is that of their sum.
+        if rise_e > _SWELL * (abs(bend_e) + twist) + 0.01 or (
+            pair.groups == 1 and rise_d > _SWELL * (abs(bend_d) + twist) + 0.01
+        ):
+            cells[cell, _BOUND] = -np.inf
+
+
+@kernel(**INNER)
 def _climb(blocks: Blocks, pair: _Pair, search: Search, radius: float, known: float, reach: float) -> None:
     """Newton's method in a trust region, from _HERE. It gives up within `known` of the best point."""
     points, jets, groups = search.points, search.jets, pair.groups
@@ -282,17 +304,17 @@ def _climb(blocks: Blocks, pair: _Pair, search: Search, radius: float, known: fl
         if not (gain > _TIE and points[_HERE, _VALUE] > -np.inf):
             break
         gain, length = _propose(pair, search, radius)
-        near = points[_HERE, _VALUE] + gain < points[_BEST, _VALUE] + _MARGIN
+        near = points[_HERE, _VALUE] + 0.5 * gain < points[_BEST, _VALUE] + 0.25 * gain + _SLIGHT
         for column in range(_D, _OFFSET + groups):
             same = abs(points[_TRIAL, column] - points[_BEST, column]) < known
-            near &= same or (column > _D and abs(jets[column - _OFFSET, 2]) * radius < _TIE)
+            near &= same or (column > _D and abs(jets[column - _OFFSET, 2]) * radius < _SLIGHT)
         if near and points[_HERE, _VALUE] <= points[_BEST, _VALUE]:
             return
     if points[_HERE, _VALUE] > points[_BEST, _VALUE]:
         _copy_row(points, np.int64(_HERE), np.int64(_BEST))
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _propose(pair: _Pair, search: Search, radius: float) -> tuple[float, float]:
     """Set _TRIAL one step uphill of _HERE. Returns the gain to first order, and the step's length.
 
@@ -318,13 +340,13 @@ def _propose(pair: _Pair, search: Search, radius: float) -> tuple[float, float]:
     return gain, length
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _stiffness(jets: FloatArray, g: int, radius: float, synchronous: bool) -> float:
     least = (abs(jets[g, 2]) + _TIE / radius) / radius
     return np.inf if synchronous else -jets[g, 5] if -jets[g, 5] > least else least
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _copy_row(array: FloatArray, source: int, target: int) -> None:
     for column in range(array.shape[1]):
         array[target, column] = array[source, column]

@@ -78,7 +78,7 @@ def distance_unassociated(
 def _estimate_noisy(
     blocks: Blocks, clock: int, distribution: Any, speed_m_s: float, out: Output
 ) -> np.ndarray:
-    """Fill in the pairs that have errors or too few MPCs. Returns those that are left: the noise-free ones."""
+    """Fill in the pairs that have errors or too few MPCs. Returns the rest: the noise-free ones."""
     pairs, groups = out.offset_m.shape
     counts = np.diff(offsets_from_counts(blocks.rows)[blocks.groups]).reshape(pairs, groups)
     enough = counts.max(axis=1) >= (1 if clock == SYNC else 2)

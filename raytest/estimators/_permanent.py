@@ -6,6 +6,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest._jit import kernel
+from raytest.association._nodes import INNER
 
 JET = 6
 """A value with its derivatives in d and ε: f, f_d, f_ε, f_dd, f_dε, f_εε."""
@@ -39,7 +40,7 @@ def permanent_space(size: int) -> Permanent:
     )
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> float:
     """The sum, over all ways to give each row its own column, of the product of the entries.
 
@@ -48,10 +49,6 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> fl
     """
     entry, sums, queue = work.entry, work.sums, work.queue
     parts = JET if derivatives else 1
-    if columns == 1:
-        for part in range(parts):
-            work.result[part] = entry[0, 0, part]
-        return entry[0, 0, 0]
     closed = (1 << columns) - 1
     for row in range(rows - 1, -1, -1):
         work.closed[row] = closed
@@ -88,7 +85,7 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> fl
     return work.result[0]
 
 
-@kernel(_nrt=False)
+@kernel(forceinline=True, **INNER)
 def _add_product(sums: FloatArray, to: int, of: int, entry: FloatArray, row: int, column: int) -> None:
     """The product rule, to second order."""
     f, f_d, f_e = sums[of, 0], sums[of, 1], sums[of, 2]

@@ -6,7 +6,7 @@ from raytest.estimators._estimates import Estimates
 
 
 def estimate_columns(estimates: Estimates) -> dict[str, np.ndarray]:
-    """`status` (codes), `distance_m`, `dx_m`, `dy_m`, `dz_m` and `clock_offset_s`, with a row for each pair."""
+    """`status` (codes), `distance_m`, `dx_m`, `dy_m`, `dz_m` and `clock_offset_s`, a row for each pair."""
     displacement = estimates.displacement_m
     if displacement is None:
         displacement = np.full((len(estimates), 3), np.nan)

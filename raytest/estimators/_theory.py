@@ -43,7 +43,7 @@ def rss_rmse(distance_m: ArrayLike, shadowing_db: ArrayLike, path_loss_exponent:
 
 
 def mpcs_to_beat_rss(shadowing_db: ArrayLike, path_loss_exponent: ArrayLike) -> IntArray:
-    """The least K at which the asynchronous MVUE is as good as RSS: ⌈√(x² + 9/4) − 1/2⌉, x = √2 d/rss_rmse."""
+    """The least K at which the asynchronous MVUE matches RSS: ⌈√(x² + 9/4) − 1/2⌉, x = √2 d/rss_rmse."""
     _require_positive(shadowing_db=shadowing_db, path_loss_exponent=path_loss_exponent)
     x = math.sqrt(2) / rss_rmse(1.0, shadowing_db, path_loss_exponent)
     return np.ceil(np.sqrt(x**2 + 9 / 4) - 1 / 2).astype(np.int64)
