@@ -81,7 +81,7 @@ def test_the_gaussian_mle_is_the_peak_of_a_fine_grid_around_it(known):
 
 @pytest.mark.parametrize(("outlier", "expected"), [(0.3, 0.0), (0.6, 0.585)])
 def test_the_higher_of_two_peaks_wins(outlier, expected):
-    """One exact difference at 0 and one noisy one far off give a peak at d = 0 and another near the second."""
+    """An exact difference at 0 and a noisy one far off give one peak at d = 0 and another near the second."""
     stds = [[1e-4, 0.1]]
     mpcs = one_pair([[5, 9]], [[5, 9 + outlier]], stds, [[0, 0]])
     d = np.concatenate([[1e-9], np.linspace(1e-3, 1, 5000)])
