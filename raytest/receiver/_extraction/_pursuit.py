@@ -40,8 +40,6 @@ from raytest.receiver._extraction._survey import (
 SEARCHING, PRUNING, DONE = 0, 1, 2
 
 _SEARCH_ROUNDS = 24
-_DEPTH = 0.02
-"""A round takes peaks down to this share of the strongest one's power."""
 _SETTLED = 2.0
 """The search goes on while refinement explains more than this many times the level."""
 _DETERMINED = 4.0
@@ -104,7 +102,7 @@ def _add_peaks(
     detector: Detector,
 ) -> int:
     for peak in range(list_peaks(cir, table[:count], survey, band, detector)):
-        if count == len(table) or survey.peak_power[peak] < _DEPTH * survey.peak_power[0]:
+        if count == len(table) or survey.peak_power[peak] < detector.depth * survey.peak_power[0]:
             break
         start_path(table[count], peak, residual, work.atoms[0], survey, band, detector)
         # A sidelobe has gone with the path that it belongs to.

@@ -41,6 +41,8 @@ class Detector(NamedTuple):
     """the same where the level rises steeply"""
     absorbed: float
     """complex samples of the residual that each fitted path takes away"""
+    depth: float
+    """a round takes peaks down to this share of the strongest one's power"""
     trial: FloatArray
     """thresholds of the search, by the number of samples in the level"""
     final: FloatArray
@@ -64,7 +66,7 @@ class Survey(NamedTuple):
 
 
 def detector_for(band: Band, window_s: float, false_alarm_rate: float | None) -> Detector:
-    """Without a rate, it accepts any peak above twice the level."""
+    """Without a rate, it accepts any peak above twice the level, and takes them more nearly one by one."""
     elements, needed = len(band.elements), max(len(band.weight), _OVERSAMPLING * band.cells)
     points = min(odd << max(0, math.ceil(math.log2(needed / odd))) for odd in (1, 3, 5, 15))
     reach_cells = np.clip(_REACH_S / window_s * band.cells, *_REACH_CELLS)
@@ -72,8 +74,9 @@ def detector_for(band: Band, window_s: float, false_alarm_rate: float | None) ->
     near = min(reach, round(_NEAR_CELLS / band.cells * points))
     wide = min(2 * reach, points // 2)
     samples = math.ceil(2 * wide / points * band.cells * elements)
-    trial, final = np.full(samples + 1, 2.0), np.zeros(samples + 1)
+    depth, trial, final = 0.4, np.full(samples + 1, 2.0), np.zeros(samples + 1)
     if false_alarm_rate is not None:
+        depth = 0.02
         final = threshold_table(band, -math.log1p(-false_alarm_rate), samples, greatest_of=True)
         trial = np.minimum(threshold_table(band, _TRIAL_RATE * band.cells, samples, greatest_of=False), final)
     radius = band.centroid * np.linalg.norm(band.elements, axis=1).max()
@@ -81,7 +84,7 @@ def detector_for(band: Band, window_s: float, false_alarm_rate: float | None) ->
     phase = 2 * np.pi * band.centroid * band.elements @ directions.T
     steering = np.stack([np.cos(phase), np.sin(phase)], axis=1)
     absorbed = 1.5 if elements == 1 else 2.5
-    return Detector(points, reach, wide, near, absorbed, trial, final, directions, steering)
+    return Detector(points, reach, wide, near, absorbed, depth, trial, final, directions, steering)
 
 
 def survey_for(detector: Detector) -> Survey:
