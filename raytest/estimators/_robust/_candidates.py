@@ -94,15 +94,15 @@ def compare(c: Record, a: Record, b: Record, state: FloatArray, scales: tuple[fl
     c.distance = 0.5 * max(range_a + range_b, math.sqrt(length_squared))
     nearness = 1.0 / c.distance
     c.error[0] = c.cos * (b.range - a.range - state[OFFSET]) - along
-    c.error[1] = 2.0 * c.sin - dot(axis(c, PARALLAX), d) * nearness
+    parallax = dot(axis(c, PARALLAX), d) * nearness
+    c.error[1] = 2.0 * c.sin - parallax
     c.error[2] = -dot(axis(c, NORMAL), d) * nearness
 
     range_var = scales[0] * (a.range_var + b.range_var)
-    angle_var = (
-        scales[1] * (a.angle_var * range_a**2 + b.angle_var * range_b**2) * (2 / (range_a + range_b)) ** 2
-    )
+    lateral_var = a.angle_var * range_a**2 + b.angle_var * range_b**2
+    angle_var = scales[1] * lateral_var * (2.0 / (range_a + range_b)) ** 2
     across_squared = length_squared * (1.0 + 0.5 * angle_var) - along**2
-    in_delay, in_parallax = c.cos**2 * range_var, (c.sin * nearness) ** 2 * range_var
+    in_delay, in_parallax = c.cos**2 * range_var, (0.5 * parallax * nearness) ** 2 * range_var
     c.precision[0] = 1.0 / (in_delay + 0.25 * angle_var * abs(across_squared))
     c.precision[1] = 1.0 / (in_parallax + c.cos**2 * angle_var)
     c.precision[2] = 1.0 / angle_var

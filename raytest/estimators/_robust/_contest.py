@@ -23,8 +23,8 @@ _CLEAR_LEAD = 8.0
 """Log odds. A proposal further behind is not fitted, and a solution further ahead has no rival."""
 _CLEAR_EVIDENCE = 30.0
 _CLEAR_SHARE, _CLEAR_SHARE_IF_REPEATED = 0.75, 0.5
-_LEAST_EVIDENCE, _EVIDENCE_PER_UNPAIRED = 4.0, 1.0
-_LEAST_LEAD, _LEAD_PER_UNPAIRED = 2.0, 0.4
+_LEAST_EVIDENCE = 4.0
+_LEAST_LEAD, _LEAD_IF_VAGUE = 1.0, 10.0
 _SUSPECT_SCALE, _SUSPECT_ANGLE_VAR = 16.0, math.radians(12.0) ** 2 / 2
 """Direction errors beyond this factor on the stated variance, and this size, belie the model."""
 
@@ -72,16 +72,18 @@ class Contest:
     def trusted(self, covariance_m2: FloatArray) -> BoolArray:
         """Whether the best solution is no accident, has no close rival, is precise, and fits the model.
 
-        The more MPCs it leaves unpaired, the more room there was for chance, and the more it must show.
+        Each MPC left unpaired was one more chance for an accident, and raises the evidence needed. A vague
+        solution, or one that had to inflate the noise, has rivals that no search found: it needs more lead.
         """
         summary = self.best.summary
-        unpaired = self._most_paired - summary["paired"]
+        vagueness = np.trace(covariance_m2, axis1=1, axis2=2) / self._tolerance_m**2
+        inflation = np.maximum(summary["log_scale"], 0.0).sum(axis=1)
         scale = np.exp(summary["log_scale"][:, ANGLE])
         angle_var = scale * self._problems.pairs["mean_var"][:, ANGLE]
         return (
-            (summary["evidence"] > _LEAST_EVIDENCE + _EVIDENCE_PER_UNPAIRED * unpaired)
-            & (self._lead() > np.minimum(_LEAST_LEAD + _LEAD_PER_UNPAIRED * unpaired, _CLEAR_LEAD))
-            & (np.trace(covariance_m2, axis1=1, axis2=2) < self._tolerance_m**2)
+            (summary["evidence"] > _LEAST_EVIDENCE + self._most_paired - summary["paired"])
+            & (self._lead() > _LEAST_LEAD + _LEAD_IF_VAGUE * vagueness + inflation)
+            & (vagueness < 1.0)
             & ((scale < _SUSPECT_SCALE) | (angle_var < _SUSPECT_ANGLE_VAR))
         )
 

@@ -20,7 +20,9 @@ from raytest.estimators._robust._geometry import (
 )
 
 _RHS = STATES
-_PRIOR_REACH_M = 5.0
+_OFFSET_PRIOR_M = 5.0
+_DISPLACEMENT_PRIOR_M = (2.0, 2.0, 1.0)
+"""Its tails are heavy, so it only settles ties: for the nearer answer, and the one on the same storey."""
 _KNOWN = 1e30
 """The precision of a prior that fixes its parameter"""
 
@@ -45,7 +47,9 @@ def step(
     for link in range(observers + 1):
         system = systems[link]
         first, end = (shared, STATES) if link < observers else (0, shared)
-        for k in range(first, end):
+        if link == observers:
+            occam += _add_displacement_prior(system, state[0], pair)
+        for k in range(max(first, OFFSET), end):
             occam += _add_prior(system, k, state[link % observers, k], pair)
         for k in range(end - 1, first - 1, -1):
             if k == 2:
@@ -108,14 +112,32 @@ def _add_candidate(system: FloatArray, c: Record) -> None:
 
 @kernel(_nrt=False)
 def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
-    """Add the prior of state `k`, a Cauchy density, and return its logarithm plus log √(2π)."""
-    if (k >= OFFSET and pair.synchronous) or (k == 2 and not math.isnan(pair.height)):
+    """Add the Cauchy prior of an offset or a range, and return its logarithm plus log √(2π)."""
+    if pair.synchronous:
         system[k, k] += _KNOWN
         return 0.5 * math.log(_KNOWN)
-    centre, width = (TYPICAL_RANGE_M, RANGE_PRIOR_M) if k == RANGE else (0.0, _PRIOR_REACH_M)
+    centre, width = (TYPICAL_RANGE_M, RANGE_PRIOR_M) if k == RANGE else (0.0, _OFFSET_PRIOR_M)
     precision = 1.0 / (width**2 + (value - centre) ** 2)
     system[k, k] += 2.0 * precision
     system[k, _RHS] += 2.0 * precision * (centre - value)
     # Only a false alarm can make a link's first path look shorter than nothing.
     behind = min(-value, 5.0) if k == RANGE and value < 0.0 else 0.0
     return math.log(width * precision * math.sqrt(2 / math.pi)) - behind
+
+
+@kernel(_nrt=False)
+def _add_displacement_prior(system: FloatArray, d: FloatArray, pair: Record) -> float:
+    """The same for the displacement, whose Cauchy prior has two or three dimensions."""
+    free = 3 if math.isnan(pair.height) else 2
+    power, spread, log_peak = 0.5 * (free + 1), 1.0, 0.0
+    for k in range(free):
+        spread += (d[k] / _DISPLACEMENT_PRIOR_M[k]) ** 2
+        log_peak -= math.log(_DISPLACEMENT_PRIOR_M[k])
+    for k in range(free):
+        precision = 2.0 * power / (spread * _DISPLACEMENT_PRIOR_M[k] ** 2)
+        system[k, k] += precision
+        system[k, _RHS] -= precision * d[k]
+    if free == 2:
+        system[2, 2] += _KNOWN
+    log_peak += 0.5 * math.log(_KNOWN if free == 2 else 8.0 / math.pi)
+    return log_peak - power * math.log(spread)
