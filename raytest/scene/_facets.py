@@ -5,17 +5,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from raytest._arrays import FloatArray, IntArray, group_of_rows, offsets_from_counts
-from raytest.scene._convex import MAX_CORNERS, convex_pieces
+from raytest.scene._convex import MAX_CORNERS, STRAIGHT_M, convex_pieces
 from raytest.scene._planes import COPLANAR_M, find_planes
+from raytest.scene._regions import Geometries, connected_parts, cut_overlaps, unite
 from raytest.scene._scene import Scene
 
 TOUCH_M = 1e-7
 """Things closer than this touch. It is a hundred times the rounding of map coordinates."""
-
-_Geometries = NDArray[np.object_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +24,8 @@ class Facets:
     """
 
     origin: FloatArray
-    tolerance_m: float
-    """A node closer than this to a plane lies in it: `seam_m`, or more where corners went through float32."""
+    rounding_m: float
+    """How far corners may lie from their round numbers: `TOUCH_M`, or more after float32."""
     seam_m: float
     """How far facets may gape where they should meet: `TOUCH_M`, or more where merging moved corners."""
     planes: FloatArray
@@ -74,14 +72,14 @@ def _merge(scene: Scene) -> Facets:
     local = np.einsum("tck,tak->tca", corners, frames[plane])
     moved_m = np.abs(local[:, :, 2] - planes[plane, 3:]).max(initial=0)
     seam_m = max(TOUCH_M, 2 * float(moved_m))
-    tolerance_m = max(seam_m, _float32_rounding(points))
+    rounding_m = max(TOUCH_M, _float32_rounding(points))
 
     one_sided = np.array([not material.symmetric for material in scene.materials], bool)[material]
     flipped = one_sided & (np.sum(area_normals * planes[plane, :3], axis=1) < 0)
     sheets, sheet = np.unique(np.column_stack([plane, material, flipped]), axis=0, return_inverse=True)
-    regions = _unite(shapely.polygons(local[:, :, :2]), sheet.ravel(), len(sheets))
-    _cut_overlaps(regions, sheets[:, 0])
-    polygons, facet_sheet = _polygons(regions, seam_m)
+    regions = unite(local[:, :, :2], sheet.ravel(), len(sheets), seam_m)
+    cut_overlaps(regions, sheets[:, 0])
+    polygons, facet_sheet = connected_parts(regions, seam_m)
     plane, material, flipped = sheets[facet_sheet].T
 
     piece_facet, piece_offsets, flat = _pieces(polygons)
@@ -90,7 +88,7 @@ def _merge(scene: Scene) -> Facets:
     normal = planes[plane, :3] * (1 - 2 * flipped[:, None])
     return Facets(
         origin,
-        tolerance_m,
+        rounding_m,
         seam_m,
         planes,
         plane,
@@ -117,44 +115,12 @@ def _frames(normals: FloatArray) -> FloatArray:
     return np.stack([first, np.cross(normals, first), normals], axis=1)
 
 
-def _unite(triangles: _Geometries, sheet: IntArray, count: int) -> _Geometries:
-    """The union of each sheet's triangles, in one call for all sheets of a size."""
-    by_sheet = np.argsort(sheet, kind="stable")
-    sizes = np.bincount(sheet, minlength=count)
-    starts = offsets_from_counts(sizes)
-    regions = np.empty(count, object)
-    for size in np.unique(sizes):
-        sheets = np.flatnonzero(sizes == size)
-        members = triangles[by_sheet[starts[sheets, None] + np.arange(size)]]
-        regions[sheets] = members[:, 0] if size == 1 else shapely.union_all(members, axis=1)
-    return regions
-
-
-def _cut_overlaps(regions: _Geometries, plane: IntArray) -> None:
-    """Take from each region what the later ones of its plane cover."""
-    cover = None
-    for index in np.flatnonzero(plane[:-1] == plane[1:])[::-1]:
-        is_top = index + 2 == len(plane) or plane[index + 2] != plane[index]
-        cover = regions[index + 1] if is_top else shapely.union(cover, regions[index + 1])
-        regions[index] = shapely.difference(regions[index], cover)
-
-
-def _polygons(regions: _Geometries, seam_m: float) -> tuple[_Geometries, IntArray]:
-    """The regions' connected parts, without slivers, cracks and needless corners, and each one's region."""
-    parts, region = shapely.get_parts(regions, return_index=True)
-    wide = shapely.area(parts) > shapely.length(parts) * TOUCH_M / 4
-    parts, region = parts[wide], region[wide]
-    for index in np.flatnonzero(shapely.get_num_interior_rings(parts)):
-        holes = [ring for ring in parts[index].interiors if shapely.Polygon(ring).area > ring.length * seam_m]
-        parts[index] = shapely.Polygon(parts[index].exterior, holes)
-    return shapely.orient_polygons(shapely.simplify(parts, seam_m / 4)), region
-
-
-def _pieces(polygons: _Geometries) -> tuple[IntArray, IntArray, FloatArray]:
+def _pieces(polygons: Geometries) -> tuple[IntArray, IntArray, FloatArray]:
     """Convex pieces: the polygon of each, offsets into the corners, and the corners (C, 2)."""
     counts = shapely.get_num_coordinates(polygons) - 1
     convex = shapely.get_num_coordinates(shapely.convex_hull(polygons)) - 1 == counts
     whole = convex & (counts <= MAX_CORNERS) & (shapely.get_num_interior_rings(polygons) == 0)
+    whole[whole] = shapely.minimum_clearance(polygons[whole]) > STRAIGHT_M
     closed_rings = shapely.get_coordinates(polygons[whole])
     corners = np.delete(closed_rings, np.cumsum(counts[whole] + 1) - 1, axis=0)
     cut = [(index, piece) for index in np.flatnonzero(~whole) for piece in convex_pieces(polygons[index])]

@@ -39,6 +39,11 @@ def moved(scene, move):
     return dataclasses.replace(scene, triangles=move(scene.triangles))
 
 
+def turned(seed, shift=0.0):
+    matrix = Rotation.random(rng=np.random.default_rng(seed)).as_matrix()
+    return lambda points: np.asarray(points) @ matrix + shift
+
+
 def subdivided(scene, seed=0, rounds=2):
     """The same surfaces in other triangles, with T-junctions, in any order and winding."""
     rng = np.random.default_rng(seed)

@@ -11,6 +11,7 @@ import numpy as np
 from raytest._arrays import FloatArray, IntArray
 from raytest.scene._convex import MAX_CORNERS
 from raytest.tracing._mesh._cones import axis_of, clip, copy_cone, extent_along, join
+from raytest.tracing._mesh._culling import Slab, box_in_bundle, box_in_planes, bundle_of, span_of
 from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, PLANE, STOP, Geometry
 from raytest.tracing._mesh._vectors import (
     Vector,
@@ -23,7 +24,6 @@ from raytest.tracing._mesh._vectors import (
     minus,
     moved,
     put,
-    reach,
     routine,
     scaled,
     step,
@@ -76,14 +76,6 @@ def workspace(size: int) -> Workspace:
     )
 
 
-class _Slab(NamedTuple):
-    """A plane as the apex sees it: at `distance` along `normal`. A zero normal stands for no plane."""
-
-    normal: Vector
-    distance: float
-    plane: int
-
-
 @routine
 def cast(geometry: Geometry, beams: Beams, work: Workspace, cells: Cells) -> tuple[int, int]:
     """Cast beams until the cells or the workspace are full. Returns how many are done, and their cells."""
@@ -118,7 +110,8 @@ def _cast_beam(
         first, stop, far_piece = waiting[parts, 0], waiting[parts, 1], waiting[parts, 2]
         entry, entries = waiting[parts, 3], waiting[parts, 4]
         far = _slab(geometry, far_piece, apex, 1.0)
-        axis = axis_of(rows, first, stop)
+        axis, bundle = axis_of(rows, first, stop), bundle_of(rows, first, stop)
+        span = span_of(rows, first, stop, near, far)
         cuts = piece = np.int64(0)
         shared = entries
         while entry != NONE and cuts == 0:
@@ -126,7 +119,12 @@ def _cast_beam(
             if entry >= shared:
                 entries = entry
             entry = walk[entry, 1]
-            while _box_in_cell(geometry.boxes, node, apex, rows, first, stop, near, far):
+            while True:
+                centre, half = minus(head(geometry.boxes, node), apex), tail(geometry.boxes, node)
+                if not box_in_bundle(centre, half, bundle, span) or not box_in_planes(
+                    centre, half, rows, first, stop, near, far
+                ):
+                    break
                 child = geometry.child[node]
                 if child >= 0:
                     swap = dot(minus(head(geometry.boxes, child + 1), head(geometry.boxes, child)), axis) < 0
@@ -139,6 +137,7 @@ def _cast_beam(
                 found = _outline(geometry, piece, apex, near, far, rows, first, stop, work.cuts)
                 if found == 0:
                     far_piece, far = piece, _slab(geometry, piece, apex, 1.0)
+                    span = span_of(rows, first, stop, near, far)
                 cuts = max(found, 0)
                 break
         if cuts:
@@ -165,33 +164,12 @@ def _wait(waiting: IntArray, row: int, part: tuple[int, int, int, int, int]) -> 
 
 
 @inlined
-def _slab(geometry: Geometry, piece: int, apex: Vector, distance_of_none: float) -> _Slab:
+def _slab(geometry: Geometry, piece: int, apex: Vector, distance_of_none: float) -> Slab:
     if piece == NONE:
-        return _Slab((0.0, 0.0, 0.0), distance_of_none, np.int64(NONE))
+        return Slab((0.0, 0.0, 0.0), distance_of_none, np.int64(NONE))
     above = height(geometry.piece_plane, piece, apex)
     normal = scaled(head(geometry.piece_plane, piece), -1.0 if above > 0 else 1.0)
-    return _Slab(normal, abs(above), geometry.piece_links[piece, PLANE])
-
-
-@inlined
-def _box_in_cell(
-    boxes: FloatArray,
-    node: int,
-    apex: Vector,
-    rows: FloatArray,
-    first: int,
-    stop: int,
-    near: _Slab,
-    far: _Slab,
-) -> bool:
-    centre, half = minus(head(boxes, node), apex), tail(boxes, node)
-    room = min(
-        dot(near.normal, centre) + reach(near.normal, half) - near.distance,
-        far.distance - dot(far.normal, centre) + reach(far.normal, half),
-    )
-    for row in range(first, stop):
-        room = min(room, dot(tail(rows, row), centre) + reach(tail(rows, row), half))
-    return room > 0
+    return Slab(normal, abs(above), geometry.piece_links[piece, PLANE])
 
 
 @inlined
@@ -199,8 +177,8 @@ def _outline(
     geometry: Geometry,
     piece: int,
     apex: Vector,
-    near: _Slab,
-    far: _Slab,
+    near: Slab,
+    far: Slab,
     rows: FloatArray,
     first: int,
     stop: int,
@@ -257,7 +235,7 @@ def _outline(
 
 
 @inlined
-def _nearer(a: _Slab, b: _Slab, slack: float) -> tuple[Vector, float]:
+def _nearer(a: Slab, b: Slab, slack: float) -> tuple[Vector, float]:
     """The normal that points to the directions which meet `a` before `b`, and its angular slack."""
     normal = moved(scaled(a.normal, b.distance), b.normal, -a.distance)
     size = length(normal)

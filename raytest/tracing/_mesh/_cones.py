@@ -70,12 +70,22 @@ def clip(rows: FloatArray, first: int, stop: int, normal: Vector, to: int) -> in
     return to
 
 
-@step
+@inlined
 def join(rows: FloatArray, a: tuple[int, int], b: tuple[int, int], to: int) -> int:
     """Write the union of two cones from row `to` on, if it is convex. Returns where it stops, or `to`."""
-    seam_a = _only_side_that_cuts(rows, a, b)
-    seam_b = _only_side_that_cuts(rows, b, a) if seam_a >= 0 else -1
-    if seam_b < 0 or not _alike(tail(rows, seam_a), scaled(tail(rows, seam_b), -1.0)):
+    for seam_a in range(a[0], a[1]):
+        opposite = scaled(tail(rows, seam_a), -1.0)
+        for seam_b in range(b[0], b[1]):
+            if _alike(opposite, tail(rows, seam_b)):
+                return _join_at(rows, a, b, seam_a, seam_b, to)
+    return to
+
+
+@step
+def _join_at(
+    rows: FloatArray, a: tuple[int, int], b: tuple[int, int], seam_a: int, seam_b: int, to: int
+) -> int:
+    if not _holds_but_for(rows, a, seam_a, b) or not _holds_but_for(rows, b, seam_b, a):
         return to
     stop = to
     for (first, last), seam in ((a, seam_a), (b, seam_b)):
@@ -94,14 +104,11 @@ def join(rows: FloatArray, a: tuple[int, int], b: tuple[int, int], to: int) -> i
 
 
 @inlined
-def _only_side_that_cuts(rows: FloatArray, cone: tuple[int, int], other: tuple[int, int]) -> int:
-    found = -1
+def _holds_but_for(rows: FloatArray, cone: tuple[int, int], seam: int, other: tuple[int, int]) -> bool:
     for row in range(cone[0], cone[1]):
-        if extent_along(rows, other[0], other[1], tail(rows, row))[0] < -_ROUNDING:
-            if found >= 0:
-                return -1
-            found = row
-    return found
+        if row != seam and extent_along(rows, other[0], other[1], tail(rows, row))[0] < -_ROUNDING:
+            return False
+    return True
 
 
 @inlined

@@ -31,8 +31,10 @@ class Geometry(NamedTuple):
     """(C, 6) a corner, and the unit normal that points into the piece from the edge that starts there"""
     absorbs: BoolArray
     """(N,)"""
-    tolerance_m: float
+    rounding_m: float
     seam_m: float
+    tolerance_m: float
+    """the greater of those two: a point closer than this to a plane lies in it"""
 
 
 FIRST, STOP, PLANE, FACET = range(4)
@@ -56,7 +58,8 @@ def _flatten(scene: Scene) -> Geometry:
     inward = np.cross(normals, facets.corners[following] - facets.corners)
     inward /= np.linalg.norm(inward, axis=1, keepdims=True)
     bounds = np.hstack([extreme.reduceat(facets.corners, first) for extreme in (np.minimum, np.maximum)])
-    boxes, child = _hierarchy(bounds, 4 * facets.tolerance_m)
+    tolerance_m = max(facets.rounding_m, facets.seam_m)
+    boxes, child = _hierarchy(bounds, 4 * tolerance_m)
     absorbs = np.array([material.absorbs for material in scene.materials], bool)
     return Geometry(
         boxes,
@@ -65,8 +68,9 @@ def _flatten(scene: Scene) -> Geometry:
         np.column_stack([first, stop, plane, facets.piece_facet]).astype(np.int64),
         np.hstack([facets.corners, inward]),
         absorbs[facets.material[facets.piece_facet]],
-        facets.tolerance_m,
+        facets.rounding_m,
         facets.seam_m,
+        tolerance_m,
     )
 
 

@@ -73,7 +73,7 @@ def _faces(geometry: Geometry, tree: Tree, beam: int, cell: int, faces: FloatArr
     apex, count = head(tree.apex, beam), 0
     for row in range(tree.side_offsets[cell], tree.side_offsets[cell + 1]):
         put(faces, count, head(tree.sides, row))
-        faces[count, 3] = dot(head(tree.sides, row), apex) - geometry.seam_m
+        faces[count, 3] = dot(head(tree.sides, row), apex) - geometry.rounding_m
         count += 1
     for piece, away in ((np.int64(tree.near[beam]), 1.0), (np.int64(tree.far[cell]), -1.0)):
         if piece != NONE:
@@ -99,7 +99,7 @@ def _match_cell(
     hits: IntArray,
     count: int,
 ) -> int:
-    border_m = 10 * geometry.seam_m + geometry.tolerance_m
+    border_m = 10 * geometry.rounding_m
     for top in range(len(receivers.group_boxes)):
         groups = _boxes_in_cell(scratch.faces, used, receivers.group_boxes, top)
         while groups:

@@ -75,7 +75,7 @@ def finish_tree(
 
 def same_source_m(geometry: Geometry) -> float:
     """Virtual sources closer than this are one. A tilt from rounding grows with the distance to the image."""
-    return min(100 * geometry.seam_m, 5e-4)
+    return min(100 * geometry.tolerance_m, 5e-4)
 
 
 def _refusal(scene_name: str, limits: Limits, cells: FloatArray | None) -> InputError:

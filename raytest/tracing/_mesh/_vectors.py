@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from raytest._arrays import FloatArray
 from raytest._jit import kernel
 
@@ -15,25 +17,29 @@ inlined = kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 @inlined
 def head(table: FloatArray, row: int) -> Vector:
-    """Columns 0 to 2 of a row."""
-    return table[row, 0], table[row, 1], table[row, 2]
+    """Columns 0 to 2 of a row. An unsigned index spares the test for a negative one."""
+    at = np.uint64(row)
+    return table[at, 0], table[at, 1], table[at, 2]
 
 
 @inlined
 def tail(table: FloatArray, row: int) -> Vector:
     """Columns 3 to 5 of a row."""
-    return table[row, 3], table[row, 4], table[row, 5]
+    at = np.uint64(row)
+    return table[at, 3], table[at, 4], table[at, 5]
 
 
 @inlined
 def put(table: FloatArray, row: int, a: Vector) -> None:
-    table[row, 0], table[row, 1], table[row, 2] = a
+    at = np.uint64(row)
+    table[at, 0], table[at, 1], table[at, 2] = a
 
 
 @inlined
 def put_both(table: FloatArray, row: int, a: Vector, b: Vector) -> None:
-    table[row, 0], table[row, 1], table[row, 2] = a
-    table[row, 3], table[row, 4], table[row, 5] = b
+    at = np.uint64(row)
+    table[at, 0], table[at, 1], table[at, 2] = a
+    table[at, 3], table[at, 4], table[at, 5] = b
 
 
 @inlined
@@ -79,7 +85,7 @@ def mirrored(direction: Vector, normal: Vector) -> Vector:
 @inlined
 def height(planes: FloatArray, row: int, point: Vector) -> float:
     """Signed distance from a plane, whose row holds the unit normal n and the offset n·x."""
-    return dot(head(planes, row), point) - planes[row, 3]
+    return dot(head(planes, row), point) - planes[np.uint64(row), 3]
 
 
 @inlined
