@@ -14,6 +14,7 @@ from raytest.scene._scene import FloorPlan
 _CUT_HEIGHT_M = 1.2
 _LEVEL_BAND_M = 0.06
 _SMALLEST_ROOM_M2 = 1.5
+_SMALLEST_BUILDING_M2 = 30.0
 _NARROWEST_ROOM_M = 0.7
 _MAX_PEAKS = 200
 _GRID_M = 1e-4
@@ -36,6 +37,11 @@ def floor_plan_of(triangles: FloatArray, storey: int = 0) -> FloorPlan:
     floor = shadow_of(triangles[lying & ~above_floor & (level > floor_z - 2 * STEP_M)])
     roof = shadow_of(triangles[lying & (level > max(floor_z + STEP_M, ceiling_z - 2 * STEP_M))])
     cells = polygons_of(shapely.polygonize(shapely.get_parts(walls)))
+    buildings = without_holes(shapely.union_all(cells))
+    if _is_outdoors(triangles, buildings, floor, floor_z):
+        ground = areas_only(shapely.union_all([floor, buildings]))
+        streets = areas_only(ground.difference(buildings))
+        return FloorPlan(ground, streets, walls, buildings, floor_z, float(triangles[..., 2].max()))
     footprint = _footprint(triangles, floor, roof, walls, cells)
 
     under_ceiling = above_floor & (level < ceiling_z - 2 * STEP_M)
@@ -139,6 +145,16 @@ def _tiles_under(points: FloatArray, width_m: float) -> list[shapely.Polygon]:
     breaks = np.flatnonzero(np.diff(tiles) != 1j)
     first, last = tiles[np.r_[0, breaks + 1]] * width_m, (tiles[np.r_[breaks, -1]] + 1 + 1j) * width_m
     return list(shapely.box(first.real, first.imag, last.real, last.imag))
+
+
+def _is_outdoors(triangles: FloatArray, buildings: Geometry, floor: Geometry, floor_z: float) -> bool:
+    """Whether several buildings stand apart on open ground, as in a street scene."""
+    if sum(part.area > _SMALLEST_BUILDING_M2 for part in polygons_of(buildings)) < 3:
+        return False
+    between = floor.intersection(buildings.convex_hull).difference(buildings)
+    overhead = triangles[..., 2].min(axis=1) > floor_z + HEADROOM_M
+    sky = between.difference(shadow_of(triangles[overhead & (areas_and_normals(triangles)[1][:, 2] != 0)]))
+    return bool(sky.area > 0.15 * buildings.convex_hull.area)
 
 
 def _footprint(

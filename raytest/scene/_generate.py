@@ -136,7 +136,7 @@ def _apartment(dice: _Dice, count: int) -> dict[str, Any]:
             y = _split(dice, room.near, room.far)
             rooms += [room._replace(far=y), room._replace(near=y)]
             splits.append([[room.left, y], [room.right, y]])
-    light = dice.pick([{"material": "stud_wall"}, {"material": "brick", "thickness": 0.115}])
+    light: dict[str, Any] = dice.pick([{"material": "stud_wall"}, {"material": "brick", "thickness": 0.115}])
     bearing = {"material": dice.pick(["brick", "concrete"]), "thickness": 0.18}
     outline = shapely.union_all([shapely.box(*room) for room in rooms]).normalize().simplify(0)
     return _shell(dice, rooms, outline, dice.length(2.4, 2.9)) | {

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable
 
 from raytest._errors import InputError
@@ -52,7 +53,7 @@ def material(name: str, thickness_m: float | None = None) -> Material:
 
 
 def canonical_name(name: str) -> str:
-    return "_".join(name.lower().replace("-", " ").split())
+    return "_".join(unicodedata.normalize("NFKC", name).lower().replace("-", " ").split())
 
 
 def unknown_material(name: str, own_names: Iterable[str] = ()) -> str:

@@ -24,7 +24,9 @@ def place_observers(scene: Scene, count: int, seed: int = 0) -> FloatArray:
         raise InputError(f"the number of observers must be from 0 to {_MAX_COUNT}, not {count}.")
     plan = scene.floor_plan
     if plan.free_space.is_empty or plan.ceiling_z_m <= plan.floor_z_m:
-        raise InputError(f"{scene.name}: there is no free space for observers. See `raytest scene`.")
+        flat = plan.ceiling_z_m - plan.floor_z_m < 0.1
+        cause = "it is a flat floor. Give a height to raise walls on it" if flat else "see `raytest scene`"
+        raise InputError(f"{scene.name}: there is no free space for observers; {cause}.")
     if count == 0:
         return np.empty((0, 3))
     # RandomState's stream is frozen for good, unlike Generator's.

@@ -1,5 +1,6 @@
 """Vertical rectangles, the pieces of which a plan's walls are made."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -41,7 +42,7 @@ class Hole(NamedTuple):
 def panels_along(points: Sequence[XY], bottom: float, top: float, material: Material | None) -> list[Panel]:
     if material is None or top <= bottom:
         return []
-    return [Panel(a, b, bottom, top, material) for a, b in pairwise(points) if a != b]
+    return [Panel(a, b, bottom, top, material) for a, b in pairwise(points) if math.dist(a, b) > 1e-12]
 
 
 def panel_triangles(panel: Panel) -> FloatArray:

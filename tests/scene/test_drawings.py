@@ -7,6 +7,7 @@ from shapely import LineString, Point, affinity, box
 from raytest._errors import InputError
 from raytest.scene import generate_plan, scene_from_plan
 from raytest.scene._import._earth import east_north
+from raytest.tracing._plan._layout import layout_of
 from tests.scene.files import (
     LAYOUT,
     add_rings,
@@ -34,7 +35,7 @@ def opened(tmp_path):
     ("header", "scale"),
     [(6, 1), (4, 1000), (0, 1000), (6, 1000), (4, 1), (0, 100), (1, 1 / 0.0254), (4, 1 / 0.0254)],
 )
-def test_double_lines_become_one_sheet_whatever_the_header_says(header, scale, opened):
+def test_double_lines_become_one_sheet_in_any_unit(header, scale, opened):
     document, space = new_drawing(header)
     add_rings(space, two_rooms(0.15), scale=scale)
     scene = opened(document, height=2.5)
@@ -61,6 +62,7 @@ def test_turned_buildings_of_mixed_walls_keep_their_rooms(seed, tmp_path):
     add_rings(space, masonry, scale=1000)
     scene = read(tmp_path / "a.dxf", dxf_text(document))
     assert rooms_of(scene) == pytest.approx(rooms_of(scene_from_plan(plan)), rel=0.02)
+    assert layout_of(scene) is not None
     assert scene.floor_plan.free_space.intersection(masonry).area < 0.02 * masonry.area
 
 
@@ -68,7 +70,8 @@ def test_sloppy_single_lines_are_closed_and_doorways_are_not(opened):
     document, space = new_drawing()
     for ends in [
         ((0.03, 0), (10, 0)), ((10, 0.04), (10, 6.05)), ((9.96, 6), (5, 6)), ((4.95, 6), (0, 6)),
-        ((0, 5.97), (0, 0.02)), ((0, 5.97), (0, 0.02)), ((4, 0.05), (4, 5.95)), ((7, 0), (7, 2)), ((7, 2.9), (7, 6)),
+        ((0, 5.97), (0, 0.02)), ((0, 5.97), (0, 0.02)), ((4, 0.05), (4, 5.95)),
+        ((7, 0), (7, 2)), ((7, 2.9), (7, 6)),
     ]:  # fmt: skip
         space.add_line(*ends)
     scene = opened(document)

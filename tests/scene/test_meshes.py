@@ -135,6 +135,11 @@ def test_degenerate_and_doubled_faces_go(tmp_path):
     assert len(read(tmp_path / "a.csv", table).triangles) == 12
 
 
+def test_a_bad_first_row_is_no_header(tmp_path):
+    with pytest.raises(InputError, match="line 1"):
+        read(tmp_path / "a.csv", "n/a,0,0,9,0,0,0,6,0\n0,0,3,9,0,3,0,6,3\n")
+
+
 def test_free_space_of_solid_walls_on_a_wide_ground():
     solids = [
         ((-20, -20, -0.2), (30, 30, 0)),
@@ -147,6 +152,19 @@ def test_free_space_of_solid_walls_on_a_wide_ground():
     plan = scene_from_triangles(np.concatenate([box_mesh(*solid).triangles for solid in solids])).floor_plan
     assert (plan.floor_z_m, plan.ceiling_z_m) == pytest.approx((0, 3))
     assert plan.free_space.area == pytest.approx(9.4 * 5.6 - 2 - 2)
+
+
+def test_outdoors_the_streets_are_free():
+    blocks = [box_mesh((x, y, 0), (x + 10, y + 10, 9 + x)) for x in (0, 20) for y in (0, 20)]
+    ground = box_mesh((-5, -5, -1), (35, 35, 0))
+    plan = scene_from_triangles(np.concatenate([mesh.triangles for mesh in [ground, *blocks]])).floor_plan
+    assert (plan.floor_z_m, plan.free_space.area) == pytest.approx((0, 1600 - 400))
+
+
+def test_desks_are_no_floor():
+    desks = box_mesh((1, 1, 0.7), (5, 4, 0.74))
+    plan = scene_from_triangles(np.concatenate([ROOM.triangles, desks.triangles])).floor_plan
+    assert (plan.floor_z_m, plan.free_space.area) == pytest.approx((0, 40 - 12))
 
 
 def test_free_space_of_a_fine_mesh():

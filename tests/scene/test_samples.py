@@ -2,6 +2,7 @@
 
 import pytest
 
+from raytest.tracing._plan._layout import layout_of
 from tests.scene.files import read, warned
 
 
@@ -23,6 +24,13 @@ def test_true_size(samples, name, size_m, tolerance_m):
     scene = read(samples / name)
     assert scene.size_m == pytest.approx(size_m, abs=tolerance_m)
     assert scene.floor_plan.free_space.area > 0.5 * size_m[0] * size_m[1]
+
+
+@pytest.mark.parametrize(
+    "name", ["dxf_house/floorplan.dxf", "geojson_office/westport-house-floor-2.geojson", "where1/WHERE1.lay"]
+)
+def test_drawings_suit_the_fast_tracer(samples, name):
+    assert layout_of(read(samples / name)) is not None
 
 
 def test_the_scan_and_the_flat_floor_are_explained(samples):

@@ -1,7 +1,6 @@
 """DXF drawings, through ezdxf."""
 
 import io
-import logging
 import re
 from typing import Any
 
@@ -35,9 +34,6 @@ _INSUNITS: dict[int, str | float] = {
     14: 0.1,
     21: "ft",
 }
-
-# Without a handler, Python prints ezdxf's remarks on harmless quirks.
-logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
 def read_dxf(reading: Reading) -> Scene:
@@ -82,7 +78,7 @@ def _open(reading: Reading) -> Any:
         raise InputError("not a DXF file.")
     if not re.search(rb"\bEOF\b", data[-10_000:]):
         raise InputError("the file is cut short: it does not end with EOF.")
-    document, auditor = recover.read(io.BytesIO(data.lstrip(b"\r\n")))
+    document, auditor = recover.read(io.BytesIO(b"\n".join(map(bytes.rstrip, data.lstrip().split(b"\n")))))
     if auditor.has_errors:
         reading.warnings.append(f"The file is damaged, and may be incomplete: {auditor.errors[0].message}")
     return document

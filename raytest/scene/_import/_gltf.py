@@ -36,10 +36,12 @@ def read_gltf(path: Path) -> list[Part]:
     buffers: Any = {uri: _buffer(path, uri) for uri in uris if not uri.startswith("data:")}
     scene = trimesh.load_scene(io.BytesIO(text), "glb" if binary else "gltf", buffers, process=False)
 
-    placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
+    placed: list[Any] = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
     placed = [(node, matrix, scene.geometry[name]) for node, matrix, name in placed]
     placed = [entry for entry in placed if isinstance(entry[2], trimesh.Trimesh)]
     check_triangle_count(sum(len(mesh.faces) for *_, mesh in placed))
+    if any(mesh.faces.max(initial=0) >= len(mesh.vertices) for *_, mesh in placed):
+        raise InputError("a face uses a vertex that is not in the file.")
     # Sorted by what is in the file: trimesh names the primitives of a mesh at random.
     parts = [
         Part(

@@ -69,7 +69,7 @@ def read_triangle_table(path: Path) -> list[Part]:
             row = [float(cell.replace("−", "-")) for cell in cells]
         except ValueError:
             # A title or a header.
-            if not rows and not re.match(r"[-+.\d]", cells[0]):
+            if not rows and not any(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells[1:]):
                 continue
             row = []
         if cells and len(row) != 9:

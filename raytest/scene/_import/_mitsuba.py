@@ -129,12 +129,12 @@ class _SceneFile:
 
     def _material(self, bsdf: Element) -> tuple[str, Material | None]:
         name = bsdf.get("id") or bsdf.get("name") or ""
-        thickness = float(_property(bsdf, "thickness") or _SIONNA_THICKNESS_M)
+        thickness = _number(_property(bsdf, "thickness") or _SIONNA_THICKNESS_M)
         if not 0 < thickness < 1e4:
             raise InputError(f"bsdf {name!r}: the thickness must be above 0 m, not {thickness:g}.")
         if bsdf.get("type") == "radio-material":
-            permittivity = float(_property(bsdf, "relative_permittivity") or 1)
-            conductivity = float(_property(bsdf, "conductivity") or 0)
+            permittivity = _number(_property(bsdf, "relative_permittivity") or 1)
+            conductivity = _number(_property(bsdf, "conductivity") or 0)
             if not (1 <= permittivity < 1e6 and 0 <= conductivity < 1e12):
                 raise InputError(f"bsdf {name!r}: the permittivity is below 1 or the conductivity below 0.")
             return name, Material(name, (Layer(Medium(name, permittivity, c=conductivity), thickness),))
@@ -174,14 +174,14 @@ def _step(step: Element) -> FloatArray:
     elif step.tag == "scale":
         matrix[:3, :3] = np.diag(_vector(step, 1.0))
     elif step.tag == "rotate":
-        turn = _unit(_vector(step, 0.0)) * float(step.get("angle", 0))
+        turn = _unit(_vector(step, 0.0)) * _number(step.get("angle", 0))
         matrix[:3, :3] = Rotation.from_rotvec(turn, degrees=True).as_matrix().round(15)
     elif step.tag == "matrix":
-        values = _numbers(step.get("value", ""))
+        values = _numbers(step.get("value", ""), 9, 16)
         size = 3 if len(values) == 9 else 4
         matrix[:size, :size] = values.reshape(size, size)
     elif step.tag.lower() == "lookat":
-        origin, target, up = (_numbers(step.get(key, "0 1 0")) for key in ("origin", "target", "up"))
+        origin, target, up = (_numbers(step.get(key, "0 1 0"), 3) for key in ("origin", "target", "up"))
         ahead = _unit(target - origin)
         left = _unit(np.cross(up, ahead))
         matrix[:3] = np.column_stack([left, np.cross(ahead, left), ahead, origin])
@@ -192,12 +192,26 @@ def _step(step: Element) -> FloatArray:
 
 def _vector(step: Element, default: float) -> FloatArray:
     if "value" in step.attrib:
-        return _numbers(step.attrib["value"]) * np.ones(3)
-    return np.array([float(step.get(axis, default)) for axis in "xyz"])
+        return _numbers(step.attrib["value"], 1, 3) * np.ones(3)
+    return np.array([_number(step.get(axis, default)) for axis in "xyz"])
 
 
-def _numbers(text: str) -> FloatArray:
-    return np.array([float(word) for word in text.replace(",", " ").split()])
+def _numbers(text: str, *counts: int) -> FloatArray:
+    words = text.replace(",", " ").split()
+    if len(words) not in counts:
+        raise InputError(
+            f"a transform has {text[:60]!r}, which is not {' or '.join(map(str, counts))} numbers."
+        )
+    return np.array([_number(word) for word in words])
+
+
+def _number(text: str | float) -> float:
+    try:
+        if np.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{text!r} stands where a number is needed.")
 
 
 def _unit(vector: FloatArray) -> FloatArray:

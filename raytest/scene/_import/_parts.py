@@ -40,10 +40,10 @@ def triangulated(vertices: FloatArray, faces: Sequence[Sequence[int]]) -> FloatA
     check_triangle_count(sum((size - 2) * len(group) for size, group in by_size.items()))
     triangles = [np.empty((0, 3, 3))]
     for size, group in by_size.items():
-        index = np.array(group, np.int64)
-        if index.min() < 0 or index.max() >= len(vertices):
+        index = np.array(group, np.float64)
+        if not 0 <= index.min() <= index.max() < len(vertices):
             raise InputError(f"a face uses a vertex that is not among the file's {len(vertices):,}.")
-        corners = vertices[index]
+        corners = vertices[index.astype(np.int64)]
         fans = corners[:, [(0, k, k + 1) for k in range(1, size - 1)]]
         normals = np.cross(fans[:, :, 1] - fans[:, :, 0], fans[:, :, 2] - fans[:, :, 0])
         overall = normals.sum(axis=1)

@@ -15,6 +15,7 @@ from raytest.scene._limits import MAX_MESH_BYTES
 
 _OLD_TYPES = ("char", "uchar", "short", "ushort", "int", "uint", "float", "double")
 _NEW_TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
+_DECLARATION = rb"element\s+\S+\s+\d+|property\s+(list\s+\w+\s+)?\w+\s+\S+"
 _CODES = dict(zip(_OLD_TYPES + _NEW_TYPES, "bBhHiIfd" * 2, strict=True))
 
 
@@ -29,6 +30,11 @@ def read_ply(path: Path) -> list[Part]:
     if not found:
         raise InputError("not a PLY file: it has no line 'end_header'.")
     counts = {name: int(count) for name, count in re.findall(rb"(?m)^element\s+(\w+)\s+(\d+)", header)}
+    for line in header.splitlines():
+        if line.startswith((b"element", b"property")) and not re.fullmatch(_DECLARATION, line.strip()):
+            raise InputError(f"cannot read the header line {line.decode('latin-1')[:60]!r}.")
+    if b"vertex" not in counts:
+        raise InputError("its header has no line 'element vertex'.")
     if not counts.get(b"face"):
         raise InputError("a point cloud without faces. Turn it into a mesh first, for example in MeshLab.")
     check_triangle_count(counts[b"face"])
@@ -46,8 +52,8 @@ def read_ply(path: Path) -> list[Part]:
     faces = face["vertex_indices" if "vertex_indices" in (names or ()) else "vertex_index"]
     if isinstance(faces, np.ndarray):
         faces = (faces["f1"] if faces.dtype.names else faces).tolist()
-    if len(faces) != counts[b"face"]:
-        raise InputError("the file is shorter than its header says.")
+    if len(faces) != counts[b"face"] or np.asarray(vertex["z"]).dtype == object:
+        raise InputError("the file has fewer or shorter rows than its header says.")
     vertices = np.column_stack([vertex[axis] for axis in "xyz"]).astype(np.float64)
     return [Part(triangulated(vertices, faces), "")]
 

@@ -16,16 +16,20 @@ from raytest.scene._import._frame import warn_of_size
 from raytest.scene._import._names import assign_materials, mapped_material, warn_of_unused_rules
 from raytest.scene._import._reading import METRES_PER_UNIT, Reading, listed
 from raytest.scene._import._sketch import cavities, outline_keys, scene_from_keys
+from raytest.scene._import._strokes import joined, merged, strokes_from
 from raytest.scene._limits import MAX_COORDINATE_M, MAX_SEGMENTS, MAX_TEXT_BYTES
 from raytest.scene._polygons import enclosed_by
 from raytest.scene._scene import Scene
 
 Table = dict[str, Any]
+Piece = tuple[str, list[list[float]], float, float]
+"""Slab, ends, bottom and top."""
 
 _AIR = ("AIR", "_AIR")
 _SIEMENS_PER_GHZ = 2e9 * math.pi * 8.854_187_8128e-12
 """The conductivity [S/m] that equals an imaginary permittivity of 1 at 1 GHz."""
 _MID_BAND_GHZ = 6.5
+_ROUNDING_M = 0.002
 _ENDLESS_M = 1000.0
 """PyLayers lets walls reach the ceiling by making them thousands of kilometres high."""
 
@@ -45,6 +49,9 @@ def read_pylayers(reading: Reading) -> Scene:
     pieces = [piece for piece in pieces if piece[0] in chosen and piece[0] not in _AIR]
     if not pieces:
         raise InputError("it has no walls but those of air.")
+
+    pieces = _straightened(pieces)
+    reading.notes.append(f"Segments within {1000 * _ROUNDING_M:g} mm of one line were put exactly in line.")
 
     storey = _values({**layout.get("floorplan", {}), **layout.get("indoor", {})}, "indoor")
     floor = float(storey.get("zfloor", 0.0)) * scale
@@ -89,7 +96,7 @@ def _values(section: dict[str, str], name: str) -> Table:
     values = {}
     for key, text in section.items():
         try:
-            values[key] = ast.literal_eval(text[:10_000])
+            values[key] = ast.literal_eval(" ".join(text[:10_000].split()))
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             raise InputError(f"[{name}] {key}: {text[:60]!r} is not a plain value.") from None
     return values
@@ -108,8 +115,20 @@ def _points(layout: Table, scale: float, reading: Reading) -> dict[str, list[flo
     return dict(zip(points, (xy * scale).tolist(), strict=True))
 
 
-def _pieces(layout: Table, points: Table, scale: float) -> list[tuple[str, list[list[float]], float, float]]:
-    """Slab, ends, bottom and top of each piece. Older layouts set doors and windows into a segment."""
+def _straightened(pieces: list[Piece]) -> list[Piece]:
+    """Layouts round their points to millimetres, which would make each piece of a wall its own mirror."""
+    kinds = {str((name, low, high)): (name, low, high) for name, _, low, high in pieces}
+    strokes = [
+        s for name, ends, *levels in pieces for s in strokes_from(np.array([ends]), str((name, *levels)))
+    ]
+    return [
+        (kinds[s.material][0], [[p.real, p.imag] for p in (s.start, s.end)], *kinds[s.material][1:])
+        for s in joined(merged(strokes, _ROUNDING_M), 5 * _ROUNDING_M)
+    ]
+
+
+def _pieces(layout: Table, points: Table, scale: float) -> list[Piece]:
+    """Older layouts set doors and windows into a segment."""
     pieces = []
     for key, segment in _values(layout["segments"], "segments").items():
         try:

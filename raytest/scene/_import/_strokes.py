@@ -12,7 +12,6 @@ GAP_M = 0.1
 """Gaps up to this width are slips of the pen, and are closed."""
 TOUCH_M = 1e-7
 _IN_LINE_M = 0.01
-_LINE_REACH_M = 15.0
 
 
 class Stroke(NamedTuple):
@@ -73,15 +72,15 @@ def merged(strokes: Sequence[Stroke], within_m: float = _IN_LINE_M) -> list[Stro
     An echo then keeps its virtual source as it slides along a wall and past a doorway.
     """
     strokes = sorted(strokes, key=lambda stroke: -round(stroke.length, 6))
-    tree = shapely.STRtree(lines_of(strokes))
-    guides = lines_of(s.part(-_LINE_REACH_M, s.length + _LINE_REACH_M) for s in strokes)
-    ends = np.array([stroke[:2] for stroke in strokes])
+    ends = np.array([stroke[:2] for stroke in strokes], np.complex128).reshape(-1, 2)
+    starts = np.array([ends[:, 0].real, ends[:, 0].imag])
     free = np.ones(len(strokes), bool)
     result = []
     for index, longest in enumerate(strokes):
         if not free[index]:
             continue
-        near = np.sort(tree.query(guides[index], "dwithin", within_m))
+        across = (-longest.direction.imag, longest.direction.real) @ starts[:, index:]
+        near = index + np.flatnonzero(np.abs(across - across[0]) <= within_m)
         local = (ends[near] - longest.start) / longest.direction
         run = local[:, 1] - local[:, 0]
         in_line = (np.abs(local.imag).max(axis=1) <= within_m) & (np.abs(run.imag) < 0.1 * np.abs(run))
@@ -103,11 +102,11 @@ def _united(guide: Stroke, members: list[Stroke]) -> list[Stroke]:
     return [Stroke(guide.at(a), guide.at(b), *kind) for kind, spans in runs.items() for a, b in spans]
 
 
-def joined(strokes: Sequence[Stroke]) -> list[Stroke]:
+def joined(strokes: Sequence[Stroke], gap_m: float = GAP_M) -> list[Stroke]:
     """Loose ends are led to the wall that they nearly meet: straight on if they can, else by a short link."""
     strokes = list(strokes)
     lines = lines_of(strokes)
-    reach = GAP_M + 3 * max((stroke.thickness for stroke in strokes), default=0.0)
+    reach = gap_m + 3 * max((stroke.thickness for stroke in strokes), default=0.0)
     neighbours: list[list[int]] = [[] for _ in strokes]
     for index, other in sorted(shapely.STRtree(lines).query(lines, "dwithin", reach).T.tolist()):
         if index != other:
@@ -117,20 +116,17 @@ def joined(strokes: Sequence[Stroke]) -> list[Stroke]:
             for _ in ("end", "start"):
                 end = strokes[index].end
                 if all(abs(_nearest(strokes[other], end) - end) > TOUCH_M for other in others):
-                    mend(strokes, index, others)
+                    mend(strokes, index, others, gap_m)
                 strokes[index] = strokes[index]._replace(start=strokes[index].end, end=strokes[index].start)
-    return list({frozenset(_rounded(s)): s for s in strokes}.values())
-
-
-def _rounded(stroke: Stroke) -> Iterable[tuple[float, float]]:
-    return ((round(point.real, 6), round(point.imag, 6)) for point in stroke[:2])  # type: ignore[attr-defined]
+    # Two loose ends that face each other may each have made the same link.
+    return list({(frozenset(np.round(s[:2], 6).tolist()), s.material): s for s in strokes}.values())
 
 
 def _nearest(stroke: Stroke, point: complex) -> complex:
     return stroke.at(min(max(stroke.local(point).real, 0.0), stroke.length))
 
 
-def _extend(strokes: list[Stroke], index: int, others: list[int]) -> None:
+def _extend(strokes: list[Stroke], index: int, others: list[int], gap_m: float) -> None:
     """Moves a stroke's end to where its line meets a neighbour's, which is lengthened if it must be."""
     stroke, meetings = strokes[index], []
     for other_index in others:
@@ -141,8 +137,8 @@ def _extend(strokes: list[Stroke], index: int, others: list[int]) -> None:
         step = -other.local(stroke.end).imag / sine
         place = other.local(stroke.at(stroke.length + step)).real
         beyond = max(-place, place - other.length, 0.0)
-        reach = GAP_M + (stroke.thickness + other.thickness) / 2 / max(abs(sine), 0.3)
-        if -min(GAP_M, stroke.length / 3) <= step <= reach and beyond <= reach:
+        reach = gap_m + (stroke.thickness + other.thickness) / 2 / max(abs(sine), 0.3)
+        if -min(gap_m, stroke.length / 3) <= step <= reach and beyond <= reach:
             meetings.append((abs(step) + beyond, other_index, place))
     if meetings:
         _, other_index, place = min(meetings)
@@ -151,13 +147,13 @@ def _extend(strokes: list[Stroke], index: int, others: list[int]) -> None:
         strokes[other_index] = other.part(min(place, 0.0), max(place, other.length))
 
 
-def _link(strokes: list[Stroke], index: int, others: list[int]) -> None:
+def _link(strokes: list[Stroke], index: int, others: list[int], gap_m: float) -> None:
     stroke, links = strokes[index], []
     for other in (strokes[other_index] for other_index in others):
         target = _nearest(other, stroke.end)
         offset = stroke.local(target) - stroke.length
         width = (stroke.thickness + other.thickness) / 2
-        if offset.real > -0.02 and offset.real <= GAP_M + width and abs(offset.imag) <= GAP_M + width:
+        if -0.02 < offset.real <= gap_m + width and abs(offset.imag) <= gap_m + width:
             links.append(stroke._replace(start=stroke.end, end=target))
     if links:
         strokes.append(min(links, key=lambda link: link.length))
