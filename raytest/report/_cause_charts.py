@@ -44,7 +44,7 @@ def selections(analysis: Analysis) -> dict[str, list[str]]:
 def alien_chart(analysis: Analysis) -> Chart:
     groups = dict(list(selections(analysis).items())[:10])
     curves = {label: analysis.curves[names[0]] for label, names in groups.items()}
-    sheet = Sheet(4.8) if len(curves) == 1 else Sheet()
+    sheet = Sheet(6.0) if len(curves) == 1 else Sheet()
     sheet.legend([(Patch(color=colour), CAUSE_NAMES[cause]) for cause, colour in _CAUSE_COLOURS.items()])
     panels = sheet.row(1, 1.6) if len(curves) == 1 else sheet.grid(len(curves), 1.5, "")
     panels[0].set_ylabel("aliens among selected MPCs")

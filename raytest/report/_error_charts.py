@@ -45,7 +45,7 @@ def method_entries(analysis: Analysis, names: list[str]) -> list[tuple[Artist, s
 
 
 def method_style(analysis: Analysis, name: str) -> dict:
-    """Hollow markers mark the methods that are told the truth."""
+    """Hollow markers mark the methods that have an oracle."""
     hollow = {"markerfacecolor": "white", "markeredgewidth": 0.8} if analysis.sees_truth(name) else {}
     return curve_style(list(analysis.curves).index(name)) | hollow
 
@@ -96,8 +96,8 @@ def error_chart(analysis: Analysis) -> Chart:
         tables.append(columns.assign(analytic_rmse_m=rows["nominal_distance_m"].map(theory)))
     caption = (
         "Bands are 95% confidence intervals, and dotted lines the target. The median and the outage count "
-        "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method is "
-        "told the truth. The analytic curves are those of Dumphart et al., for directions spread evenly "
+        "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
+        "has an oracle. The analytic curves are those of Dumphart et al., for directions spread evenly "
         "over the sphere, at this run's mean number K of common MPCs and its RMS delay noise σ."
     )
     return Chart("error", "Error against distance", caption, sheet.finish(), pd.concat(tables))
@@ -193,6 +193,8 @@ def _theory(analysis: Analysis, kind: str, names: list[str]) -> tuple[pd.Series,
     count = rows["common_mpcs"]
     if kind == "distance":
         clock = "sync" if analysis.methods[name].clock == "sync" else "async"
-        return pd.Series(mvue_rmse(rows["mean_distance_m"], count, clock), rows.index), f"analytic MVUE ({clock})"
+        return pd.Series(
+            mvue_rmse(rows["mean_distance_m"], count, clock), rows.index
+        ), f"analytic MVUE ({clock})"
     rmse = pd.Series(dd_rmse(rows["delay_std_m"] / SPEED_OF_LIGHT, count), rows.index)
     return rmse.where((count >= 4) & (rmse > 0)), "analytic DD"

@@ -37,9 +37,13 @@ def example_charts(analysis: Analysis) -> Iterator[Chart]:
     sheet = Sheet()
     sheet.legend(cir_entries(view))
     cirs = draw_cirs(sheet.row(1, 2.1)[0], view, observer)
-    seen_by = f", as {method} {'selects' if view.pairing is None else 'selects and pairs'} them" if method else ""
+    seen_by = (
+        f", as {method} {'selects' if view.pairing is None else 'selects and pairs'} them" if method else ""
+    )
     caption = (
-        f"{subject}: the noise-free responses from observer {observer}, and the measured MPCs without their clock offsets{seen_by}. The command “raytest replay” with --pair {replay.pair} shows the other observers."
+        f"{subject}: the noise-free responses from observer {observer}, and the measured MPCs without their "
+        f"clock offsets{seen_by}. The command “raytest replay” with --pair {replay.pair} shows the other "
+        "observers."
     )
     yield Chart("cirs", "A pair of CIRs", caption, sheet.finish(), cirs)
 
@@ -72,8 +76,7 @@ def plans_chart(analysis: Analysis) -> Chart:
     caption = (
         "Above, each plan with one pair's rays. Below, the share of pairs that fail or miss the accuracy. "
         "A method's usable range ends where it crosses the dotted "
-        f"{percent(round(1 - analysis.target.probability, 9))}. Hollow markers: the method is told the "
-        "truth."
+        f"{percent(round(1 - analysis.target.probability, 9))}. Hollow markers: the method has an oracle."
     )
     data = rows[["plan", "estimator", "nominal_distance_m", "pairs", "outage", "outage_low", "outage_high"]]
     return Chart("plans", "Plan by plan", caption, sheet.finish(), data)

@@ -28,21 +28,16 @@ def target_words(analysis: Analysis) -> str:
 
 
 def headline(analysis: Analysis) -> list[str]:
-    """The farthest-reaching methods, for positions and for distances, without the truth and with it."""
-    first = {name: rows.iloc[0] for name, rows in analysis.curves.items()}
+    """The farthest-reaching methods, for positions and for distances, without an oracle and with one."""
+    first = [rows.iloc[0] for rows in analysis.curves.values()]
     sentences = []
     for kind in ("position", "distance"):
         parts = []
-        for told in (False, True):
+        for told, opening in ((False, ""), (True, "With an oracle for the association")):
             rows = [
-                row
-                for name, row in first.items()
-                if row.error_of == kind and analysis.sees_truth(name) == told
+                row for row in first if row.error_of == kind and analysis.sees_truth(row.estimator) == told
             ]
-            if rows:
-                parts.append(
-                    _best(rows, "Told which paths are common" if told else f"For the {kind}" if parts else "")
-                )
+            parts += [_best(rows, opening)] if rows else []
         sentences += [f"{kind.capitalize()}: " + " ".join(parts)] if parts else []
     return sentences or ["No method gave a single estimate. The failures below say why."]
 
@@ -76,14 +71,13 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
             f"{length(row.median_m)}."
         )
     else:
-        failed = f", {percent(row.failed / row.pairs)} by failures" if row.failed else ""
+        failed = f" ({percent(row.failed / row.pairs)} failed outright)" if row.failed else ""
         words = f"{at} its outage is {percent(row.outage)}{failed}."
         words += _cause(analysis.culprit(row.plan, row.estimator, row.nominal_distance_m))
     if row.usable_range_low_m < row.usable_range_high_m:
-        low, high = (
-            metres(value) if value else "none" for value in (row.usable_range_low_m, row.usable_range_high_m)
-        )
-        words += f" Within chance, the range lies between {low} and {high}."
+        open_ended = " or more" * int(row.usable_range_high_m == rows["nominal_distance_m"].iloc[-1])
+        span = f"{metres(row.usable_range_low_m)} to {metres(row.usable_range_high_m)}{open_ended}"
+        words += f" With this many pairs, the range is uncertain: {span}."
     return words
 
 
@@ -114,7 +108,7 @@ def observations(analysis: Analysis) -> list[tuple[str, str]]:
         ("Plane waves", _plane_waves(rows)),
         ("Geometry", _geometry(rows)),
         ("Failures", _failures(analysis)),
-        *((key, _swept(analysis, key)) for key in analysis.run.sweep_keys[:MOST_SWEPT_KEYS]),
+        *(("Sweep", _swept(analysis, key)) for key in analysis.run.sweep_keys[:MOST_SWEPT_KEYS]),
     ]
     return [(keyword, words) for keyword, words in found if words]
 
@@ -182,9 +176,9 @@ def _failures(analysis: Analysis) -> str:
     )
     if shares.empty:
         return "Every method answered for every pair."
-    worst = [f"{name} for {percent(share)}" for name, share in shares.head(3).items()]
-    more = [counted(len(shares) - 3, "other method") + " for no more"] if len(shares) > 3 else []
-    return f"No trusted answer came from {listed(worst + more)} of the pairs. These count as outages."
+    worst = listed([f"{name} ({percent(share)} of pairs)" for name, share in shares.head(3).items()])
+    more = f", and no more often for {counted(len(shares) - 3, 'other method')}" if len(shares) > 3 else ""
+    return f"Estimates failed, or were not trusted, for {worst}{more}. Each counts as an outage."
 
 
 def _swept(analysis: Analysis, key: str) -> str:
@@ -201,9 +195,9 @@ def _swept(analysis: Analysis, key: str) -> str:
     }
     name = max(moved, key=lambda name: (moved[name], not analysis.sees_truth(name)))
     if not moved[name]:
-        return "It changes no method's usable range, at the distances tried."
+        return f"{key} changes no method's usable range, at the distances tried."
     steps = [f"{usable_range(row)} at {setting(key, along[row.Index])}" for row in ranges[name].itertuples()]
-    return f"It moves the range of {name} most: {listed(steps[:: math.ceil(len(steps) / 6)])}."
+    return f"{key} moves the range of {name} most: {listed(steps[:: math.ceil(len(steps) / 6)])}."
 
 
 def _ends(rows: pd.DataFrame) -> list[Any]:

@@ -16,12 +16,14 @@ from matplotlib.colors import Normalize
 from raytest._arrays import FloatArray
 from raytest.report._canvas import INK, WIDTH_IN, Chart, Sheet, outage_scale
 from raytest.report._summary import Analysis
-from raytest.report._text import counted, length, metres, number, percent, printable
+from raytest.report._text import counted, length, metres, percent, printable
 from raytest.scene._draw import fill
 from raytest.scene._polygons import segments_of
 from raytest.scene._scene import Scene
 
-_PAIRS_PER_CELL = 12
+_PAIRS_PER_CELL = 15
+_FEWEST_PAIRS = 3
+_MOST_DOTS = 150
 _MOST_CELLS = 400
 _FEWEST_CELLS = 8
 _MARGIN_IN, _GAP_IN = 0.1, 0.15
@@ -105,8 +107,10 @@ def map_chart(analysis: Analysis) -> Chart | None:
             sheet.advance(named + height + 0.17)
     caption = (
         f"Each pair counts where its node {'A' if layout in ('random', 'grid') else 'B'} stands, with all "
-        f"distances together and {counted(int(data['pairs'].median()), 'pair')} in a typical cell. "
-        "Triangles are observers. Outage is shown for the methods where it can vary most."
+        f"distances together and {counted(int(data['pairs'].median()), 'pair')} in a typical cell or dot; a "
+        f"cell with fewer than {_FEWEST_PAIRS} is blank. The RMS residual of the plane-wave assumption is "
+        "scaled to d = 1 m by its d² law. Outage is shown for the methods where it varies most. Triangles "
+        "are observers."
     )
     if analysis.scan.sampled_share < 1:
         caption += f" A random {percent(analysis.scan.sampled_share)} of the pairs is used."
@@ -116,47 +120,52 @@ def map_chart(analysis: Analysis) -> Chart | None:
 
 
 def _most_telling(analysis: Analysis, count: int) -> list[str]:
-    """The methods whose outage is nearest to a half, those that see no truth first."""
-    outage = {
-        name: np.average(rows["outage"], weights=rows["pairs"]) for name, rows in analysis.curves.items()
+    """The methods whose outage varies most at equal distance, preferring those without an oracle."""
+    variance = {
+        name: (rows["outage"] * (1 - rows["outage"])).mean() / (2 if analysis.sees_truth(name) else 1)
+        for name, rows in analysis.curves.items()
     }
-    chosen = sorted(outage, key=lambda name: abs(outage[name] - 0.5) + 0.25 * analysis.sees_truth(name))[
-        :count
-    ]
-    return [name for name in outage if name in chosen]
+    chosen = sorted(variance, key=lambda name: -variance[name])[:count]
+    return [name for name in variance if name in chosen]
 
 
 def _cells(
     analysis: Analysis, rows: pd.DataFrame, plan: str, methods: list[str], layout: str
 ) -> pd.DataFrame:
-    """Squares that hold enough pairs for a share to mean something; `size_m` is 0 for single places."""
-    x, y = (
-        rows[f"a_{axis}_m"] + (layout in ("csv", "trajectory")) * rows[f"true_d{axis}_m"] for axis in "xy"
+    """Rectangles with enough pairs for a share to mean something, or single places of width 0."""
+    places = rows[["a_x_m", "a_y_m"]].to_numpy()
+    if layout in ("csv", "trajectory"):
+        places = places + rows[["true_dx_m", "true_dy_m"]].to_numpy()
+    count, size = min(rows["pair"].nunique() // _PAIRS_PER_CELL, _MOST_CELLS), np.zeros(2)
+    if count >= _FEWEST_CELLS and (
+        layout == "grid" or len(np.unique(places.round(3) @ [1, 1j])) > _MOST_DOTS
+    ):
+        footprint = analysis.run.scenes[plan].floor_plan.footprint
+        corner, far_corner = np.reshape(footprint.bounds, (2, 2))
+        side = math.sqrt(footprint.area / count)
+        size = (far_corner - corner) / np.maximum(np.round((far_corner - corner) / side), 1)
+        if layout == "grid":  # whole steps, or cells would hold unequal numbers of them
+            step = analysis.run.settings_at(0).pairs.spacing_m
+            size, corner = np.full(2, step * math.ceil(side / step)), places.min(axis=0) - step / 2
+        places = corner + (np.floor((places - corner) / size) + 0.5) * size
+    squared_distance = rows["true_distance_m"].where(rows["true_distance_m"] > 0) ** 2
+    rows = rows.assign(
+        x_m=places[:, 0].round(3),
+        y_m=places[:, 1].round(3),
+        outage=rows["error_m"] > analysis.target.accuracy_m,
+        squared=(rows["pwa_residual_m"] / squared_distance) ** 2,
     )
-    footprint = analysis.run.scenes[plan].floor_plan.footprint
-    count, size = min(rows["pair"].nunique() // _PAIRS_PER_CELL, _MOST_CELLS), 0.0
-    if count >= _FEWEST_CELLS and len(np.unique((x + 1j * y).round(3))) > (0 if layout == "grid" else 150):
-        size = float(number(math.sqrt(footprint.area / count), 2))
-        corner = footprint.bounds[:2]
-        if layout == "grid":  # whole grid steps, or cells would hold unequal numbers of them
-            step = analysis.run.campaign.pairs.spacing_m
-            size, corner = step * math.ceil(size / step), (x.min() - step / 2, y.min() - step / 2)
-        x, y = (
-            start + (np.floor((at - start) / size) + 0.5) * size
-            for at, start in zip((x, y), corner, strict=True)
-        )
-    rows = rows.assign(x_m=x.round(3), y_m=y.round(3), outage=rows["error_m"] > analysis.target.accuracy_m)
 
     def by_cell(method: str) -> pd.api.typing.DataFrameGroupBy:
-        own = rows[rows["estimator"] == method]
-        return own.assign(squared=own["pwa_residual_m"] ** 2).groupby(["x_m", "y_m"])
+        return rows[rows["estimator"] == method].groupby(["x_m", "y_m"])
 
     first = by_cell(next(iter(analysis.curves)))
     columns = {
-        "size_m": size,
+        "width_m": size[0],
+        "depth_m": size[1],
         "pairs": first.size(),
         "alien_share": first["aliens"].sum() / first["mpcs"].sum(),
-        "pwa_residual_m": np.sqrt(first["squared"].mean()),
+        "pwa_residual_at_1m_m": np.sqrt(first["squared"].mean()),
         **{f"outage_{method}": by_cell(method)["outage"].mean() for method in methods},
     }
     return pd.DataFrame(columns).reset_index()
@@ -174,7 +183,7 @@ def _layers(analysis: Analysis, data: pd.DataFrame, methods: list[str]) -> list[
     ticks = [0, round(1 - probability, 9), 1]
     return [
         sequential("alien_share", "Alien share", "YlGnBu", 0.02, percent),
-        sequential("pwa_residual_m", "PWA residual (RMS)", "BuPu", 1e-4, length),
+        sequential("pwa_residual_at_1m_m", "PWA residual at d = 1 m", "BuPu", 1e-4, length),
         *(
             _Layer(
                 f"outage_{name}",
@@ -189,10 +198,11 @@ def _layers(analysis: Analysis, data: pd.DataFrame, methods: list[str]) -> list[
 
 
 def _draw_cells(axes: Axes, cells: pd.DataFrame, layer: _Layer) -> None:
-    cells = cells[cells[layer.column].notna()]
+    size = cells[["width_m", "depth_m"]].iloc[0].to_numpy()
+    cells = cells[cells[layer.column].notna() & (cells["pairs"] >= (_FEWEST_PAIRS if size.any() else 1))]
     centres, colours = cells[["x_m", "y_m"]].to_numpy(), layer.scale.to_rgba(cells[layer.column].to_numpy())
-    if cells["size_m"].any():
-        square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * cells["size_m"].iloc[0] / 2
+    if size.any():
+        square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * size / 2
         # An edge of the cell's own colour hides the hairlines that viewers draw between neighbours.
         axes.add_collection(PolyCollection(list(centres[:, None] + square), color=colours, linewidths=0.3))
     else:

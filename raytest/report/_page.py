@@ -134,8 +134,7 @@ def _picture(chart: Chart, prefix: str, keep: Keep) -> Picture:
     chart.figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     keep(prefix + chart.name, chart)
     encoded = (
-        base64.b64encode(data).decode()
-        for data in (svg.getvalue(), csv_text(rounded(chart.data)).encode())
+        base64.b64encode(data).decode() for data in (svg.getvalue(), csv_text(rounded(chart.data)).encode())
     )
     width = round(100 * chart.figure.get_figwidth() / WIDTH_IN)
     return Picture(prefix + chart.name, chart.title, chart.caption, next(encoded), next(encoded), width)

@@ -25,7 +25,7 @@ from raytest.report._error_charts import draw_curve, drawn_methods, method_entri
 from raytest.report._summary import Analysis
 from raytest.report._text import length, percent, printable, setting
 
-MOST_SWEPT_KEYS = 4
+MOST_SWEPT_KEYS = 6
 _MOST_LABELS = 8
 _COLUMNS = [
     "estimator",

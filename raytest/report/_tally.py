@@ -23,7 +23,7 @@ _SUMMED = (
     *("los_a", "los_b", "paired", "paired_correctly", "association_errors"),
 )
 _SQUARED = ("pwa_residual_m", "pwa_angle_deg", "delay_std_s")
-_SAMPLED = ("a_x_m", "a_y_m", "true_dx_m", "true_dy_m", "mpcs", "aliens", "pwa_residual_m")
+_SAMPLED = ("a_x_m", "true_distance_m", "a_y_m", "true_dx_m", "true_dy_m", "mpcs", "aliens", "pwa_residual_m")
 _OTHERS = ("pair", "status", "error_m", "distance_m", "dx_m", "dilution")
 _BLOCK_ROWS = 200_000
 _SAMPLE_ROWS = 300_000

@@ -17,7 +17,7 @@ from raytest.report._text import NOTHING, counted, length, metres, percent, prin
 
 _WIDTH = 80
 _NAME_WIDTH = 18
-_MOST_KEYS = 4
+_MOST_KEYS = 6
 
 
 def summary_table(summary: pd.DataFrame) -> RenderableType:
@@ -92,7 +92,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     scope = f" over {plans['plan'].nunique()} plans" * (
         first.plan == ALL_PLANS
     ) + ", at the sweep's first values" * bool(keys)
-    yield Text(f"\n{pairs}{scope}. ≥ and < mark a range outside the distances tried.", "dim")
+    yield Text(f"\n{pairs}{scope}.\n≥ and < mark a range outside the distances tried.", "dim")
 
 
 def _target(row: Any) -> str:
