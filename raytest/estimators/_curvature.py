@@ -16,6 +16,11 @@ _LOG_RANGE_STD = 1.0
 _GUESSED_STD_M = 0.05
 _LEAST_STD_M = 1e-6
 _MOST_STEPS = 60
+_WARM_UP = (1.0, 0.3, 0.1, 0.03, 0.01)
+"""How far the first steps distrust early paths, whose curvature may be far from the guess."""
+_RESTARTS = ((0.8, ()), (2.0, _WARM_UP), (15.0, _WARM_UP))
+"""Further first guesses of the range [m], since a near observer can leave the fit in a false minimum."""
+_RESTART_BEYOND_M = 0.5
 _SETTLED = 1e-3
 """A step shorter than this many standard deviations ends the fit."""
 
@@ -36,6 +41,17 @@ class _Equations(NamedTuple):
     def of_links(self, links: IntArray) -> "_Equations":
         offsets, rows = rows_of_groups(self.offsets, links)
         return _Equations(offsets, *(column[rows] for column in self[1:]))
+
+
+class _Step(NamedTuple):
+    change: FloatArray
+    length: FloatArray
+    """in standard deviations"""
+    cost: FloatArray
+    """−2 log posterior before the step"""
+    covariance: FloatArray
+    guessed_var: FloatArray
+    """a new guess of the variance of differences that state none"""
 
 
 def position_pwa_curved(
@@ -59,23 +75,18 @@ def position_pwa_curved(
     equations, removed_s = _equations(mpcs, pairing, clock)
     counts = np.diff(equations.offsets).reshape(n, observers)
     layout = _Layout(observers, clock, planar=height_difference_m is not None)
-    state = np.zeros((n, layout.size))
+    origin = np.zeros((n, layout.size))
     if height_difference_m is not None:
-        state[:, 2] = height_difference_m
+        origin[:, 2] = height_difference_m
 
-    covariance, scale = np.full((n, 3, 3), np.nan), np.full(n, _GUESSED_STD_M**2)
-    active = np.flatnonzero(status == Status.OK)
-    for turn in range(_MOST_STEPS):
-        if not len(active):
-            break
-        own = equations.of_links((active[:, None] * observers + np.arange(observers)).ravel())
-        step, length, covariance[active], new_scale = layout.step(own, state[active], scale[active])
-        # Shorter steps later on end the see-saw that a weakly known range can cause.
-        state[active] += step * min(1.0, 8 / (turn + 1))
-        moving = (length > _SETTLED) | (np.abs(np.log(new_scale / scale[active])) > 0.05)
-        scale[active] = new_scale
-        status[active] = np.where(length > 1, Status.NOT_CONVERGED, Status.OK)
-        active = active[moving]
+    solvable = status == Status.OK
+    state, covariance, cost = _descend(layout, equations, origin, solvable, _TYPICAL_RANGE_M, _WARM_UP)
+    curved = solvable & (flat.distance_m > _RESTART_BEYOND_M) & (clock != "sync")
+    for range_m, warm_up in _RESTARTS:
+        other = _descend(layout, equations, origin, curved, range_m, warm_up)
+        better = other[2] < cost
+        state[better], covariance[better], cost[better] = (array[better] for array in other)
+    status[solvable & np.isinf(cost)] = Status.NOT_CONVERGED
 
     state[status != Status.OK] = covariance[status != Status.OK] = np.nan
     offset_s = np.where(counts > 0, removed_s + state[:, layout.columns[:, 3]] / mpcs.speed_m_s, np.nan)
@@ -89,10 +100,38 @@ def position_pwa_curved(
     )
 
 
+def _descend(
+    layout: "_Layout",
+    equations: _Equations,
+    origin: FloatArray,
+    chosen: BoolArray,
+    range_m: float,
+    warm_up: tuple[float, ...],
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The state, the covariance of d and the cost, which is infinite unless a chosen pair's fit converges."""
+    state, n, active = origin.copy(), len(origin), np.flatnonzero(chosen)
+    covariance, cost, noise = np.full((n, 3, 3), np.nan), np.full(n, np.inf), np.full(n, _GUESSED_STD_M**2)
+    for turn in range(_MOST_STEPS):
+        if not len(active):
+            break
+        own = equations.of_links((active[:, None] * layout.observers + np.arange(layout.observers)).ravel())
+        step = layout.step(own, state[active], noise[active], warm_up[turn] if turn < len(warm_up) else 0.0)
+        # Shorter steps later on end the see-saw that a weakly known range can cause.
+        state[active] += step.change * 8 / max(turn - len(warm_up), 8)
+        if turn == 0 and not layout.synchronous:
+            state[active, layout.first_range :] = np.log(range_m / _TYPICAL_RANGE_M)
+        if turn > len(warm_up):
+            moving = (step.length > _SETTLED) | (np.abs(np.log(step.guessed_var / noise[active])) > 0.05)
+            noise[active], covariance[active] = step.guessed_var, step.covariance
+            cost[active] = np.where(step.length < 1, step.cost, np.inf)
+            active = active[moving]
+    return state, covariance, cost
+
+
 def _equations(mpcs: MpcPairs, pairing: Pairing, clock: Clock) -> tuple[_Equations, FloatArray]:
     """The equations, and the offsets (n, observers) [s] that were taken off the delay differences."""
     assert mpcs.a.direction is not None
-    offsets, rows = kept_rows(pairing.offsets, np.isfinite(mpcs.a.direction[pairing.a]).all(axis=1))
+    offsets, rows = kept_rows(pairing.offsets, np.isfinite(mpcs.a.direction[pairing.a].sum(axis=1)))
     link = group_of_rows(offsets)
     order = rows[np.lexsort((pairing.a[rows], link))]
     a, b, speed = pairing.a[order], pairing.b[order], mpcs.speed_m_s
@@ -124,10 +163,8 @@ class _Layout:
         self.columns = np.array([(0, 1, 2, 3 + o % offsets, self.first_range + o) for o in range(observers)])
         self.free = np.array([True, True, not planar, not self.synchronous, not self.synchronous])
 
-    def step(
-        self, equations: _Equations, state: FloatArray, guessed_var: FloatArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """A Gauss-Newton step, its length in σ, the covariance of d, and a new guess of unstated noise."""
+    def step(self, equations: _Equations, state: FloatArray, guessed_var: FloatArray, doubt: float) -> _Step:
+        """A Gauss-Newton step."""
         link = group_of_rows(equations.offsets)
         pair, e = link // self.observers, equations.direction
         own = state[:, self.columns].reshape(-1, 5)[link]
@@ -144,21 +181,26 @@ class _Layout:
         across_squared = np.abs(length_squared - along**2)
         variance = np.where(unstated, guessed_var[pair], equations.variance_m2)
         variance += equations.angle_var * across_squared * np.minimum(range_a / range_b, 2.0) ** 2
+        variance += (doubt * (length_squared + 1) / (equations.excess_m + 1.0) ** 2) ** 2
         normal, gradient = self._normal_equations(equations.offsets, slopes, 1 / variance, error)
         counts = np.diff(equations.offsets).reshape(len(state), -1)
         unknown, is_range = self._unknown(counts), np.arange(self.size) >= self.first_range
         normal += (~unknown + is_range / _LOG_RANGE_STD**2)[:, None, :] * np.eye(self.size)
         gradient -= state * is_range / _LOG_RANGE_STD**2
-        inverse = np.linalg.inv(normal)
+        # The trace of damping keeps a degenerate system invertible.
+        inverse = np.linalg.inv(normal * (1 + 1e-12 * np.eye(self.size)))
         step = (inverse * gradient[:, None, :]).sum(axis=2)
         length = np.sqrt(np.abs((step * gradient).sum(axis=1)))
-        step /= np.maximum(np.abs(step[:, is_range]).max(axis=1, keepdims=True), 1.0)
+        step /= np.maximum((np.abs(step) / np.where(is_range, 1.0, 10.0)).max(axis=1, keepdims=True), 1.0)
 
         spare = counts.sum(axis=1) - unknown.sum(axis=1)
         shown = np.bincount(pair, error**2, len(state)) / np.maximum(spare, 1)
         learn = (spare > 0) & (length < 1) & (np.bincount(pair, unstated, len(state)) > 0)
         guessed_var = np.where(learn, np.maximum(shown, _LEAST_STD_M**2), guessed_var)
-        return step, length, inverse[:, :3, :3] * np.outer(self.free[:3], self.free[:3]), guessed_var
+        cost = ((state * is_range / _LOG_RANGE_STD) ** 2).sum(axis=1)
+        cost += np.bincount(pair, error**2 / variance + np.log(variance), len(state))
+        covariance = inverse[:, :3, :3] * np.outer(self.free[:3], self.free[:3])
+        return _Step(step, length, cost, covariance, guessed_var)
 
     def _unknown(self, counts: IntArray) -> BoolArray:
         """(n, size) which entries of the state the equations speak of."""
@@ -174,9 +216,8 @@ class _Layout:
         """JᵀWJ (n, size, size) and JᵀW·error (n, size), from each row's five slopes."""
         slopes, used = slopes * self.free, np.diff(offsets) > 0
         products = (slopes * weight[:, None])[:, :, None] * np.column_stack([slopes, error])[:, None, :]
-        sums = np.zeros((len(used), 5, 6))
-        sums[used] = np.add.reduceat(products, offsets[:-1][used])
-        sums = sums.reshape(-1, self.observers, 5, 6)
+        sums = np.zeros((len(used) // self.observers, self.observers, 5, 6))
+        sums[used.reshape(-1, self.observers)] = np.add.reduceat(products, offsets[:-1][used])
         normal, gradient = np.zeros((len(sums), self.size, self.size)), np.zeros((len(sums), self.size))
         for observer, columns in enumerate(self.columns):
             normal[:, columns[:, None], columns] += sums[:, observer, :, :5]

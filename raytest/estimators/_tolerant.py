@@ -70,7 +70,7 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async") -> Estimates:
     A common path's delay difference is uniform on ε ± d/c, blurred by `delay_std_s` where that is given.
     """
     clock_code(clock)
-    node_a, node_b = nodes_of(mpcs)
+    node_a, node_b = (_in_order(node) for node in nodes_of(mpcs))
     shape = (len(mpcs), mpcs.observers)
     shared = np.minimum(np.diff(node_a.offsets), np.diff(node_b.offsets))
     first_a, first_b = (first_delays(node.offsets, node.delay_s) for node in (node_a, node_b))
@@ -99,14 +99,19 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async") -> Estimates:
     )
 
 
+def _in_order(node: Node) -> Node:
+    """The delays in rising order, with a standard deviation of 0 where none is stated."""
+    std_s = node.delay_std_s if len(node.delay_std_s) else np.zeros(len(node.delay_s))
+    std_s = np.nan_to_num(std_s, posinf=0.0).clip(0.0, 1.0)
+    order = np.lexsort((std_s, node.delay_s, group_of_rows(node.offsets)))
+    return node._replace(delay_s=node.delay_s[order], delay_std_s=std_s[order])
+
+
 def _in_metres(node: Node, origin_s: FloatArray, removed_s: FloatArray, speed_m_s: float) -> _Delays:
     link = group_of_rows(node.offsets)
-    order = np.lexsort((*([node.delay_std_s] if len(node.delay_std_s) else []), node.delay_s, link))
     mpcs = np.zeros(len(link), _MPC)
-    mpcs["range"] = (node.delay_s[order] - origin_s[link] - removed_s[link]) * speed_m_s
-    if len(node.delay_std_s):
-        std_m = np.nan_to_num(node.delay_std_s[order], posinf=0.0).clip(0.0, 1.0) * speed_m_s
-        mpcs["variance"] = std_m**2
+    mpcs["range"] = (node.delay_s - origin_s[link] - removed_s[link]) * speed_m_s
+    mpcs["variance"] = (node.delay_std_s * speed_m_s) ** 2
     # Late MPCs are the ones that a threshold or a selection takes from one node only.
     lateness = (np.arange(len(link)) - node.offsets[link] + 0.5) / np.diff(node.offsets)[link]
     mpcs["earliness"] = np.exp(_EARLY_BONUS * (0.5 - lateness))

@@ -5,7 +5,7 @@ An observer's own unknowns are forgotten once its MPCs are done, so a hypothesis
 many observers there are.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -40,6 +40,8 @@ _LEADERS = 4
 _WIDE_STEPS = 10
 _LEAST_WIDTH = 8
 """After `_WIDE_STEPS` MPCs the truth is among the leaders or lost, and the beam narrows towards this."""
+# Not literals, for which numba would compile the callees a second time.
+_ZERO, _ONE = cast(list[int], list(np.arange(2)))
 
 STEP = record_type(("parent", "i8"), ("partner", "i8"), ("offset", "f8"), ("range", "f8"))
 
@@ -112,7 +114,7 @@ def _search_pairs(
 ) -> None:
     observers, beams, ranks, trail = links.shape[1], room.beams, room.ranks, room.trail
     for pair in range(len(pairs)):
-        side, size, steps = np.int64(0), np.int64(1), 0
+        side, size, steps = _ZERO, _ONE, 0
         for rank in range(effort.width + 1):
             ranks[0, rank] = ranks[1, rank] = rank
         begin(beams[0, 0], pairs[pair], effort.reach_m)
@@ -130,7 +132,7 @@ def _search_pairs(
                     step, child = trail[observer, i, rank], beams[side, ranks[side, rank]]
                     step.parent, step.partner = child.parent, child.partner
                     step.offset, step.range = child.mean[OFFSET], child.mean[RANGE]
-        proposed = np.int64(0)
+        proposed = _ZERO
         for rank in range(size):
             last = beams[side, ranks[side, rank]]
             if proposed < PROPOSALS and _is_new(last, found.state, pair, proposed, apart_m):
@@ -150,7 +152,7 @@ def _extend(mpc: Record, b: Records, link: Record, effort: Effort, room: _Room, 
         option.range_a, option.range_b = mpc.range, other.range
         option.range_var = widening * (mpc.range_var + other.range_var + 2 * SEARCH_RANGE_VAR)
         option.angle_var = widening * (mpc.angle_var + other.angle_var + 2 * SEARCH_ANGLE_VAR)
-    beam, ranks, count = room.beams[1 - side], room.ranks[1 - side], np.int64(0)
+    beam, ranks, count = room.beams[1 - side], room.ranks[1 - side], _ZERO
     heir = beam[-1]
     for rank in range(size):
         parent = beam[-1] = room.beams[side, room.ranks[side, rank]]
