@@ -47,10 +47,7 @@ def _overview(
 
 
 for _name in _COMMANDS:
-    try:
-        _module = importlib.import_module(f"raytest._cli._{_name}")
-    except ModuleNotFoundError:  # TEMPORARY
-        continue
+    _module = importlib.import_module(f"raytest._cli._{_name}")
     app.command(_name)(getattr(_module, "list_shipped" if _name == "list" else _name))
 
 

@@ -31,9 +31,12 @@ class Plan(Settings):
     units: Literal["m", "cm", "mm", "in", "ft"] | None = None
     up: Literal["y", "z"] | None = None
     height: Length | None = None
-    layers: str | None = None
+    layers: str | tuple[str, ...] | None = None
+    level: str | int | None = None
+    materials: dict[str, str] | None = None
     generate: Literal["office", "apartment"] | None = None
     count: int = Field(default=1, ge=1, le=10_000)
+    rooms: int | None = None
     observers: Observers | None = None
     """In place of the campaign's."""
 
@@ -46,9 +49,16 @@ class Plan(Settings):
     def _one_source(self) -> Self:
         if (self.file is None) == (self.generate is None):
             raise ValueError("needs either file or generate")
-        if self.file is not None and self.count != 1:
-            raise ValueError("count goes with generate, not with file")
+        if self.file is not None and (self.count != 1 or self.rooms is not None):
+            raise ValueError("count and rooms go with generate, not with file")
+        if self.generate is not None and self.import_options:
+            raise ValueError(f"{min(self.import_options)} goes with file, not with generate")
         return self
+
+    @property
+    def import_options(self) -> dict[str, Any]:
+        keys = {"units", "up", "height", "layers", "level", "materials"}
+        return self.model_dump(include=keys, exclude_none=True)
 
 
 class Pairs(Settings):

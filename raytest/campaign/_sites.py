@@ -13,6 +13,7 @@ from raytest._files._tables import read_table
 from raytest._shipped import shipped_files
 from raytest.campaign._placement import Placement
 from raytest.campaign._settings import MAX_PAIRS, Campaign, Observers, Pairs, Plan
+from raytest.scene._generate import generate_plan
 from raytest.scene._load import load_scene
 from raytest.scene._observers import place_observers
 from raytest.scene._plan import scene_from_plan
@@ -86,21 +87,23 @@ def check_inside(scene: Scene, positions: FloatArray, key: str, labels: IntArray
 
 def _scenes(plan: Plan, seed: int, folder: Path) -> list[tuple[str, Scene]]:
     if plan.generate is not None:
-        from raytest.scene._generate import generate_plan
-
         seeds = np.random.SeedSequence(seed % 2**64).generate_state(plan.count)
         names = [f"{plan.generate}_{index + 1:03d}" for index in range(plan.count)]
         return [
-            (name, scene_from_plan(generate_plan(plan.generate, int(own_seed)), name))
+            (name, scene_from_plan(generate_plan(plan.generate, int(own_seed), plan.rooms), name))
             for name, own_seed in zip(names, seeds, strict=True)
         ]
     assert plan.file is not None
     is_name = plan.file in shipped_files("environments") or not Path(plan.file).suffix
     source = plan.file if is_name and not (folder / plan.file).is_file() else folder / plan.file
     try:
-        scene = load_scene(source, units=plan.units, up=plan.up, height=plan.height, layers=plan.layers)
+        scene = load_scene(source, **plan.import_options)
     except InputError as error:
         raise InputError(f"plan: {error}") from None
+    if scene.floor_plan.free_space.is_empty:
+        raise InputError(
+            f"plan: {plan.file}: has no free space for nodes; `raytest scene` shows what was read"
+        )
     return [(Path(plan.file).stem, scene)]
 
 
