@@ -20,7 +20,7 @@ def paper(
     experiments: Annotated[
         str | None,
         typer.Option(
-            help="Any of distance, mpc_count, direction_error, los, snr and aliens, with commas between them.",
+            help="Some of distance,mpc_count,direction_error,los,snr,aliens.",
             show_default="all, and the hall",
         ),
     ] = None,

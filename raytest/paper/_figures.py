@@ -77,13 +77,14 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
             axes.annotate(f" {value:.2g}", (x, _HIGHEST_M * 1.15), size=5.5, rotation=90, ha="center")
         failed = (curve["failures"] / curve["trials"]).max()
         label = f"{name}{', sync' if sync else ''}" + (
-            f" (up to {100 * failed:.2g} % fail)" if failed else ""
+            f" (up to {100 * failed:.3g} % fail)" if failed else ""
         )
         handles.append(Line2D([], [], label=label, **style, **line, **face))
     x_name, values = rows["x_name"].iloc[0], rows[["value", "published"]].to_numpy()
     values = np.minimum(values[np.isfinite(values) & (values > 0)], _HIGHEST_M)
     # The legend sits in the room left above the curves.
-    headroom = (values.max() / values.min()) ** (0.1 + 0.07 * ((len(handles) + 1) // 2))
+    columns = 1 if max(len(str(handle.get_label())) for handle in handles) > 18 else 2
+    headroom = 1.1 * (values.max() / values.min()) ** (0.05 + 0.09 * -(-len(handles) // columns))
     axes.set(xlabel=_X_LABELS[x_name], ylabel=_Y_LABELS[rows["metric"].iloc[0]], yscale="log")
     axes.set_ylim(values.min() / 1.15, values.max() * headroom)
     if x_name == "distance_m":
@@ -97,10 +98,7 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
     axes.grid(True)
-    long_labels = max(len(str(handle.get_label())) for handle in handles) > 18
-    axes.legend(
-        handles=handles, loc="upper left", ncols=1 if long_labels else 2, fontsize=6.5, borderaxespad=0.4
-    )
+    axes.legend(handles=handles, loc="upper left", ncols=columns, fontsize=6.5, borderaxespad=0.4)
 
 
 def draw_hall(hall: pd.DataFrame, folder: Path) -> None:
