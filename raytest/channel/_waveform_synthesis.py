@@ -1,6 +1,7 @@
 """What nodes record of their links: paths, diffuse multipath and noise, on the node's own clock."""
 
 import math
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from raytest._arrays import ComplexArray, FloatArray, IntArray, KeyArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
 from raytest._jit import kernel
-from raytest._random import child_key, derive, normal_pair_at, seed_keys, uniform_at
+from raytest._random import bits_at, child_key, derive, normal_pair_at, seed_keys, uniform_at
 from raytest._threads import map_ranges
 from raytest.channel._array import Recording, element_positions, sphere_points
 from raytest.channel._channels import Channels
@@ -28,6 +29,9 @@ _MIN_BINS, _MAX_BINS = 32, 1 << 16
 _WAVES = sphere_points(12)
 """The plane waves that make up one diffuse tap, before they are turned at random."""
 _TURNS = 16
+_QUANTILES = np.array([NormalDist().inv_cdf((rank + 0.5) / 1024) for rank in range(1024)])
+"""A wave's gain is drawn from these: much quicker than exactly, and a tap sums twelve of them."""
+_QUANTILES /= _QUANTILES.std()
 _DEFAULT_RADIO, _DEFAULT_RECORDING = Radio(), Recording()
 
 
@@ -213,15 +217,19 @@ def _fill_taps(
     """
     links, elements, count = taps.shape
     steering = np.empty((_TURNS, len(waves), elements), np.complex128)
+    gains = np.empty(len(waves), np.complex128)
     for link in range(links):
         _fill_steering(steering, child_key(keys[link], count), places[link], waves)
         for tap in range(count):
             scale = tap_std[tap] / math.sqrt(2 * len(waves))
             for wave in range(len(waves)):
-                real, imag = normal_pair_at(keys[link], tap * len(waves) + wave)
-                gain = complex(scale * real, scale * imag)
-                for element in range(elements):
-                    taps[link, element, tap] += gain * steering[tap % _TURNS, wave, element]
+                bits = np.int64(bits_at(keys[link], tap * len(waves) + wave))
+                gains[wave] = complex(_QUANTILES[bits & 1023], _QUANTILES[(bits >> 10) & 1023])
+            for element in range(elements):
+                total = 0j
+                for wave in range(len(waves)):
+                    total += gains[wave] * steering[tap % _TURNS, wave, element]
+                taps[link, element, tap] = scale * total
 
 
 @kernel(**INNER)

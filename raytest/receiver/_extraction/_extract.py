@@ -122,10 +122,13 @@ class Extractor:
 
     def _pursue(self, links: Links, survey: Survey, work: Workspace) -> None:
         matched = np.empty(links.residual[:, :, 0].shape, np.complex128)
+        buffer = np.empty((*matched.shape[:2], self.detector.points), np.complex128)
         active, turn = np.arange(len(matched)), 0
         while len(active):
             _match(matched, links.residual, active, self.band.weight)
-            cirs = np.fft.ifft(matched[: len(active)], self.detector.points, norm="forward")
+            cirs = np.fft.ifft(
+                matched[: len(active)], self.detector.points, norm="forward", out=buffer[: len(active)]
+            )
             _round(links, active, cirs, turn, survey, work, self.band, self.detector)
             active, turn = np.flatnonzero(links.stage != DONE), turn + 1
 

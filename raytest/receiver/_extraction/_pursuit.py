@@ -78,8 +78,9 @@ def pursue(
         update_levels(table[:grown], survey, band, detector)
         gain = refine_all(residual, table[:grown], band, work)
         links.count[link] = grown
-        if grown > count or gain > _SETTLED:
+        if gain > _SETTLED:
             refine_all(residual, table[:grown], band, work)
+        if gain > _SETTLED or grown > count:
             return
     links.stage[link] = PRUNING
     links.count[link] = _prune(residual, table[:count], band, work)

@@ -180,10 +180,18 @@ def _fit_shape(fit: _Fit, level: float, degree: int, exponential: bool) -> tuple
     curve = basis[:, : len(weights)] @ weights
     shape = np.zeros(bins)
     shape[band] = np.exp(np.maximum(curve - curve.max(), -12.0)) if exponential else np.maximum(curve, 0.0)
+    if not np.isfinite(shape).all() or _has_notch(shape):
+        return fit.shape, fit.numbers
     shape[problem.gain == 0] = 0.0
-    if not np.isfinite(shape).all() or np.sum(shape > 0.1 * shape.max()) < MIN_BINS:
+    if np.sum(shape > 0.1 * shape.max()) < MIN_BINS:
         return fit.shape, fit.numbers
     return shape, len(weights) - 1 + (band.start > 0) + (band.stop < bins)
+
+
+def _has_notch(shape: FloatArray) -> bool:
+    """A deep dip between two humps is two paths interfering, not an instrument."""
+    humps = np.minimum(np.maximum.accumulate(shape), np.maximum.accumulate(shape[::-1])[::-1])
+    return bool(np.any(shape < 0.5 * humps - 0.05 * shape.max()))
 
 
 def _moves(paths: ComplexArray, amplitude: ComplexArray, frequency: FloatArray) -> ComplexArray:

@@ -8,7 +8,7 @@ from raytest._arrays import BoolArray, ComplexArray, FloatArray
 
 _SMOOTHING_CELLS = 48
 _LEAST_BLOCK, _MOST_BLOCKS = 24, 24
-_RANGE = 1e-3
+_RANGE = 1e-4
 """The noise is never taken to be weaker than this share of its mean: what lies below is leakage."""
 
 
@@ -18,10 +18,20 @@ def noise_spectrum(residual: ComplexArray, usable: BoolArray) -> tuple[FloatArra
     width = max(2 * _LEAST_BLOCK, count // 24)
     colour, spikes = np.ones((2, len(usable)))
     spikes[usable] = _spikes(np.abs(residual) ** 2, width)
-    power = np.abs(_level_in_delay(residual / np.sqrt(spikes[usable]))) ** 2
-    if _is_coloured(power):
-        colour[usable] = np.maximum(_smoothed(power, width) / power.mean(), _RANGE)
+    residual = residual / np.sqrt(spikes[usable])
+    if _is_coloured(_power_of_all_delays(residual)):
+        colour[usable] = _colour(residual, width)
     return colour, spikes
+
+
+def _colour(residual: ComplexArray, width: int) -> FloatArray:
+    """A polynomial in the logarithm follows a window's steep ends; a running mean then takes up the rest."""
+    x = np.linspace(-1, 1, len(residual))
+    power = np.abs(residual) ** 2
+    logarithm = np.log(np.maximum(power, _RANGE**2 * power.mean()))
+    trend = np.exp(np.polynomial.Legendre.fit(x, logarithm, min(6, len(x) // 12))(x))
+    colour = trend * _smoothed(_power_of_all_delays(residual / np.sqrt(trend)), width)
+    return np.maximum(colour / colour.mean(), _RANGE)
 
 
 def _power_over_delay(spectrum: ComplexArray) -> FloatArray:
@@ -33,9 +43,9 @@ def _power_over_delay(spectrum: ComplexArray) -> FloatArray:
     return np.convolve(padded, window / window.sum(), "valid") + 1e-300
 
 
-def _level_in_delay(spectrum: ComplexArray) -> ComplexArray:
+def _power_of_all_delays(spectrum: ComplexArray) -> FloatArray:
     """Gives all delays equal weight, so that the few with diffuse multipath do not speak for the noise."""
-    return np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(_power_over_delay(spectrum)))
+    return np.abs(np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(_power_over_delay(spectrum)))) ** 2
 
 
 def _spikes(power: FloatArray, width: int) -> FloatArray:

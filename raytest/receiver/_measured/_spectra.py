@@ -12,7 +12,7 @@ from raytest.receiver._measured._sweep import Sweep
 _MAX_POINTS = 1 << 18
 _MARGIN_CELLS = 2
 """A frequency response's window opens this long before 0, so that a path at 0 does not jump to its end."""
-_EMPTY_SWEEP, _EMPTY_CIR = 1e-10, 1e-3
+_EMPTY_SWEEP, _EMPTY_CIR = 1e-7, 1e-3
 """Frequencies below this share of the strongest power are empty. Cutting a CIR short leaks into them."""
 _UNITS = {"frequency": "Hz", "delay": "s"}
 
