@@ -8,7 +8,7 @@ from shapely import Geometry
 
 from raytest._arrays import BoolArray, FloatArray
 from raytest.scene._plan import HEADROOM_M, STEP_M
-from raytest.scene._polygons import areas_only, grown, lines_from, polygons_of, without_holes
+from raytest.scene._polygons import areas_only, enclosed_by, grown, lines_from, polygons_of, without_holes
 from raytest.scene._scene import FloorPlan
 
 _CUT_HEIGHT_M = 1.2
@@ -17,6 +17,7 @@ _SMALLEST_ROOM_M2 = 1.5
 _SMALLEST_BUILDING_M2 = 30.0
 _NARROWEST_ROOM_M = 0.7
 _MAX_PEAKS = 200
+_MANY_CORNERS = 5000
 _GRID_M = 1e-4
 _EXACT_TRIANGLES = 5000
 """Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
@@ -42,7 +43,7 @@ def floor_plan_of(triangles: FloatArray, storey: int = 0) -> FloorPlan:
         ground = areas_only(shapely.union_all([floor, buildings]))
         streets = areas_only(ground.difference(buildings))
         return FloorPlan(ground, streets, walls, buildings, floor_z, float(triangles[..., 2].max()))
-    footprint = _footprint(triangles, floor, roof, walls, cells)
+    footprint = _footprint(triangles, floor, roof, walls)
 
     under_ceiling = above_floor & (level < ceiling_z - 2 * STEP_M)
     low = shadow_of(triangles[under_ceiling & (level < floor_z + HEADROOM_M)])
@@ -157,25 +158,19 @@ def _is_outdoors(triangles: FloatArray, buildings: Geometry, floor: Geometry, fl
     return bool(sky.area > 0.15 * buildings.convex_hull.area)
 
 
-def _footprint(
-    triangles: FloatArray, floor: Geometry, roof: Geometry, walls: Geometry, cells: list[shapely.Polygon]
-) -> Geometry:
+def _footprint(triangles: FloatArray, floor: Geometry, roof: Geometry, walls: Geometry) -> Geometry:
     """The floor, without the ground around the building."""
-    hull = walls.convex_hull
-    enclosed = shapely.union_all(cells)
-    if floor.area < 0.25 * max(enclosed.area, roof.area):
-        floor = max(enclosed, roof, key=lambda shape: shape.area)
-    if floor.is_empty:
-        return areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
+    # The undersides of solid walls are no floor.
+    has_floor = grown(floor, -0.3).area > 0.1 * grown(walls.convex_hull, -0.3).area
     # Scans miss the floor in patches, and under furniture.
-    floor = without_holes(floor, _SMALLEST_ROOM_M2)
-    if roof.area > 0.5 * min(floor.area, hull.area) > 0:
-        inside = floor.intersection(without_holes(shapely.union_all([roof, enclosed])))
-    elif without_holes(enclosed).area > 0.5 * hull.area > 0:
-        inside = floor.intersection(without_holes(enclosed))
-    else:
-        inside = floor.intersection(hull) if hull.area > 4 * _SMALLEST_ROOM_M2 else floor
-    return areas_only(inside if inside.area > 0 else floor)
+    floor = areas_only(without_holes(floor, _SMALLEST_ROOM_M2))
+    if has_floor and roof.area > 0.9 * floor.area:
+        return floor
+    simple = 0 < shapely.get_num_coordinates(walls) < _MANY_CORNERS
+    walled = areas_only(enclosed_by(walls) if simple else walls.convex_hull)
+    if has_floor:
+        return (areas_only(floor.intersection(walled)) if walled.area > _SMALLEST_ROOM_M2 else None) or floor
+    return walled or floor or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
 
 
 def _is_solid(cell: shapely.Polygon, lids: Geometry, floor_area_m2: float) -> bool:

@@ -66,6 +66,17 @@ def test_turned_buildings_of_mixed_walls_keep_their_rooms(seed, tmp_path):
     assert scene.floor_plan.free_space.intersection(masonry).area < 0.02 * masonry.area
 
 
+def test_layers_within_a_wall_and_a_frame_around_it(opened):
+    document, space = new_drawing()
+    for offset in (-0.2, -0.18, 0.05, 0.2):
+        add_rings(space, box(0, 0, 10, 6).buffer(offset, join_style="mitre"))
+    scene = opened(document)
+    assert (len(scene.floor_plan.walls.geoms), scene.materials[-1].layers[0].thickness_m) == (4, 0.4)
+    assert not warned(scene, "single lines")
+    add_rings(space, box(-4, -4, 16, 10))
+    assert warned(opened(document), "68 m of single lines")
+
+
 def test_sloppy_single_lines_are_closed_and_doorways_are_not(opened):
     document, space = new_drawing()
     for ends in [
@@ -231,6 +242,15 @@ def test_geojson_with_rooms_door_points_and_levels(tmp_path):
     assert rooms_of(read(tmp_path / "a.json", level=1)) == pytest.approx([18, 24], abs=0.01)
     with pytest.raises(InputError, match="the levels are '0', '1'"):
         read(tmp_path / "a.json", level=3)
+
+
+def test_geojson_corridors_are_indoors_and_courtyards_are_not(tmp_path):
+    rooms = [(box(0, y, 12, y + 5), {"indoor": "room"}) for y in (0, 7)]
+    scene = read(tmp_path / "a.json", geojson(*rooms, (box(0, 5, 12, 7), {"indoor": "corridor"})))
+    assert rooms_of(scene) == pytest.approx([24, 60, 60], abs=0.01)
+    assert is_free(scene, 6, 6)
+    scene = read(tmp_path / "a.json", geojson((box(0, 0, 20, 20) - box(5, 5, 15, 15), {"building": "yes"})))
+    assert scene.floor_plan.free_space.area == pytest.approx(300, abs=0.1)
 
 
 def test_pylayers_heights_and_materials(tmp_path):

@@ -154,6 +154,18 @@ def test_free_space_of_solid_walls_on_a_wide_ground():
     assert plan.free_space.area == pytest.approx(9.4 * 5.6 - 2 - 2)
 
 
+def test_solid_walls_without_a_floor_keep_nodes_between_them(tmp_path):
+    walls = [
+        ((0, 0, 0), (8, 0.3, 3)),
+        ((0, 4.7, 0), (6, 5, 3)),
+        ((0, 0, 0), (0.3, 5, 3)),
+        ((7.7, 0, 0), (8, 5, 3)),
+    ]
+    scene = read(tmp_path / "a.stl", exported(trimesh.util.concatenate([box_mesh(*w) for w in walls]), "stl"))
+    assert (is_free(scene, 4, 2), is_free(scene, 4, 0.15)) == (True, False)
+    assert warned(scene, "no floor and no ceiling")
+
+
 def test_outdoors_the_streets_are_free():
     blocks = [box_mesh((x, y, 0), (x + 10, y + 10, 9 + x)) for x in (0, 20) for y in (0, 20)]
     ground = box_mesh((-5, -5, -1), (35, 35, 0))
@@ -172,6 +184,15 @@ def test_free_space_of_a_fine_mesh():
     for _ in range(6):
         vertices, faces = trimesh.remesh.subdivide(vertices, faces)
     assert scene_from_triangles(vertices[faces]).floor_plan.free_space.area == pytest.approx(40, rel=0.01)
+
+
+def test_any_triangles_make_a_scene():
+    random = np.random.default_rng(0)
+    for count in range(1, 31):
+        triangles = random.integers(0, 4, (count, 3, 3)) * random.choice([0.01, 1, 3])
+        plan = scene_from_triangles(triangles).floor_plan
+        assert plan.free_space.is_valid
+        assert plan.free_space.area <= plan.footprint.area + 1e-9
 
 
 def test_storeys(tmp_path):

@@ -11,6 +11,7 @@ from raytest.scene._polygons import segments_of
 
 _THICKEST_M = 0.75
 _THICKEST_SOLID_M = 1.2
+_THICKEST_LAYER_M = 0.4
 _MAX_SINE = 0.14
 _MARGIN_M = 0.03
 _MAX_NEIGHBOURS = 400
@@ -23,6 +24,8 @@ def centre_lines(faces: Sequence[Stroke], solids: shapely.Geometry | None = None
     """
     faces = merged(faces, 0.002)
     singles = [face for face in faces if face.thickness == 0]
+    if solids is None:
+        singles = _without_inner_lines(singles)
     taken: list[list[tuple[float, float]]] = [[] for _ in singles]
     middles = []
     for first, second in _facing_pairs(singles, _THICKEST_M if solids is None else _THICKEST_SOLID_M):
@@ -40,6 +43,23 @@ def centre_lines(faces: Sequence[Stroke], solids: shapely.Geometry | None = None
         s.part(*span) for s, used in zip(singles, taken, strict=True) for span in remaining(0, s.length, used)
     ]
     return merged(joined(merged([*middles, *_outside(rest, middles)])), 1e-6)
+
+
+def _without_inner_lines(faces: Sequence[Stroke]) -> list[Stroke]:
+    """A line with another close on either side marks a layer within a wall, such as its plaster."""
+    flanked: list[tuple[list[tuple[float, float]], ...]] = [([], []) for _ in faces]
+    for pair in _facing_pairs(faces, _THICKEST_LAYER_M):
+        for own, other in (pair, pair[::-1]):
+            side = faces[own].local((faces[other].start + faces[other].end) / 2).imag > 0
+            flanked[own][side].append(faces[own].span_of(faces[other]))
+    outer = []
+    for face, sides in zip(faces, flanked, strict=True):
+        exposed = [span for spans in sides for span in remaining(0.0, face.length, spans)]
+        inner = remaining(0.0, face.length, exposed)
+        # At a corner an inner line outruns one of its neighbours by a stub.
+        shortest = _THICKEST_LAYER_M if any(b - a > _THICKEST_M for a, b in inner) else 0.0
+        outer += [face.part(a, b) for a, b in remaining(0.0, face.length, inner) if b - a > shortest]
+    return outer
 
 
 def _facing_pairs(faces: Sequence[Stroke], thickest_m: float) -> list[tuple[int, int]]:

@@ -73,7 +73,12 @@ def _oddness(size: FloatArray, wall_thickness: float | None, scale: float) -> fl
         return handicap + abs(math.log(size.min() * scale / _USUAL_HEIGHT_M))
     if wall_thickness:
         return handicap + abs(math.log(wall_thickness * scale / _USUAL_WALL_M))
-    return 3 * handicap + abs(math.log(size.max() * scale / _USUAL_WIDTH_M))
+    # Plans are drawn in millimetres more often than in centimetres.
+    return (
+        3 * handicap
+        + 0.5 * (scale == METRES_PER_UNIT["cm"])
+        + abs(math.log(size.max() * scale / _USUAL_WIDTH_M))
+    )
 
 
 def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding: bool) -> str:
@@ -82,7 +87,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     other = "y" if up == "z" else "z"
     extent = dict(zip("xyz", np.ptp(triangles_m, axis=(0, 1)), strict=True))
     lead = _squareness(triangles_m, other) - _squareness(triangles_m, up)
-    flatter = extent[up] > max(extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
+    flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
     if lead < -0.05 or not (flatter or lead > 0.1):
         return up
     clear = lead > 0.1 or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)

@@ -18,7 +18,7 @@ from raytest.scene._import._reading import Reading, listed
 from raytest.scene._import._sketch import ADDED_SURFACES, Sketch, scene_from_sketch
 from raytest.scene._import._strokes import Stroke, strokes_from
 from raytest.scene._limits import MAX_ENTITIES, MAX_TEXT_BYTES
-from raytest.scene._polygons import enclosed_by, grown, lines_from, polygons_of, segments_of
+from raytest.scene._polygons import enclosed_by, grown, lines_from, polygons_of, segments_of, without_holes
 from raytest.scene._scene import Scene
 
 _TYPE_KEYS = ("indoor", "type", "feature_type", "category", "class", "kind", "layer", "barrier")
@@ -27,6 +27,7 @@ _OUTLINES = r"building(_outline)?|outline|footprint|level|floor(_outline)?"
 _NO_ENTRY = r"inaccessible.*|elevator|lift|shaft|opentobelow|floor_opening|void|structure"
 _UNWALLED = r"area|corridor|walkway|hallway|unenclosedarea|highlight|zone|furniture|fixture|desk|route|path"
 _WIDEST_DEGREES = 0.1
+_WIDEST_WALL_M = 0.75
 _POINT_OPENING_M = 0.9
 
 
@@ -152,12 +153,14 @@ def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
     area = shapely.union_all([part for f in rooms + outlines for part in polygons_of(f.geometry)])
     complete = walls and enclosed_by(drawn).intersection(area).area >= 0.8 * area.area
     edged = [room for room in rooms if room.walled] if complete else rooms + outlines
-    if not walls and not edged:
-        edged = by_role.get("open", [])
+    if not complete and not outlines and (spaces := rooms + by_role.get("open", [])):
+        storey = _one_body([space.geometry for space in spaces], _WIDEST_WALL_M)
+        edged.append(_Feature(storey, "storey", (), "", walled=True))
     if edged:
         reading.notes.append(f"The edges of {listed(dict.fromkeys(f.type for f in edged))} became walls.")
     if outlines:
         sketch.outline = shapely.union_all([part for f in outlines for part in polygons_of(f.geometry)])
+        sketch.keep_out.append(without_holes(sketch.outline).difference(sketch.outline))
 
     names = list(dict.fromkeys((f.material, f.type) for f in walls + edged))
     materials = dict(zip(names, assign_materials(names, reading), strict=True))
@@ -165,11 +168,11 @@ def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
         group = [f.geometry for f in walls if (f.material, f.type) == name]
         if name == names[0] and walls:
             group += [part for f in openings for part in polygons_of(f.geometry)]
-        lines = [_masonry(group), *(g for g in group if not g.area)]
+        lines = [_one_body(group), *(g for g in group if not g.area)]
         lines += [f.geometry for f in edged if (f.material, f.type) == name]
         sketch.walls += [stroke for line in lines for stroke in strokes_from(_edges(line), material)]
     if walls and not edged and all(wall.geometry.area for wall in walls):
-        sketch.solids = _masonry([feature.geometry for feature in walls + openings])
+        sketch.solids = _one_body([feature.geometry for feature in walls + openings])
         shapely.prepare(sketch.solids)
     for opening in openings:
         usual = "glass" if opening.role == "window" else "none"
@@ -178,10 +181,10 @@ def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
     return sketch
 
 
-def _masonry(shapes: list[Geometry]) -> Geometry:
+def _one_body(shapes: list[Geometry], gap_m: float = 0.04) -> Geometry:
     """One body from areas that nearly touch."""
-    parts = [grown(part, 0.02) for geometry in shapes for part in polygons_of(geometry)]
-    return grown(shapely.union_all(parts), -0.02).simplify(0.01)
+    parts = [grown(part, gap_m / 2) for geometry in shapes for part in polygons_of(geometry)]
+    return grown(shapely.union_all(parts), -gap_m / 2).simplify(0.01)
 
 
 def _edges(geometry: Geometry) -> np.ndarray:
@@ -191,7 +194,7 @@ def _edges(geometry: Geometry) -> np.ndarray:
 
 
 def _opening(geometry: Geometry, material: str, walls: list[Stroke]) -> list[Stroke]:
-    """A point becomes a stroke along the nearest wall, and an area gains a line through its middle."""
+    """A point becomes a stroke along the nearest wall."""
     if geometry.geom_type == "Point" and walls and not geometry.is_empty:
         centre = complex(geometry.x, geometry.y)
         wall = min(walls, key=lambda w: abs(w.at(min(max(w.local(centre).real, 0), w.length)) - centre))

@@ -18,6 +18,7 @@ from raytest.scene._import._scans import fitted_box, planar_share
 from raytest.scene._import._sketch import outline_keys, scene_from_keys
 from raytest.scene._itu import DEFAULT_MATERIAL, material
 from raytest.scene._materials import Material
+from raytest.scene._plan import HEADROOM_M
 from raytest.scene._polygons import flat_triangles, grown, without_holes
 from raytest.scene._scene import Scene
 
@@ -167,7 +168,8 @@ def _closed(scene: Scene, reading: Reading) -> Scene:
     areas, normals = areas_and_normals(scene.triangles)
     z = scene.triangles[..., 2].mean(axis=1)
     covers = areas * np.abs(normals[:, 2])
-    sides = {"floor": z < plan.floor_z_m + 0.3, "ceiling": z > plan.ceiling_z_m - 0.3}
+    overhead = plan.floor_z_m + HEADROOM_M
+    sides = {"floor": z < plan.floor_z_m + 0.3, "ceiling": z > min(plan.ceiling_z_m - 0.3, overhead)}
     missing = [name for name, side in sides.items() if covers[side].sum() < 0.25 * plan.footprint.area]
     if not missing:
         reading.ignores("height")

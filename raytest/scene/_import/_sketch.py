@@ -47,9 +47,11 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
     sheets = _with_openings(centre_lines(faces, sketch.solids), sketch.openings)
+    doorways = [opening for opening in sketch.openings if opening.material == "none"]
     inside = _inside(faces, sheets)
     inside, sheets, pillars = _chosen_building(inside, sheets, pillars, reading)
-    sheets = _with_closed_facade(sheets, inside, reading)
+    sheets = refitted(_with_closed_facade(sheets, inside, reading), doorways)
+    _warn_of_single_lines(sheets, reading)
     doubled = sum(sheet.thickness > 0 for sheet in sheets)
     reading.notes.append(
         f"{len(sketch.walls):,} lines became {len(sheets):,} wall segments and {len(pillars):,} pillars. "
@@ -186,6 +188,19 @@ def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading
             "--material gaps=none leaves them open."
         )
     return merged(joined(sheets + panes), 1e-6)
+
+
+def _warn_of_single_lines(sheets: list[Stroke], reading: Reading) -> None:
+    singles = [s.length for s in sheets if not s.thickness and s.length > 1.5 and s.material != "glass"]
+    if (
+        reading.format == "DXF"
+        and singles
+        and sum(s.length for s in sheets if s.thickness) > sum(singles) / 4
+    ):
+        reading.warnings.append(
+            f"The walls are double lines, but {sum(singles):.0f} m of single lines became walls too. "
+            "If they are a frame, a porch or furniture, choose --layers, or --export and edit the plan."
+        )
 
 
 def _chosen_building(
