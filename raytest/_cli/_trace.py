@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from raytest._cli._console import notices, progress_bar, results
-from raytest._cli._plan_options import Height, Layers, Plan, Units, Up
+from raytest._cli._console import progress_bar, results
+from raytest._cli._plan_options import Height, Layers, Level, Materials, Plan, Units, Up, material_rules
 from raytest._errors import InputError
 
 
@@ -27,7 +27,10 @@ def trace(
         int, typer.Option(metavar="N", min=0, max=100, help="Most surfaces that a path passes through.")
     ] = 0,
     frequency: Annotated[
-        float, typer.Option(metavar="HZ", help="The carrier, for the gains.", show_default="6.5e9")
+        float,
+        typer.Option(
+            metavar="HZ", help="The carrier, for the gains: 6.5e9 unless given.", show_default=False
+        ),
     ] = 6.5e9,
     departures: Annotated[
         bool, typer.Option("--departures", help="Add each path's direction at the source.")
@@ -43,6 +46,8 @@ def trace(
     up: Up = None,
     height: Height = None,
     layers: Layers = None,
+    level: Level = None,
+    materials: Materials = None,
 ) -> None:
     """Write every specular path from a source to a file of receivers, with delay, direction and gain."""
     import numpy as np
@@ -52,18 +57,17 @@ def trace(
     from raytest.campaign._sites import check_inside
     from raytest.channel._gains import frequencies, scene_slabs
     from raytest.channel._radio import Radio
-    from raytest.scene._load import load_scene
+    from raytest.scene._load import load_scene, plan_path
     from raytest.tracing._trace import Tracer
 
     position = _point(source)
     if not 1e6 <= frequency < math.inf:
         raise InputError(f"--frequency: {frequency:g} is not a radio frequency in Hz; 6.5 GHz is 6.5e9")
-    for given in (receivers, Path(plan)):
+    for given in (receivers, plan_path(plan)):
         if out.exists() and given.exists() and out.samefile(given):
             raise InputError(f"--out: {out} is an input of this command; choose another name")
-    scene = load_scene(plan, units=units, up=up, height=height, layers=layers)
-    for warning in scene.warnings:
-        notices.print(f"Warning: {warning}", soft_wrap=True)
+    rules = material_rules(materials)
+    scene = load_scene(plan, units=units, up=up, height=height, layers=layers, level=level, materials=rules)
     try:
         if not outdoors:
             check_inside(

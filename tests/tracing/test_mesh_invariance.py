@@ -12,7 +12,7 @@ import trimesh
 from raytest._errors import InputError
 from raytest.scene._facets import facets_of
 from raytest.tracing import Tracer
-from raytest.tracing._mesh import _tree
+from raytest.tracing._mesh import _engine, _tree
 from tests.tracing.brute_force import assert_same_paths, brute_force, path_rows
 from tests.tracing.meshes import (
     ROOM,
@@ -138,6 +138,12 @@ def test_the_tree_stops_growing_if_the_forecast_was_wrong(cluttered, monkeypatch
     monkeypatch.setattr(_tree, "forecast", lambda *_: np.zeros((1, 1)))
     with pytest.raises(InputError, match="Lower the order"):
         trace_mesh(cluttered, [1, 2, 1.5], random_points(3), 30)
+
+
+def test_more_paths_than_fit_in_memory_are_refused(cluttered, monkeypatch):
+    monkeypatch.setattr(_engine, "physical_bytes", lambda: 5_000_000)
+    with pytest.raises(InputError, match=r"30,000 receivers .* trace_chunks"):
+        trace_mesh(cluttered, [1, 2, 1.5], random_points(30_000), 1)
 
 
 def test_the_first_layer_of_a_wall_keeps_its_side():

@@ -10,9 +10,10 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest.scene._convex import MAX_CORNERS
-from raytest.tracing._mesh._cones import axis_of, clip, copy_cone, extent_along, join
+from raytest.tracing._mesh._cells import BEAM, FAR, Cells, join_cells
+from raytest.tracing._mesh._cones import axis_of, clip, copy_cone, extent_along
 from raytest.tracing._mesh._culling import Slab, box_in_bundle, box_in_planes, bundle_of, span_of
-from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, PLANE, STOP, Geometry
+from raytest.tracing._mesh._geometry import FIRST, MAX_DEPTH, NONE, PLANE, STOP, Geometry
 from raytest.tracing._mesh._vectors import (
     Vector,
     cross,
@@ -30,9 +31,7 @@ from raytest.tracing._mesh._vectors import (
     tail,
 )
 
-NONE = -1
 _MAX_CUTS = MAX_CORNERS + 2
-_JOIN_WITHIN = 48
 
 
 class Beams(NamedTuple):
@@ -46,25 +45,28 @@ class Beams(NamedTuple):
     rows: FloatArray
 
 
-class Cells(NamedTuple):
-    """Parts of beams."""
+class _Part(NamedTuple):
+    """A part of the beam being cast."""
 
-    links: IntArray
-    """(C, 4) with the columns FIRST, STOP (in `rows`), BEAM and FAR (the piece that ends it, or NONE)"""
-    rows: FloatArray
-
-
-BEAM, FAR = 2, 3
+    first: int
+    stop: int
+    far: int
+    """the nearest piece so far that hides all of it"""
+    entry: int
+    """where its walk goes on, or NONE at the end"""
+    entries: int
+    """how many entries of the walk are in use"""
 
 
 class Workspace(NamedTuple):
     rows: FloatArray
     """A stack of cones."""
     waiting: IntArray
-    """(n, 5) parts yet to walk: first, stop, far piece, its entry in `walk`, and the entries in use"""
+    """(n, 5) the parts yet to walk"""
     walk: IntArray
     """(n, 2) linked lists of BVH nodes that share their tails: node, next entry"""
     cuts: FloatArray
+    """the normals of the planes about to cut a part"""
 
 
 def workspace(size: int) -> Workspace:
@@ -84,7 +86,7 @@ def cast(geometry: Geometry, beams: Beams, work: Workspace, cells: Cells) -> tup
         end = _cast_beam(geometry, beams, beam, work, cells, count, rows_used)
         if end < 0:
             return beam, count
-        count, rows_used = _join_cells(geometry, cells, count, end)
+        count, rows_used = join_cells(geometry, cells, count, end)
     return len(beams.near), count
 
 
@@ -93,74 +95,89 @@ def _cast_beam(
     geometry: Geometry, beams: Beams, beam: int, work: Workspace, cells: Cells, count: int, rows_used: int
 ) -> int:
     """Append one beam's cells. Returns the new count of cells, or −1 if there is no room."""
-    rows, waiting, walk = work.rows, work.waiting, work.walk
-    apex = head(beams.apex, beam)
+    apex, zero = head(beams.apex, beam), np.int64(0)
     near = _slab(geometry, beams.near[beam], apex, -1.0)
-    first = np.int64(0)
-    if beams.offsets[beam + 1] - beams.offsets[beam] > len(rows):
+    if beams.offsets[beam + 1] - beams.offsets[beam] > len(work.rows):
         return -1
-    stop = copy_cone(beams.rows, beams.offsets[beam], beams.offsets[beam + 1], rows, first)
-    walk[0, 0], walk[0, 1] = 0, NONE
-    _wait(
-        waiting, first, (first, stop, np.int64(NONE), np.int64(0 if len(geometry.child) else NONE), first + 1)
-    )
-    parts = first + 1
+    stop = copy_cone(beams.rows, beams.offsets[beam], beams.offsets[beam + 1], work.rows, zero)
+    work.walk[0, 0], work.walk[0, 1] = 0, NONE
+    root = zero if len(geometry.child) else zero + NONE
+    _wait(work.waiting, zero, _Part(zero, stop, zero + NONE, root, zero + 1))
+    parts = zero + 1
     while parts:
         parts -= 1
-        first, stop, far_piece = waiting[parts, 0], waiting[parts, 1], waiting[parts, 2]
-        entry, entries = waiting[parts, 3], waiting[parts, 4]
-        far = _slab(geometry, far_piece, apex, 1.0)
-        axis, bundle = axis_of(rows, first, stop), bundle_of(rows, first, stop)
-        span = span_of(rows, first, stop, near, far)
-        cuts = piece = np.int64(0)
-        shared = entries
-        while entry != NONE and cuts == 0:
-            node = walk[entry, 0]
-            if entry >= shared:
-                entries = entry
-            entry = walk[entry, 1]
-            while True:
-                centre, half = minus(head(geometry.boxes, node), apex), tail(geometry.boxes, node)
-                if not box_in_bundle(centre, half, bundle, span) or not box_in_planes(
-                    centre, half, rows, first, stop, near, far
-                ):
-                    break
-                child = geometry.child[node]
-                if child >= 0:
-                    swap = dot(minus(head(geometry.boxes, child + 1), head(geometry.boxes, child)), axis) < 0
-                    walk[entries, 0], walk[entries, 1] = child + 1 - swap, entry
-                    node, entry, entries = child + swap, entries, entries + 1
-                    continue
-                piece = -1 - child
-                if stop + (_MAX_CUTS + 4) * (stop - first + _MAX_CUTS) > len(rows):
-                    return -1
-                found = _outline(geometry, piece, apex, near, far, rows, first, stop, work.cuts)
-                if found == 0:
-                    far_piece, far = piece, _slab(geometry, piece, apex, 1.0)
-                    span = span_of(rows, first, stop, near, far)
-                cuts = max(found, 0)
-                break
-        if cuts:
-            if parts + cuts >= len(waiting) or entries + MAX_DEPTH >= len(walk):
-                return -1
-            parts = _cut(work, cuts, piece, parts, (first, stop, far_piece, entry, entries))
-            continue
-        if count == len(cells.links) or 3 * (stop - first) + rows_used > len(cells.rows):
+        part = _waiting(work.waiting, parts)
+        if not _has_room(work, parts, part):
             return -1
-        cells.links[count, FIRST] = rows_used
-        rows_used = copy_cone(rows, first, stop, cells.rows, rows_used)
-        cells.links[count, STOP], cells.links[count, BEAM], cells.links[count, FAR] = (
-            rows_used,
-            beam,
-            far_piece,
-        )
-        count += 1
+        part, piece, cuts = _walk(geometry, apex, near, work, part)
+        if cuts:
+            parts = _cut(work, cuts, piece, parts, part)
+            continue
+        if count == len(cells.links) or rows_used + part.stop - part.first > len(cells.rows):
+            return -1
+        end = copy_cone(work.rows, part.first, part.stop, cells.rows, rows_used)
+        cells.links[count, FIRST], cells.links[count, STOP] = rows_used, end
+        cells.links[count, BEAM], cells.links[count, FAR] = beam, part.far
+        count, rows_used = count + 1, end
     return count
 
 
 @inlined
-def _wait(waiting: IntArray, row: int, part: tuple[int, int, int, int, int]) -> None:
+def _walk(
+    geometry: Geometry, apex: Vector, near: Slab, work: Workspace, part: _Part
+) -> tuple[_Part, int, int]:
+    """Walk on until a piece hides some of the part, but not all. Returns the piece and its number of cuts."""
+    rows, walk = work.rows, work.walk
+    first, stop, far_piece, entry, entries = part
+    far = _slab(geometry, far_piece, apex, 1.0)
+    axis, bundle = axis_of(rows, first, stop), bundle_of(rows, first, stop)
+    span = span_of(rows, first, stop, near, far)
+    while entry != NONE:
+        # Entries that no waiting part shares are free again once they are taken.
+        entries = max(entry, part.entries)
+        node, entry = walk[entry, 0], walk[entry, 1]
+        while True:
+            centre, half = minus(head(geometry.boxes, node), apex), tail(geometry.boxes, node)
+            if not box_in_bundle(centre, half, bundle, span):
+                break
+            if not box_in_planes(centre, half, rows, first, stop, near, far):
+                break
+            child = geometry.child[node]
+            if child >= 0:
+                swap = dot(minus(head(geometry.boxes, child + 1), head(geometry.boxes, child)), axis) < 0
+                walk[entries, 0], walk[entries, 1] = child + 1 - swap, entry
+                node, entry, entries = child + swap, entries, entries + 1
+                continue
+            piece = -1 - child
+            cuts = _outline(geometry, piece, apex, near, far, rows, first, stop, work.cuts)
+            if cuts > 0:
+                return _Part(first, stop, far_piece, entry, entries), piece, cuts
+            if cuts == 0:
+                far_piece, far = piece, _slab(geometry, piece, apex, 1.0)
+                span = span_of(rows, first, stop, near, far)
+            break
+    return _Part(first, stop, far_piece, entry, entries), far_piece, np.int64(0)
+
+
+@inlined
+def _wait(waiting: IntArray, row: int, part: _Part) -> None:
     waiting[row, 0], waiting[row, 1], waiting[row, 2], waiting[row, 3], waiting[row, 4] = part
+
+
+@inlined
+def _waiting(waiting: IntArray, row: int) -> _Part:
+    return _Part(waiting[row, 0], waiting[row, 1], waiting[row, 2], waiting[row, 3], waiting[row, 4])
+
+
+@inlined
+def _has_room(work: Workspace, parts: int, part: _Part) -> bool:
+    """Whether the part can walk, and be cut once."""
+    rows = part.stop + (_MAX_CUTS + 4) * (part.stop - part.first + _MAX_CUTS)
+    return (
+        rows <= len(work.rows)
+        and parts + _MAX_CUTS < len(work.waiting)
+        and part.entries + MAX_DEPTH < len(work.walk)
+    )
 
 
 @inlined
@@ -186,25 +203,19 @@ def _outline(
 ) -> int:
     """Fill `cuts` with the planes that bound what a piece hides of a cell, and return their number.
 
-    That is 0 if it hides all, and −1 if it hides nothing. Slivers as thin as the mesh's seams are not cut off.
+    That is 0 if it hides all, and −1 if nothing. Slivers as thin as the mesh's seams are not cut off.
     """
     own = _slab(geometry, piece, apex, 1.0)
     if own.plane == near.plane or own.plane == far.plane or own.distance <= geometry.tolerance_m:
         return -1
     rims, seam_m = geometry.rims, geometry.seam_m
     start, end = geometry.piece_links[piece, FIRST], geometry.piece_links[piece, STOP]
-    least, most = extent_along(rims, start, end, near.normal)
-    near_offset = near.distance + dot(near.normal, apex)
-    if most <= near_offset + seam_m:
+    before_near, past_near = _heights(rims, start, end, apex, near.normal, near.distance)
+    before_far, past_far = _heights(rims, start, end, apex, far.normal, far.distance)
+    if past_near <= seam_m or before_far >= -seam_m:
         return -1
-    crosses_near = least < near_offset - seam_m
-    least, most = extent_along(rims, start, end, far.normal)
-    far_offset = far.distance + dot(far.normal, apex)
-    if least >= far_offset - seam_m:
-        return -1
-    crosses_far = most > far_offset + seam_m
     for row in range(first, stop):
-        if extent_along(rims, start, end, tail(rows, row))[1] <= dot(tail(rows, row), apex):
+        if _heights(rims, start, end, apex, tail(rows, row), 0.0)[1] <= 0:
             return -1
 
     spare = (stop, 2 * stop - first + _MAX_CUTS)
@@ -217,9 +228,9 @@ def _outline(
             normal = cross(previous, corner)
             normal = scaled(normal, winding / length(normal))
             slack = seam_m / np.sqrt(max(min(dot(previous, previous), dot(corner, corner)), 1e-4))
-        elif side == end and crosses_near:
+        elif side == end and before_near < -seam_m:
             normal, slack = _nearer(near, own, seam_m / length(corner))
-        elif side > end and crosses_far:
+        elif side > end and past_far > seam_m:
             normal, slack = _nearer(own, far, seam_m / length(corner))
         else:
             continue
@@ -232,6 +243,16 @@ def _outline(
         put(cuts, count, normal)
         count += 1
     return _needed_cuts(cuts, count, rows, first, stop) if count > 1 else count
+
+
+@inlined
+def _heights(
+    rims: FloatArray, start: int, end: int, apex: Vector, normal: Vector, distance: float
+) -> tuple[float, float]:
+    """The least and the greatest height of a piece above the plane at `distance` from the apex."""
+    least, most = extent_along(rims, start, end, normal)
+    offset = distance + dot(normal, apex)
+    return least - offset, most - offset
 
 
 @inlined
@@ -256,7 +277,7 @@ def _needed_cuts(cuts: FloatArray, count: int, rows: FloatArray, first: int, sto
 
 
 @step
-def _cut(work: Workspace, cuts: int, piece: int, parts: int, part: tuple[int, int, int, int, int]) -> int:
+def _cut(work: Workspace, cuts: int, piece: int, parts: int, part: _Part) -> int:
     """Replace a part by what lies outside each cut and, ending on `piece`, what lies inside them all."""
     rows = work.rows
     first, stop, far_piece, entry, entries = part
@@ -267,35 +288,8 @@ def _cut(work: Workspace, cuts: int, piece: int, parts: int, part: tuple[int, in
         normal = head(work.cuts, cut)
         end = clip(rows, first, stop, scaled(normal, -1.0), top)
         if end - top >= 3:
-            _wait(work.waiting, parts, (top, end, far_piece, entry, entries))
+            _wait(work.waiting, parts, _Part(top, end, far_piece, entry, entries))
             parts, top = parts + 1, end
         first, stop = spare[cut & 1], clip(rows, first, stop, normal, spare[cut & 1])
-    _wait(work.waiting, parts, (top, copy_cone(rows, first, stop, rows, top), piece, entry, entries))
+    _wait(work.waiting, parts, _Part(top, copy_cone(rows, first, stop, rows, top), piece, entry, entries))
     return parts + 1
-
-
-@step
-def _join_cells(geometry: Geometry, cells: Cells, start: int, stop: int) -> tuple[int, int]:
-    """Undo needless cuts among one beam's cells. Returns the count of cells and of rows in use."""
-    links, rows = cells
-    base, top = links[start, FIRST], links[stop - 1, STOP]
-    count = start
-    for cell in range(start, stop):
-        cone, far = (links[cell, FIRST], links[cell, STOP]), links[cell, FAR]
-        facet = geometry.piece_links[far, FACET] if far != NONE else NONE
-        other = count - 1
-        while other >= max(start, count - _JOIN_WITHIN):
-            theirs, their_far = (links[other, FIRST], links[other, STOP]), links[other, FAR]
-            same = facet == (geometry.piece_links[their_far, FACET] if their_far != NONE else NONE)
-            if same and top + cone[1] - cone[0] + theirs[1] - theirs[0] <= len(rows):
-                end = join(rows, cone, theirs, top)
-                if end > top:
-                    cone, top, count = (top, end), end, count - 1
-                    for row in range(other, count):
-                        for column in range(4):
-                            links[row, column] = links[row + 1, column]
-                    other = count
-            other -= 1
-        links[count, FIRST], links[count, STOP], links[count, FAR] = cone[0], cone[1], far
-        count += 1
-    return count, max(base, top)

@@ -5,9 +5,11 @@ import threading
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, offsets_from_counts
+from raytest._errors import InputError
 from raytest._threads import map_ranges
 from raytest.scene._facets import facets_of
 from raytest.scene._scene import Scene
+from raytest.tracing._memory import allocate_together, physical_bytes
 from raytest.tracing._mesh._collect import Columns, count_paths, file_by_leaf, write_paths
 from raytest.tracing._mesh._geometry import geometry_of
 from raytest.tracing._mesh._growth import Limits
@@ -17,6 +19,10 @@ from raytest.tracing._mesh._match import AT_ONCE, LEAF, Scratch, match
 from raytest.tracing._mesh._receivers import Receivers, arrange
 from raytest.tracing._mesh._tree import Tree, finish_tree, same_source_m, start_tree
 from raytest.tracing._paths import Interactions, Paths
+
+_COLUMN_TYPES = ((np.float64, 1), (np.float64, 3), (np.int32, 1), (np.int8, 1), (np.int8, 1), (np.int32, 1))
+_BYTES_PER_PATH = 50
+_TRIAL_RECEIVERS = 64
 
 
 class MeshEngine:
@@ -38,6 +44,7 @@ class MeshEngine:
 
     def trace(self, receivers: FloatArray, threads: int | None) -> Paths:
         tree = self._grown(threads)
+        self._check_memory(tree, receivers)
         arranged = arrange(np.ascontiguousarray(receivers - self._facets.origin))
         hits, leaf_offsets = self._hits(tree, arranged, threads)
         leaves, same_corner_m = len(arranged.points), same_source_m(self._geometry)
@@ -84,6 +91,19 @@ class MeshEngine:
                 self._most_sides = int(np.diff(tree.side_offsets).max())
             return self._tree
 
+    def _check_memory(self, tree: Tree, receivers: FloatArray) -> None:
+        """Refuse a result that cannot fit, going by a few of the receivers."""
+        count, most_paths = len(receivers), physical_bytes() / _BYTES_PER_PATH
+        if count <= 20_000 or count * len(tree.apex) < most_paths:
+            return
+        trial = self.trace(receivers[:: count // _TRIAL_RECEIVERS], 1)
+        paths = len(trial) / len(trial.receivers) * count
+        if paths > most_paths:
+            raise InputError(
+                f"{count:,} receivers have about {paths:,.0f} paths, too many for this machine's memory: "
+                "lower max_order, or stream the receivers with trace_chunks"
+            )
+
     def _hits(self, tree: Tree, receivers: Receivers, threads: int | None) -> tuple[IntArray, IntArray]:
         """The hits in order of leaf and path id, and each leaf's offset."""
 
@@ -108,6 +128,6 @@ class MeshEngine:
 
 
 def _empty_columns(offsets: IntArray) -> Columns:
-    count = offsets[-1]
-    whole_numbers = (np.empty(count, kind) for kind in (np.int32, np.int8, np.int8, np.int32))
-    return Columns(offsets, np.empty(count), np.empty((count, 3)), *whole_numbers)
+    count = int(offsets[-1])
+    delay_s, direction, *others = allocate_together([(kind, each * count) for kind, each in _COLUMN_TYPES])
+    return Columns(offsets, delay_s, direction.reshape(-1, 3), *others)

@@ -11,6 +11,8 @@ from raytest.scene._scene import Scene
 from raytest.tracing._mesh._vectors import inlined, routine, step
 
 MAX_DEPTH = 96
+NONE = -1
+"""In place of a piece, a beam or any other index."""
 
 _BINS = 16
 _HALVE_FROM_DEPTH = 60

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._mesh._cast import NONE
-from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, PLANE, STOP, Geometry
+from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, NONE, PLANE, STOP, Geometry
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,

@@ -6,8 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._mesh._cast import NONE
-from raytest.tracing._mesh._geometry import Geometry
+from raytest.tracing._mesh._geometry import NONE, Geometry
 from raytest.tracing._mesh._legs import Trail, follow
 from raytest.tracing._mesh._receivers import WIDTH, Receivers
 from raytest.tracing._mesh._tree import Tree

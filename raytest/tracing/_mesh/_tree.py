@@ -6,8 +6,7 @@ import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
 from raytest._errors import InputError
-from raytest.tracing._mesh._cast import NONE
-from raytest.tracing._mesh._geometry import Geometry
+from raytest.tracing._mesh._geometry import NONE, Geometry
 from raytest.tracing._mesh._growth import (
     Generation,
     Limits,
