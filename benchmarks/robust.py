@@ -57,9 +57,8 @@ def main():
     scrambled = replace(mpcs.b, direction=np.random.default_rng(0).permutation(mpcs.b.direction))
     report("no path in common", replace(mpcs, b=scrambled))
     pairing = associate_oracle(selected.mpcs, selected.path_id_a, selected.path_id_b)
-    print(
-        f"pwa_curved, hall at 2.5 m: {pairs_per_second(position_pwa_curved, selected.mpcs, pairing):,.0f} pairs/s"
-    )
+    curved = pairs_per_second(position_pwa_curved, selected.mpcs, pairing)
+    print(f"pwa_curved, hall at 2.5 m: {curved:,.0f} pairs/s")
     print(f"robust_distance, hall at 2.5 m: {pairs_per_second(distance_robust, selected.mpcs):,.0f} pairs/s")
 
 

@@ -37,7 +37,7 @@ RECEIVERS = {"fixed noise": FIXED_NOISE, "default": {}}
 
 def run(plan, methods, distances_m, count, settings):
     """The results, with `error` infinite for every failure. `count` is shared among generated plans."""
-    campaign = {"seed": 2024, "methods": methods, "pairs": {"distances_m": distances_m, "count": count}}
+    campaign = {"seed": 11, "methods": methods, "pairs": {"distances_m": distances_m, "count": count}}
     if plan is not None:
         campaign["plan"] = PLANS[plan]
         # Through walls, the nodes of a building with many rooms still hear their observers.

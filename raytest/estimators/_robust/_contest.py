@@ -14,15 +14,16 @@ from raytest.estimators._robust._search import PROPOSALS, Effort, search
 
 _EFFORTS = (
     Effort(first_link=0, first_mpc=0, width=32, noise_factor=1.0, reach_m=6.0),
-    Effort(first_link=1, first_mpc=0, width=48, noise_factor=1.0, reach_m=6.0),
-    Effort(first_link=2, first_mpc=0, width=64, noise_factor=1.8, reach_m=6.0),
-    Effort(first_link=0, first_mpc=1, width=128, noise_factor=1.2, reach_m=10.0),
-    Effort(first_link=0, first_mpc=0, width=32, noise_factor=4.0, reach_m=6.0),
+    Effort(first_link=1, first_mpc=0, width=32, noise_factor=1.0, reach_m=6.0),
+    Effort(first_link=2, first_mpc=0, width=32, noise_factor=1.8, reach_m=6.0),
+    Effort(first_link=0, first_mpc=1, width=96, noise_factor=1.2, reach_m=10.0),
+    Effort(first_link=0, first_mpc=0, width=24, noise_factor=4.0, reach_m=6.0),
 )
 _CLEAR_LEAD = 8.0
 """Log odds. A proposal further behind is not fitted, and a solution further ahead has no rival."""
 _CLEAR_EVIDENCE = 30.0
-_CLEAR_SHARE, _CLEAR_SHARE_IF_REPEATED = 0.75, 0.5
+_CLEAR_SHARE, _SHARE_RELIEF = 0.62, 0.3
+"""The share of paired MPCs that ends the contest after one search, and how much less after each other."""
 _LEAST_EVIDENCE = 4.0
 _LEAST_LEAD, _LEAD_IF_VAGUE = 1.0, 10.0
 _SUSPECT_SCALE, _SUSPECT_ANGLE_VAR = 16.0, math.radians(12.0) ** 2 / 2
@@ -52,10 +53,10 @@ class Contest:
         )
         self.best.summary["evidence"] = -np.inf
         pending = np.flatnonzero(self._most_paired > 0)
-        for effort in _EFFORTS:
+        for earlier, effort in enumerate(_EFFORTS):
             if len(pending):
                 self._hold_round(pending, effort)
-                pending = pending[~self._decided()[pending]]
+                pending = pending[~self._decided(_CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
 
     def covariance_m2(self) -> FloatArray:
         """(n, 3, 3) of the best displacements, NaN where there is none."""
@@ -77,12 +78,11 @@ class Contest:
         """
         summary = self.best.summary
         vagueness = np.trace(covariance_m2, axis1=1, axis2=2) / self._tolerance_m**2
-        inflation = np.maximum(summary["log_scale"], 0.0).sum(axis=1)
         scale = np.exp(summary["log_scale"][:, ANGLE])
         angle_var = scale * self._problems.pairs["mean_var"][:, ANGLE]
         return (
             (summary["evidence"] > _LEAST_EVIDENCE + self._most_paired - summary["paired"])
-            & (self._lead() > _LEAST_LEAD + _LEAD_IF_VAGUE * vagueness + inflation)
+            & (self._lead() > _LEAST_LEAD + _LEAD_IF_VAGUE * vagueness + self._inflation())
             & (vagueness < 1.0)
             & ((scale < _SUSPECT_SCALE) | (angle_var < _SUSPECT_ANGLE_VAR))
         )
@@ -107,16 +107,22 @@ class Contest:
             best.state[which[better]] = found.state[better]
             best.partner[which[better], :, : partner.shape[2]] = found.partner[better]
 
-    def _decided(self) -> BoolArray:
+    def _decided(self, share: float) -> BoolArray:
+        """Whether the best solution is plainly right, or searches keep coming back to it."""
         summary, times_found = self.best.summary, np.zeros(len(self._most_paired))
         for entry in self._entries:
             times_found[entry.which] += entry.is_favourite & self._agrees(entry)
-        share = np.where(times_found > 1, _CLEAR_SHARE_IF_REPEATED, _CLEAR_SHARE)
-        return (
+        clear = (
             (summary["paired"] >= share * self._most_paired)
             & (summary["evidence"] > _CLEAR_EVIDENCE)
             & (self._lead() > _CLEAR_LEAD)
+            & (self._inflation() < 1.0)
         )
+        return self.trusted(self.covariance_m2()) & (clear | (times_found > 1)) | (times_found > 2)
+
+    def _inflation(self) -> FloatArray:
+        """By how much the best solution had to raise the variances, as the sum of the logarithms."""
+        return np.maximum(self.best.summary["log_scale"], 0.0).sum(axis=1)
 
     def _lead(self) -> FloatArray:
         """The log odds of the best solution against its best rival, or against chance."""

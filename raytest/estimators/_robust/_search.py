@@ -131,7 +131,7 @@ def _search_pairs(
                 for rank in range(size):
                     step, child = trail[observer, i, rank], beams[side, ranks[side, rank]]
                     step.parent, step.partner = child.parent, child.partner
-                    step.offset, step.range = child.mean[OFFSET], child.mean[RANGE]
+                    step.offset, step.range = child.state[OFFSET], child.state[RANGE]
         proposed = _ZERO
         for rank in range(size):
             last = beams[side, ranks[side, rank]]
@@ -205,7 +205,7 @@ def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m:
     for earlier in range(proposed):
         gap = 0.0
         for k in range(3):
-            gap += (last.mean[k] - states[pair, earlier, 0, k]) ** 2
+            gap += (last.state[k] - states[pair, earlier, 0, k]) ** 2
         if gap < apart_m**2:
             return False
     return True
@@ -229,7 +229,7 @@ def _trace_back(
         observer = (effort.first_link + turn) % observers
         state, count = found.state[pair, proposal, observer], links[pair, observer].count_a
         for k in range(STATES):
-            state[k] = last.mean[k]
+            state[k] = last.state[k]
         if count > 0:
             step = trail[observer, count - 1, rank]
             state[OFFSET], state[RANGE] = step.offset, step.range
