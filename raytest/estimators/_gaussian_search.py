@@ -33,6 +33,9 @@ _SLIGHT = 1e-5
 # How far the curvature within a cell may exceed that at its centre.
 _SWELL = 3.0
 
+# In standard deviations: the largest error that matters to a rough value.
+_NEAR = 5.0
+
 _DEPTH = 256
 _STEPS = 200
 
@@ -81,6 +84,8 @@ def maximise_gaussian(
         pair = _survey(blocks, index * groups, groups, synchronous, search)
         points[_BEST, _VALUE] = -np.inf
         _copy_row(points, np.int64(_FIRST_GUESS), np.int64(_HERE))
+        if pair.log_associations > 0.0:
+            _roam(blocks, pair, search)
         _climb(blocks, pair, search, points[_HERE, _D], 0.0, np.inf)
         finished = _branch_and_bound(blocks, pair, search)
         out.status[index] = OK if finished and points[_BEST, _VALUE] > -np.inf else NOT_CONVERGED
@@ -129,6 +134,40 @@ def _survey(blocks: Blocks, first_group: int, groups: int, synchronous: bool, se
         cells[g, _BOUND], cells[g, _GRAIN] = 1e100, 0.0
     search.points[_FIRST_GUESS, _D] = widest + finest
     return _Pair(first_group, groups, synchronous, count, log_associations, log_peak)
+
+
+@kernel(inline="always")
+def _roam(blocks: Blocks, pair: _Pair, search: Search) -> None:
+    """Move _HERE uphill in strides that ignore the bumps of single associations.
+
+    The search is exact from any start, but a start near the top spares it most of its work.
+    """
+    points, moves = search.points, 0 if pair.synchronous else 1
+    best, stride = -np.inf, points[_HERE, _D] / 3
+    for _ in range(_STEPS):
+        _copy_row(points, np.int64(_HERE), np.int64(_SEED))
+        before = best
+        for along in range(-1, 2):
+            points[_TRIAL, _D] = d = points[_SEED, _D] + along * stride
+            total = 0.0
+            for g in range(pair.groups):
+                highest = -np.inf
+                for across in range(-moves, moves + 1):
+                    at = points[_SEED, _OFFSET + g] + across * stride
+                    # Over a box of no size, the bound is the value.
+                    value, _ = log_likelihood_bound(
+                        blocks, pair.first_group + g, d, d, at, at, _NEAR, search.work
+                    )
+                    if value > highest:
+                        highest, points[_TRIAL, _OFFSET + g] = value, at
+                total += highest
+            if total > best + _SLIGHT:
+                best = total
+                _copy_row(points, np.int64(_TRIAL), np.int64(_HERE))
+        if best == before or points[_HERE, _D] < 1.5 * stride:
+            stride /= 3
+        if stride < points[_HERE, _D] / 50 or stride < points[_FIRST_GUESS, _D] / 300:
+            break
 
 
 # Inlined at source, since each level of calls would optimise all the code below it once more.

@@ -22,6 +22,8 @@ class Permanent(NamedTuple):
     """(2^size, JET) over the ways to give the first rows this subset of the columns; 0 between calls"""
     queue: IntArray
     """The subsets that are reached, in order of size"""
+    filled: IntArray
+    """For each row, the columns in which it has an entry"""
     closed: IntArray
     """For each row, the columns in which no later row has an entry"""
     ones: IntArray
@@ -34,7 +36,8 @@ def permanent_space(size: int) -> Permanent:
         np.zeros((size, size, JET)),
         np.zeros(JET),
         np.zeros((2**size, JET)),
-        subsets.copy(),
+        np.zeros(2**size + 1, np.int64),
+        np.zeros(size, np.int64),
         np.zeros(size, np.int64),
         np.bitwise_count(subsets).astype(np.int64),
     )
@@ -51,29 +54,32 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> fl
     parts = JET if derivatives else 1
     closed = (1 << columns) - 1
     for row in range(rows - 1, -1, -1):
-        work.closed[row] = closed
+        filled = 0
         for column in range(columns):
-            closed &= ~((entry[row, column, 0] > 0.0) << column)
+            filled |= (entry[row, column, 0] > 0.0) << column
+        work.filled[row], work.closed[row] = filled, closed
+        closed &= ~filled
     sums[0, 0], queue[0] = 1.0, 0
     head, tail = 0, 1
     for row in range(rows):
-        end = tail
+        end, filled, closed = tail, work.filled[row], work.closed[row]
         for position in range(head, end):
             subset = queue[position]
-            for column in range(columns):
-                product = sums[subset, 0] * entry[row, column, 0]
-                grown = subset | (1 << column)
-                if (
-                    product > 0.0
-                    and grown != subset
-                    and work.ones[work.closed[row] & ~grown] <= columns - rows
-                ):
-                    if sums[grown, 0] == 0.0:
-                        queue[tail] = grown
-                        tail += 1
-                    sums[grown, 0] += product
-                    if derivatives:
-                        _add_product(sums, grown, subset, entry, row, column)
+            value, free = sums[_at(subset), 0], filled & ~subset
+            # Only so many columns may stay unused. At one more, this row has to take one of the closed ones.
+            excess = work.ones[closed & ~subset] - (columns - rows)
+            free &= -1 if excess <= 0 else closed if excess == 1 else 0
+            while free:
+                bit = free & -free
+                free ^= bit
+                grown, column = subset | bit, work.ones[_at(bit - 1)]
+                before = sums[_at(grown), 0]
+                sums[_at(grown), 0] = after = before + value * entry[_at(row), _at(column), 0]
+                # The slot is written every time and kept the first, which is faster than a branch.
+                queue[_at(tail)] = grown
+                tail += (before == 0.0) & (after > 0.0)
+                if derivatives and after > 0.0:
+                    _add_product(sums, grown, subset, entry, row, column)
         head = end
     for part in range(parts):
         total = 0.0
@@ -83,6 +89,12 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> fl
         for position in range(tail):
             sums[queue[position], part] = 0.0
     return work.result[0]
+
+
+@kernel(forceinline=True, **INNER)
+def _at(index: int) -> np.uint64:
+    """An unsigned index needs no test for counting from the end."""
+    return np.uint64(index)
 
 
 @kernel(forceinline=True, **INNER)
