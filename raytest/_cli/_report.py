@@ -1,19 +1,12 @@
 """`raytest report`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from raytest._cli._console import results
 from raytest._errors import InputError
-
-
-class _Format(StrEnum):
-    PDF = "pdf"
-    SVG = "svg"
-    PNG = "png"
 
 
 def report(
@@ -23,7 +16,8 @@ def report(
         typer.Option(help="The folder to write to.", show_default="DIR; for several, ./comparison"),
     ] = None,
     figures: Annotated[
-        _Format | None, typer.Option(help="Also save each figure so, with its data as CSV.")
+        Literal["pdf", "svg", "png"] | None,
+        typer.Option(help="Also save each figure so, with its data as CSV."),
     ] = None,
     accuracy: Annotated[
         float | None,
@@ -44,13 +38,7 @@ def report(
     out = out or (folders[0] if len(folders) == 1 else Path("comparison"))
     if (out / MANIFEST).exists() and not (len(folders) == 1 and out.samefile(folders[0])):
         raise InputError(f"--out {out}: holds a run, whose own report would be lost; choose another folder")
-    summary = write_report(
-        runs,
-        out,
-        figures=figures and figures.value,
-        accuracy_m=accuracy,
-        probability=probability,  # type: ignore[arg-type]
-    )
+    summary = write_report(runs, out, figures=figures, accuracy_m=accuracy, probability=probability)
     results.print(summary_table(summary))
     for run in runs:
         if not run.complete:

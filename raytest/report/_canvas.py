@@ -143,8 +143,7 @@ class Sheet:
 
     def grid(self, count: int, height: float, ylabel: str, *, left: float = 0.62) -> list[Axes]:
         """Small panels, up to five in a row, that share the labels of their vertical axis."""
-        rows = math.ceil(count / 5)
-        columns = max(2, math.ceil(count / rows))
+        columns = grid_columns(count)
         panels: list[Axes] = []
         while len(panels) < count:
             row = self.row(columns, height, used=min(columns, count - len(panels)), left=left, gap=0.16)
@@ -188,7 +187,7 @@ class Sheet:
             extent=(0, 1, 0, 1),
             interpolation="none",
         )
-        axes.set_xticks(np.asarray(scale.norm(ticks)), [label(tick) for tick in ticks])
+        axes.set_xticks(np.asarray(scale.norm(np.array(ticks, float))), [label(tick) for tick in ticks])
         axes.yaxis.set_visible(False)
         axes.spines[:].set_visible(False)
         return axes
@@ -203,6 +202,10 @@ class Sheet:
         for heading, top in self._headings:
             heading.set_y(1 - top / height)
         return self._figure
+
+
+def grid_columns(count: int) -> int:
+    return max(2, math.ceil(count / math.ceil(count / 5)))
 
 
 def curve_style(index: int) -> dict[str, Any]:
@@ -229,7 +232,7 @@ def distance_axis(
     span = np.ptp(position) or position[0] or 1.0
     ticks = [len(distances) - 1]
     for index in reversed(range(len(distances) - 1)):
-        if position[ticks[-1]] - position[index] >= 0.8 * span / most_ticks:
+        if position[ticks[-1]] - position[index] >= span / (most_ticks + 0.5):
             ticks.append(index)
     limits = np.array([position[0] - 0.05 * span, position[-1] + 0.05 * span])
     if logarithmic:

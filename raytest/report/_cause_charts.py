@@ -16,6 +16,7 @@ from raytest.report._canvas import (
     bars,
     category_axis,
     distance_axis,
+    grid_columns,
     length_axis,
     share_axis,
 )
@@ -55,7 +56,7 @@ def alien_chart(analysis: Analysis) -> Chart:
             share = rows[f"alien_{cause}_share"].fillna(0).to_numpy()
             bars(axes, share, bottom, colour)
             bottom += share
-        category_axis(axes, rows["nominal_distance_m"].to_numpy(), most_ticks=max(5, 16 // len(curves)))
+        category_axis(axes, rows["nominal_distance_m"].to_numpy(), most_ticks=25 // grid_columns(len(curves)))
         share_axis(axes, min(1.0, 1.1 * highest))
         axes.set_title(
             printable(f"Selection: {label}" if len(curves) < 4 else label, 30 if len(curves) < 4 else 16)

@@ -1,6 +1,7 @@
 """How large the errors are: against distance, as distributions, and stage by stage."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from raytest.report._canvas import (
     category_axis,
     curve_style,
     distance_axis,
+    grid_columns,
     length_axis,
     share_axis,
     target_line,
@@ -33,6 +35,7 @@ from raytest.report._summary import Analysis
 from raytest.report._text import length, metres, percent, printable
 
 _STAGE_COLOURS = dict(zip(STAGES, ("#9aa3af", BLUE, GREEN, ORANGE, PURPLE), strict=True))
+_ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
 _CDF_POINTS = 150
 
 
@@ -44,13 +47,13 @@ def method_entries(analysis: Analysis, names: list[str]) -> list[tuple[Artist, s
     return [(Line2D([], [], **method_style(analysis, name)), name) for name in names]
 
 
-def method_style(analysis: Analysis, name: str) -> dict:
+def method_style(analysis: Analysis, name: str) -> dict[str, Any]:
     """Hollow markers mark the methods that have an oracle."""
     hollow = {"markerfacecolor": "white", "markeredgewidth": 0.8} if analysis.sees_truth(name) else {}
     return curve_style(list(analysis.curves).index(name)) | hollow
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, name: str, unit: str, style: dict) -> None:
+def draw_curve(axes: Axes, rows: pd.DataFrame, name: str, unit: str, style: dict[str, Any]) -> None:
     """A statistic against distance, over its confidence band. An infinite value leaves a gap."""
     x = rows["nominal_distance_m"].to_numpy()
     value, low, high = (rows[f"{name}{part}{unit}"].to_numpy() for part in ("", "_low", "_high"))
@@ -69,13 +72,12 @@ def error_chart(analysis: Analysis) -> Chart:
     for kind, names in _by_kind(analysis):
         rows = pd.concat([analysis.curves[name] for name in names])
         theory, label = _theory(analysis, kind, names)
-        dashed = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
-        analytic = [(Line2D([], [], **dashed), label)] if theory.notna().any() else []
+        analytic = [(Line2D([], [], **_ANALYTIC), label)] if theory.notna().any() else []
         sheet.legend(method_entries(analysis, names) + analytic)
         median, rmse, outage = panels = sheet.row(3, 1.55, below=0.5)
         for axes, title in zip(panels, (f"Median {kind} error", "RMSE", "Outage"), strict=True):
             axes.set_title(title)
-            distance_axis(axes, rows["nominal_distance_m"])
+            distance_axis(axes, rows["nominal_distance_m"], most_ticks=7)
         lengths = np.concatenate([rows["median_m"], rows["rmse_m"], theory.dropna(), [target.accuracy_m]])
         for axes in (median, rmse):
             length_axis(axes, lengths)
@@ -89,7 +91,7 @@ def error_chart(analysis: Analysis) -> Chart:
                 (outage, "outage", ""),
             ):
                 draw_curve(axes, analysis.curves[name], statistic, unit, method_style(analysis, name))
-        rmse.plot(theory.index, theory, **dashed, marker="_" if len(theory) == 1 else "", markersize=12)
+        rmse.plot(theory.index, theory, **_ANALYTIC, marker="_" if len(theory) == 1 else "", markersize=12)
         columns = rows.filter(
             regex="^(estimator|error_of|nominal_distance_m|pairs|failed|(median|rmse|outage).*)$"
         )
@@ -159,12 +161,12 @@ def budget_chart(analysis: Analysis) -> Chart | None:
         lasting = np.minimum.accumulate(outage[::-1])[::-1]
         for stage, added, top in zip(STAGES, np.diff(lasting, axis=0, prepend=0), lasting, strict=True):
             bars(axes, added, top - added, _STAGE_COLOURS[stage])
-        category_axis(axes, distances, most_ticks=5)
+        category_axis(axes, distances, most_ticks=25 // grid_columns(len(names)))
         share_axis(axes)
         target_line(axes, 1 - analysis.target.probability)
         axes.set_title(printable(name, 16))
     caption = (
-        f"Each bar is the outage (an error above {length(analysis.target.accuracy_m)}, or a failure) of "
+        f"Each bar is the outage (an error above {length(analysis.target.accuracy_m, 6)}, or a failure) of "
         f"{_span(budget['pairs'])} pairs, split by the stage that added it as the idealisations were removed "
         "one at a time, from the bottom up. What a later stage takes back is not charged to an earlier one. "
         f"The dotted line is the {percent(round(1 - analysis.target.probability, 9))} allowed."

@@ -58,12 +58,14 @@ def plans_chart(analysis: Analysis) -> Chart:
         axes = sheet.panel(0.62 + column * (width + 0.16), 0.2, width, height)
         if (analysis.scan.sample["plan"] == plan).any():
             view, _, observer = _example(analysis, plan)
-            draw_rays(axes, view, observer)
+            draw_rays(axes, view, observer, weight=min(1.0, 0.45 * width))
         draw_outline(axes, analysis.run.scenes[plan], analysis.run.observers[plan])
         axes.set_title(printable(plan, 16))
-    sheet.advance(height + 0.2)
+    sheet.advance(height + 0.25)
     for plan, axes in zip(
-        plans, sheet.grid(len(plans), 1.35, f"outage at {length(analysis.target.accuracy_m)}"), strict=True
+        plans,
+        sheet.grid(len(plans), 1.35, f"outage (over {length(analysis.target.accuracy_m, 6)})"),
+        strict=True,
     ):
         for name in names:
             own = rows[(rows["plan"] == plan) & (rows["estimator"] == name)]

@@ -10,7 +10,7 @@ from raytest.report._budget import STAGE_NAMES, Culprit
 from raytest.report._cause_charts import CAUSE_NAMES, selections
 from raytest.report._regime_charts import MOST_SWEPT_KEYS, points_along
 from raytest.report._summary import Analysis
-from raytest.report._text import counted, length, listed, metres, percent, setting, usable_range
+from raytest.report._text import counted, length, listed, metres, outage, percent, setting, usable_range
 
 _CULPRITS = {
     "noise": "The receiver breaks it first: noise and lost paths take",
@@ -67,12 +67,12 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
     at = f"At {metres(row.nominal_distance_m)}"
     if row.usable_range_bound == "at_least":
         words = (
-            f"{at}, the farthest tried, its outage is {percent(row.outage)} and its median error "
-            f"{length(row.median_m)}."
+            f"{at}, the farthest tried, its outage is {outage(row.outage, row.probability)} and its median "
+            f"error {length(row.median_m)}."
         )
     else:
         failed = f" ({percent(row.failed / row.pairs)} failed outright)" if row.failed else ""
-        words = f"{at} its outage is {percent(row.outage)}{failed}."
+        words = f"{at} its outage is {outage(row.outage, row.probability)}{failed}."
         words += _cause(analysis.culprit(row.plan, row.estimator, row.nominal_distance_m))
     if row.usable_range_low_m < row.usable_range_high_m:
         open_ended = " or more" * int(row.usable_range_high_m == rows["nominal_distance_m"].iloc[-1])

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
+from matplotlib.transforms import offset_copy
 
 from raytest._arrays import FloatArray
 from raytest.report._canvas import INK, WIDTH_IN, Chart, Sheet, outage_scale
@@ -69,9 +70,17 @@ def draw_outline(axes: Axes, scene: Scene, observers: FloatArray, *, cover: bool
     bar = max(
         step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5) if step * 10.0**power <= reach
     )
-    y = south - 2 * pad
-    axes.plot([west, west + bar], [y, y], color=INK, linewidth=1.2, solid_capstyle="butt", clip_on=False)
-    axes.text(west + bar + pad, y, metres(bar), fontsize=6.5, va="center")
+    below = offset_copy(axes.transData, axes.figure, y=-7, units="points")  # type: ignore[arg-type]
+    axes.plot(
+        [west, west + bar],
+        [south] * 2,
+        color=INK,
+        linewidth=1.2,
+        solid_capstyle="butt",
+        clip_on=False,
+        transform=below,
+    )
+    axes.text(west + bar + pad, south, metres(bar), fontsize=6.5, va="center", transform=below)
     axes.set(xlim=(west - pad, east + pad), ylim=(south - pad, north + pad), aspect="equal", anchor="NW")
     axes.set_axis_off()
 
@@ -206,4 +215,6 @@ def _draw_cells(axes: Axes, cells: pd.DataFrame, layer: _Layer) -> None:
         # An edge of the cell's own colour hides the hairlines that viewers draw between neighbours.
         axes.add_collection(PolyCollection(list(centres[:, None] + square), color=colours, linewidths=0.3))
     else:
-        axes.scatter(*centres.T, s=14, color=colours, edgecolors=INK, linewidths=0.25, zorder=3)
+        axes.scatter(
+            centres[:, 0], centres[:, 1], s=14, color=colours, edgecolors=INK, linewidths=0.25, zorder=3
+        )

@@ -9,6 +9,7 @@ from importlib import metadata, resources
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from raytest._files._tables import csv_text
 from raytest.report import _findings as findings
@@ -168,6 +169,8 @@ def _notices(analysis: Analysis) -> list[str]:
     if len(run.points) > 1:
         first = listed([f"{key} = {setting(key, value)}" for key, value in run.points[0].items()])
         notices.append(f"Apart from the regime charts, this page is about the first sweep point: {first}.")
+    if (np.abs(analysis.baseline["mean_distance_m"] - analysis.baseline["nominal_distance_m"]) > 1e-5).any():
+        notices.append("The pairs are grouped by distance, and each group is named by its largest distance.")
     if len(analysis.curves) > MOST_CURVES:
         notices.append(f"The figures show the first {MOST_CURVES} methods; the tables have all.")
     warned = [

@@ -1,11 +1,10 @@
 """The tables of the page, as plain text that the template escapes."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
+import numpy as np
 from matplotlib.colors import to_hex
 
 from raytest.campaign._sweep import flatten
@@ -13,7 +12,7 @@ from raytest.report._budget import STAGE_NAMES, STAGES, stages_at
 from raytest.report._canvas import outage_scale
 from raytest.report._findings import judged_row
 from raytest.report._summary import Analysis
-from raytest.report._text import NOTHING, length, metres, percent, printable, setting, usable_range
+from raytest.report._text import NOTHING, length, metres, outage, percent, printable, setting, usable_range
 
 _MOST_ROWS = 200
 _MOST_FAILURES = 30
@@ -40,13 +39,13 @@ class Table:
     folded: bool = field(default=False, kw_only=True)
 
 
-def outage_cells(outages: Sequence[float], notes: Sequence[str], probability: float) -> list[Cell]:
-    colours = outage_scale(probability).to_rgba(pd.Series(outages, dtype=float).to_numpy())
+def outage_cells(shares: Sequence[float], notes: Sequence[str], probability: float) -> list[Cell]:
+    colours = outage_scale(probability).to_rgba(np.array(shares, float))
     return [
-        Cell(percent(outage), note, to_hex(colour), dark=colour[1] < 0.42)
-        if outage == outage
-        else Cell(NOTHING)
-        for outage, note, colour in zip(outages, notes, colours, strict=True)
+        Cell(NOTHING)
+        if np.isnan(share)
+        else Cell(outage(share, probability), note, to_hex(colour), dark=colour[1] < 0.42)
+        for share, note, colour in zip(shares, notes, colours, strict=True)
     ]
 
 
@@ -182,6 +181,7 @@ def settings_of(analysis: Analysis) -> dict[str, str]:
         {"error_model", "waveform"} - routes
     )
     settings = flatten(analysis.run.settings_at(0).model_dump(mode="json", exclude=unused, exclude_none=True))
+    settings["plan"] = [plan.model_dump(mode="json", exclude_defaults=True) for plan in campaign.plan]
     for name, method in analysis.methods.items():
         settings[f"methods.{name}"] = method.model_dump(
             mode="json", exclude={"name", "preset"}, exclude_defaults=True
@@ -196,13 +196,23 @@ def settings_of(analysis: Analysis) -> dict[str, str]:
 
 
 def _shown(key: str, value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else setting(key, value)
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{name} = {_shown(name, inner)}" for name, inner in flatten(value).items() if inner != {}
+        )
+    if isinstance(value, list):
+        shown = (_shown(key, inner) for inner in value)
+        return ", ".join(
+            f"({each})" if isinstance(inner, list | dict) else each
+            for each, inner in zip(shown, value, strict=True)
+        )
+    return setting(key, value)
 
 
 def settings_table(analysis: Analysis) -> Table:
     rows = [[Cell(key), Cell(value)] for key, value in settings_of(analysis).items()]
     for plan, observers in list(analysis.run.observers.items())[:12]:
-        rows.append([Cell(f"observers in {plan}"), Cell(json.dumps(observers.round(3).tolist()))])
+        rows.append([Cell(f"observers in {plan}"), Cell(_shown("observers", observers.round(3).tolist()))])
     return Table("Resolved settings", ["key", "value"], rows, "", 2, folded=True)
 
 

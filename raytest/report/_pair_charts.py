@@ -76,7 +76,7 @@ def _names(kinds: Any, codes: IntArray) -> np.ndarray:
     return np.array([kind.name.lower() for kind in kinds], object)[codes]
 
 
-def draw_rays(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
+def draw_rays(axes: Axes, view: PairView, observer: int, *, weight: float = 1.0) -> pd.DataFrame:
     """The specular paths behind the selected MPCs, from above. Returns their corners."""
     replay, mpcs = view.replay, view.mpcs()
     assert replay.scene is not None
@@ -100,7 +100,7 @@ def draw_rays(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
                 axes.plot(
                     *ray[:, :2].T,
                     color=colour,
-                    linewidth=0.7,
+                    linewidth=0.7 * weight,
                     alpha=0.85,
                     linestyle=_DASHED if is_alien[path_id] else "-",
                 )
@@ -109,7 +109,7 @@ def draw_rays(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
             *nodes[index, :2],
             "o",
             color=colour,
-            markersize=6,
+            markersize=3 + 3 * weight,
             markeredgecolor="white",
             markeredgewidth=0.8,
             zorder=6,
@@ -156,17 +156,14 @@ def draw_cirs(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
             transform=axes.transAxes,
         )
         own = mpcs[mpcs["node"] == node]
-        for rows, style in (
-            (own["match"] >= 0, {"marker": "o", "color": colour}),
-            (own["match"] < 0, {"marker": "x", "color": INK}),
-        ):
+        for marker, ink, rows in (("o", colour, own["match"] >= 0), ("x", INK, own["match"] < 0)):
             axes.plot(
                 own["delay_s"][rows] * 1e9,
                 np.full(rows.sum(), base),
-                linestyle="",
+                marker,
+                color=ink,
                 markersize=4,
                 zorder=4,
-                **style,
             )
 
     def join(rows: pd.DataFrame, other: str, **style: Any) -> None:

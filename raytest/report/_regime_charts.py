@@ -1,5 +1,6 @@
 """Where each method works: against each swept setting, from plan to plan, and from run to run."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from raytest.report._canvas import (
     category_axis,
     curve_style,
     distance_axis,
+    grid_columns,
     outage_scale,
     share_axis,
     target_line,
@@ -66,19 +68,17 @@ def _regime_chart(analysis: Analysis, key: str, stem: str) -> Chart:
     scale, allowed = outage_scale(analysis.target.probability), round(1 - analysis.target.probability, 9)
     sheet = Sheet()
     height = float(np.clip(0.2 * len(along), 0.7, 1.4))
-    panels = sheet.grid(
-        len(names), height, printable(key.rpartition(".")[2], 20), left=0.35 + 0.068 * max(map(len, labels))
-    )
+    panels = sheet.grid(len(names), height, _axis_name(key), left=0.35 + 0.068 * max(map(len, labels)))
     every = -(-len(labels) // _MOST_LABELS)
     for axes, name in zip(panels, names, strict=True):
         own = rows[rows["estimator"] == name]
         outage = own.pivot(index="point", columns="nominal_distance_m", values="outage")
         outage = outage.reindex(index=list(along), columns=distances)
         edges = (np.arange(count + 1) - 0.5 for count in outage.shape[::-1])
-        axes.pcolormesh(*edges, outage, cmap=scale.cmap, norm=scale.norm, rasterized=outage.size > 400)
+        axes.pcolormesh(*edges, scale.to_rgba(outage.to_numpy()), rasterized=outage.size > 400)
         reach = own.groupby("point")["usable_range_m"].first().reindex(list(along), fill_value=0)
         _staircase(axes, np.searchsorted(distances, reach, side="right") - 0.5)
-        category_axis(axes, distances, most_ticks=max(5, 24 // len(panels)))
+        category_axis(axes, distances, most_ticks=25 // grid_columns(len(panels)))
         axes.set_yticks(range(0, len(labels), every), labels[::every])
         axes.set(title=printable(name, 16), ylim=(-0.5, len(labels) - 0.5))
         axes.spines[:].set_visible(False)
@@ -88,10 +88,16 @@ def _regime_chart(analysis: Analysis, key: str, stem: str) -> Chart:
     base = analysis.run.points[0]
     held = ", ".join(f"{other} = {setting(other, value)}" for other, value in base.items() if other != key)
     caption = (
-        f"Blue cells meet the target of {length(analysis.target.accuracy_m)} for "
-        f"{percent(analysis.target.probability)} of pairs. The black line is the edge of the usable range."
+        f"Blue cells meet the target of {length(analysis.target.accuracy_m, 6)} for "
+        f"{percent(analysis.target.probability, 6)} of pairs. The black line is the edge of the usable range."
     ) + (f" Held fixed: {held}." if held else "")
     return Chart(stem, f"Regimes: distance against {key}", caption, sheet.finish(), rows[[key, *_COLUMNS]])
+
+
+def _axis_name(key: str) -> str:
+    """Without the table and the unit, which the title and the ticks give."""
+    name = "MPCs per link" if key == "selection.count" else key.rpartition(".")[2]
+    return printable(re.sub(r"_(hz|s|m|db|deg)$", "", name).replace("_", " "), 18)
 
 
 def _staircase(axes: Axes, edge: np.ndarray) -> None:
@@ -134,7 +140,7 @@ def comparison_chart(analyses: Mapping[str, Analysis]) -> Chart:
             if name in analysis.curves:
                 draw_curve(axes, analysis.curves[name], "outage", "", curve_style(index))
                 target_line(axes, 1 - analysis.target.probability)
-        distance_axis(axes, data["nominal_distance_m"], most_ticks=4)
+        distance_axis(axes, data["nominal_distance_m"], most_ticks=20 // grid_columns(len(names)))
         share_axis(axes)
         axes.set_title(printable(name, 16))
     caption = "Each run at its first sweep point, with its plans pooled. Bands are 95% confidence intervals."

@@ -103,18 +103,20 @@ def _bin_edges(dataset: ds.Dataset) -> FloatArray:
     distances = np.unique(pairs["nominal_distance_m"].to_numpy().round(6))
     if len(distances) <= max(1, min(2 * _MOST_BINS, len(pairs) // 5)):
         return distances
-    least_width = np.ptp(distances) / np.clip(len(pairs) // _PAIRS_PER_BIN, 3, _MOST_BINS)
-    decade = 10.0 ** math.floor(math.log10(least_width))
-    width = next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least_width)
-    upper = (np.maximum(np.ceil((distances / width).round(6)), 1) * width).round(6)
-    return np.unique(np.minimum(upper, distances[-1]))
+    wanted = np.ptp(distances) / np.clip(len(pairs) // _PAIRS_PER_BIN, 4, _MOST_BINS)
+    widths = 10.0 ** math.floor(math.log10(wanted)) * np.array([1, 2, 2.5, 5, 10])
+    width = widths[np.argmin(np.abs(np.log(widths / wanted)))]
+    upper = np.unique(np.ceil((distances / width).round(6)) * width).round(6)
+    # A sliver at either end would be judged by a pair or two, so it joins its neighbour.
+    inner = upper[(upper >= distances[0] + width / 2) & (upper <= distances[-1] - width / 2)]
+    return np.append(inner, distances[-1])
 
 
 def _blocks(dataset: ds.Dataset, columns: list[str]) -> Iterator[pd.DataFrame]:
     batches, rows = [], 0
     # Part by part: a scan of the whole dataset reads ahead without bound when its consumer is slower.
     for part in dataset.get_fragments():
-        for batch in part.to_batches(columns=columns, batch_size=_BLOCK_ROWS, use_threads=False):
+        for batch in part.to_batches(columns=columns, batch_size=_BLOCK_ROWS):
             batches.append(batch)
             rows += len(batch)
             if rows >= _BLOCK_ROWS:
@@ -128,8 +130,9 @@ def _sums(rows: pd.DataFrame, cell: IntArray, accuracy_m: float) -> pd.DataFrame
     def column(name: str) -> FloatArray:
         return rows[name].to_numpy(np.float64)
 
-    def total(values: np.ndarray) -> FloatArray:
-        return np.bincount(cell, np.where(np.isnan(values), 0, values))
+    def total(values: np.ndarray) -> np.ndarray:
+        sums = np.bincount(cell, values)
+        return np.bincount(cell, np.where(np.isnan(values), 0, values)) if np.isnan(sums).any() else sums
 
     error = column("error_m")
     answered = np.isfinite(error)
@@ -147,7 +150,7 @@ def _sums(rows: pd.DataFrame, cell: IntArray, accuracy_m: float) -> pd.DataFrame
         "singular": total(np.isinf(column("dilution"))),
         "pairings": total(~np.isnan(column("paired"))),
         "matches_offered": total((column("mpcs") - column("aliens")) / 2 + 0 * column("paired")),
-        **{name: total(column(name)) for name in _SUMMED},
+        **{name: total(rows[name].to_numpy()) for name in _SUMMED},
         **{f"{name}_squared": total(column(name) ** 2) for name in _SQUARED},
         **{f"{name}_known": total(~np.isnan(column(name))) for name in _SQUARED},
     }
@@ -159,7 +162,7 @@ def _sums(rows: pd.DataFrame, cell: IntArray, accuracy_m: float) -> pd.DataFrame
 
 def _failures(rows: pd.DataFrame, cell: IntArray) -> pd.DataFrame:
     failed = np.isinf(rows["error_m"].to_numpy())
-    failures = _merge_failures(rows.loc[failed, ["status", "pair"]].assign(cell=cell[failed], count=1))
+    failures = _merge_failures(rows[["status", "pair"]][failed].assign(cell=cell[failed], count=1))
     return failures.assign(status=failures["status"].astype(str).replace("ok", "not_finite"))
 
 
@@ -184,7 +187,7 @@ class _Sampler:
 
     def add(self, rows: pd.DataFrame) -> None:
         wanted = (rows["point"] == 0) & rows["plan"].isin(self._plans) & self._drawn(rows)
-        new = rows.loc[wanted, ["pair", *CELL, "error_m", *_SAMPLED]]
+        new = rows[["pair", *CELL, "error_m", *_SAMPLED]].take(np.flatnonzero(wanted))
         self.rows = pd.concat([self.rows, new], ignore_index=True) if len(self.rows) else new
         while len(self.rows) > _SAMPLE_ROWS:
             self.share /= 2

@@ -13,7 +13,17 @@ from rich.text import Text
 from raytest.report._ranges import allowed_outage
 from raytest.report._statistics import swept_keys
 from raytest.report._tally import ALL_PLANS
-from raytest.report._text import NOTHING, counted, length, metres, percent, printable, setting, usable_range
+from raytest.report._text import (
+    NOTHING,
+    counted,
+    length,
+    metres,
+    outage,
+    percent,
+    printable,
+    setting,
+    usable_range,
+)
 
 _WIDTH = 80
 _NAME_WIDTH = 18
@@ -63,13 +73,13 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
         for row in rows.itertuples()
     }
     yield _matrix(
-        f"Outage (error over {length(first.accuracy_m, 6)}, or failed); usable while at most "
+        f"Outage (error over {length(first.accuracy_m, 6)}, or failed); the usable range allows "
         f"{percent(round(allowed, 9), 6)}",
         rows,
         "nominal_distance_m",
         metres,
-        lambda row: Text(percent(row.outage), "green" if row.outage <= allowed else "red"),
-        (["failed", "usable to"], ends),
+        lambda row: Text(outage(row.outage, row.probability), "green" if row.outage <= allowed else "red"),
+        (["failed", "range"], ends),
     )
     kinds = {row.estimator: [row.error_of.replace("unknown", NOTHING)] for row in rows.itertuples()}
     yield _matrix(

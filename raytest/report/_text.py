@@ -62,6 +62,19 @@ def percent(share: float, digits: int = 2) -> str:
     return f"{number(100 * share, digits + (share > 0.99))}%"
 
 
+def outage(share: float, probability: float) -> str:
+    """With more digits where two would make a share look like exactly the one allowed."""
+    allowed = round(1 - probability, 9)
+    return next(
+        (
+            percent(share, digits)
+            for digits in (2, 3, 4)
+            if percent(share, digits) != percent(allowed, digits)
+        ),
+        percent(share),
+    )
+
+
 def usable_range(row: Any) -> str:
     """The range of a summary row, marked where it is only a bound."""
     if row.usable_range_bound == "below_tested":

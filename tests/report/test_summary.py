@@ -113,10 +113,8 @@ def test_a_trajectory_is_binned_by_distance(make_run):
     points = [[x, 3, 1.2] for x in np.linspace(4.1, 9.7, 70).tolist()]
     run = make_run(pairs={"layout": "trajectory", "anchor": [4, 3, 1.2], "points": points}, methods=["mvue"])
     summary = summarise(run)
-    assert summary["nominal_distance_m"].tolist() == [2, 4, 5.7]
-    assert (
-        summary["pairs"].tolist() == np.histogram(run.results()["true_distance_m"], [0, 2, 4, 6])[0].tolist()
-    )
+    assert summary["nominal_distance_m"].tolist() == [1, 2, 3, 4, 5, 5.7]
+    assert summary["pairs"].tolist() == np.histogram(run.results()["true_distance_m"], range(7))[0].tolist()
 
 
 def test_a_partial_run_is_summarised_as_far_as_it_goes(make_run):
