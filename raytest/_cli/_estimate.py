@@ -27,7 +27,10 @@ def estimate(
     ] = None,
     clock: Annotated[
         ClockChoice,
-        typer.Option(help="One unknown offset between A and B, all offsets removed, or one per observer."),
+        typer.Option(
+            metavar="MODE",
+            help="async: one unknown offset between A and B. sync: none. per-observer: one each.",
+        ),
     ] = ClockChoice.ASYNC,
     out: Annotated[
         Path | None, typer.Option(help="A .csv or .parquet file.", show_default="CSV on the standard output")

@@ -25,4 +25,4 @@ def pairing_from_partners(offsets_a: IntArray, partner: IntArray) -> Pairing:
     """From the row of B that goes with each row of A, or −1 where none does."""
     paired = partner >= 0
     rows = np.flatnonzero(paired)
-    return Pairing(offsets_from_counts(paired)[offsets_a], rows, partner[rows])
+    return Pairing(offsets_from_counts(paired.view(np.uint8))[offsets_a], rows, partner[rows])

@@ -39,11 +39,11 @@ def blocks_of(mpcs: MpcPairs, pairing: Pairing | None, clock: int) -> Blocks:
     if pairing is not None:
         link_starts, in_a, in_b = matches_of(mpcs, pairing)
         rows = columns = np.ones(len(in_a), np.int64)
-        starts = np.arange(len(in_a) + 1)
+        starts = offsets_from_counts(rows)
     else:
         count_a, count_b = np.diff(a.offsets), np.diff(b.offsets)
         filled = (count_a > 0) & (count_b > 0)
-        links, link_starts = np.flatnonzero(filled), offsets_from_counts(filled)
+        links, link_starts = np.flatnonzero(filled), offsets_from_counts(filled.view(np.uint8))
         rows, columns = np.minimum(count_a, count_b)[links], np.maximum(count_a, count_b)[links]
         starts = offsets_from_counts(rows * columns)
         block = group_of_rows(starts)

@@ -57,7 +57,7 @@ class _Pair(NamedTuple):
     first_group: int
     groups: int
     synchronous: bool
-    count: int
+    differences: int
     log_associations: float
     log_peak: float
     """The likelihood is at most the number of associations times this"""
@@ -176,12 +176,12 @@ def _branch_and_bound(blocks: Blocks, pair: _Pair, search: Search) -> bool:
     """Depth first, short distances first. A node's cells run from its _FIRST to the top of the stack."""
     cells, nodes, points = search.cells, search.nodes, search.points
     nodes[0, _D_LOW] = nodes[0, _FIRST] = 0.0
-    nodes[0, _D_HIGH] = 0.5 * math.exp((pair.log_associations - points[_BEST, _VALUE]) / pair.count)
+    nodes[0, _D_HIGH] = 0.5 * math.exp((pair.log_associations - points[_BEST, _VALUE]) / pair.differences)
     depth, top = np.int64(0), pair.groups
     while depth >= 0:
         d_low, d_high, first = nodes[depth, _D_LOW], nodes[depth, _D_HIGH], int(nodes[depth, _FIRST])
         # No association with an error of more than `reach` σ adds a noticeable share to the best value.
-        log_peak = -pair.count * math.log(2.0 * d_low) if d_low > 0.0 else np.inf
+        log_peak = -pair.differences * math.log(2.0 * d_low) if d_low > 0.0 else np.inf
         headroom = (log_peak if log_peak < pair.log_peak else pair.log_peak) - points[_BEST, _VALUE]
         reach = math.sqrt(2.0 * abs(headroom + pair.log_associations) + 50.0)
         top = _refine(blocks, pair, search, d_low, d_high, reach, first, top)
@@ -386,6 +386,6 @@ def _stiffness(jets: FloatArray, g: int, radius: float, synchronous: bool) -> fl
 
 
 @kernel(forceinline=True, **INNER)
-def _copy_row(array: FloatArray, source: int, target: int) -> None:
+def _copy_row(array: FloatArray, source: int | np.int64, target: int | np.int64) -> None:
     for column in range(array.shape[1]):
         array[target, column] = array[source, column]

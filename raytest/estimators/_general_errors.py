@@ -41,7 +41,7 @@ def refit(
 ) -> None:
     """Replace the least-squares estimates in `out`. Pairs with the same layout of rows form one batch."""
     slope = slopes(a.direction[matches.a], None if plane_wave else b.direction[matches.b])
-    usable = np.isfinite(slope).all(axis=1)
+    usable = np.isfinite(slope.sum(axis=1))
     target = problem.speed * (b.delay_s[matches.b] - a.delay_s[matches.a])
     link = group_of_rows(matches.offsets)
     axes = 2 if len(problem.height_m) else 3

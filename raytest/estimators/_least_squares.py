@@ -76,7 +76,7 @@ def system_space(matches: Matches, observers: int, equations_per_mpc: int) -> Sy
 
 @kernel(**INNER)
 def solve(
-    system: System, problem: Problem, pair: int, link_offsets: bool, blur: float, out: Output
+    system: System, problem: Problem, pair: int, link_offsets: np.bool_, blur: float, out: Output
 ) -> tuple[int, int]:
     """Write the pair's displacement and offsets. Returns the status and the degrees of freedom left.
 
@@ -113,7 +113,7 @@ def solve(
 
 
 @kernel(**INNER)
-def _project_out(system: System, start: int, stop: int, column: int, slot: int) -> int:
+def _project_out(system: System, start: int, stop: int, column: int | np.int64, slot: int) -> int:
     """Remove one unknown from these equations, keeping its regression in `slot`. Returns 0 if it has none."""
     rows = system.equations
     norm = x = y = z = target = clock = 0.0

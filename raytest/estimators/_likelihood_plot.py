@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PIXELS = 240
+_DECADES = 4
 
 
 def plot_likelihood(
@@ -49,9 +50,10 @@ def plot_likelihood(
         raise InputError(f"pair {pair} has no likelihood to draw: {Status(best.status[0]).name.lower()}")
     d, offset = best.distance_m[0], best.clock_offset_s[0]
     reach = max(d, truth[0] if truth else 0.0, 0.1)
-    distances = np.linspace(*(distance_m or (0, 2.5 * reach)), _PIXELS)
     span_s = 1.25 * reach / mpcs.speed_m_s
-    offsets_s = np.linspace(*(clock_offset_s or (offset - span_s, offset + span_s)), _PIXELS)
+    nearest, farthest = distance_m or (0.0, 2.5 * reach)
+    earliest, latest = clock_offset_s or (offset - span_s, offset + span_s)
+    distances, offsets_s = np.linspace(nearest, farthest, _PIXELS), np.linspace(earliest, latest, _PIXELS)
     log_likelihood = distance_log_likelihood(
         mpcs, pairing, distances, offsets_s[:, None], pair=pair, error_distribution=error_distribution
     )
@@ -59,11 +61,9 @@ def plot_likelihood(
         import matplotlib.pyplot as plt
 
         axes = plt.subplots(layout="constrained")[1]
-    relative = np.exp(log_likelihood - log_likelihood.max(initial=-1e300))
-    image = axes.pcolormesh(
-        distances, 1e9 * offsets_s, relative, cmap="Blues", vmin=0, vmax=1, rasterized=True
-    )
-    axes.figure.colorbar(image, ax=axes, label="Relative likelihood")
+    decades = np.clip((log_likelihood - log_likelihood.max(initial=-1e300)) / np.log(10), -_DECADES, 0)
+    image = axes.pcolormesh(distances, 1e9 * offsets_s, decades, cmap="Blues", rasterized=True)
+    axes.figure.colorbar(image, ax=axes, label="log₁₀ of the relative likelihood")
     axes.plot(d, 1e9 * offset, "x", color="#d55e00", markersize=9, markeredgewidth=2, label="maximum")
     if truth:
         axes.plot(truth[0], 1e9 * truth[1], "o", color="black", markerfacecolor="white", label="truth")

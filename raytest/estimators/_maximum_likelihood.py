@@ -88,7 +88,8 @@ def _estimate_noisy(
 
         maximise_general(blocks, np.flatnonzero(enough), clock == SYNC, distribution, speed_m_s, out)
         return np.empty(0, np.int64)
-    noisy = np.diff(offsets_from_counts(blocks.std_m > 0)[blocks.starts[blocks.groups[::groups]]]) > 0
+    stated = np.flatnonzero(blocks.std_m)
+    noisy = np.diff(np.searchsorted(stated, blocks.starts[blocks.groups[::groups]])) > 0
     chosen = np.flatnonzero(enough & noisy)
     if len(chosen):
         # Centred on each group's first difference, a large clock offset costs the search no digits.

@@ -44,7 +44,7 @@ def permanent_space(size: int) -> Permanent:
 
 
 @kernel(**INNER)
-def permanent(work: Permanent, rows: int, columns: int, derivatives: bool) -> float:
+def permanent(work: Permanent, rows: int, columns: int, derivatives: np.bool_) -> float:
     """The sum, over all ways to give each row its own column, of the product of the entries.
 
     With `derivatives`, `work.result` gets the whole jet. Subsets that zeros cut off are never visited, so a

@@ -66,4 +66,4 @@ def _counts(count: ArrayLike, clock: str) -> FloatArray:
 def _require_positive(**values: ArrayLike) -> None:
     for name, value in values.items():
         if not np.all(np.greater(value, 0)):
-            raise InputError(f"{name} must be above 0, not {value}")
+            raise InputError(f"{name} must be above 0, not {value!r}")

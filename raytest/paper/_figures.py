@@ -1,7 +1,7 @@
 """Our curves drawn over the paper's points."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,8 +67,11 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
     order, handles = list(names.unique()), []
     for (name, clock), curve in rows.groupby([names, "clock"], sort=False):
         style, sync = curve_style(order.index(name)), clock == "sync"
-        line = {"linestyle": "--" if sync else "-", "linewidth": 1.0}
-        face = {"markerfacecolor": "white" if sync else style["color"], "markeredgewidth": 0.7}
+        line: dict[str, Any] = {"linestyle": "--" if sync else "-", "linewidth": 1.0}
+        face: dict[str, Any] = {
+            "markerfacecolor": "white" if sync else style["color"],
+            "markeredgewidth": 0.7,
+        }
         axes.plot(curve["x"], curve["value"], color=style["color"], zorder=3, **line)
         shown = curve["published"] <= _HIGHEST_M
         axes.plot(curve["x"][shown], curve["published"][shown], linestyle="", **style, **face)
@@ -94,7 +97,7 @@ def _draw_panel(axes: Axes, rows: pd.DataFrame) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else np.arange(1, 10)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
     axes.grid(True)
