@@ -50,7 +50,7 @@ def main() -> None:
     distance = estimates.pivot(index="pair", columns=["clock", "estimator"], values="distance_m")
     errors = distance.reindex(truth.index).sub(truth, axis=0)
     print("\nEstimate less true distance [m]; NaN is no answer")
-    print(errors.assign(true=truth).round(2).to_string())
+    print(errors.set_index(truth.round(2).rename("true"), append=True).round(2).to_string())
     # A pair without an answer counts as an infinite error.
     sizes = errors.abs().fillna(np.inf)
     summary = {
@@ -59,10 +59,8 @@ def main() -> None:
         "within 0.5 m": (sizes <= 0.5).sum(),
     }
     print(f"\n{pd.DataFrame(summary | {'rmse of answers': (errors**2).mean() ** 0.5}).round(2)}")
-    print(
-        f"\n{estimates.groupby(['clock', 'estimator'], observed=True)['status'].value_counts().loc[lambda n: n > 0]}"
-    )
-    print(f"\nFor scale, always answering 1 m has a median error of {(truth - 1).abs().median():.2f} m.")
+    print(f"Reasons for no answer: {', '.join(sorted(set(estimates['status']) - {'ok'}))}")
+    print(f"For scale, always answering the mean distance has an RMSE of {truth.std(ddof=0):.2f} m.")
 
 
 if __name__ == "__main__":

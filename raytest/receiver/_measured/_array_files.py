@@ -3,11 +3,12 @@
 import io
 import math
 import re
+import subprocess
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -160,9 +161,7 @@ def _read_variables(path: Path) -> Variables:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = dict(_numpy_variables(path) if is_numpy else _matlab_variables(path))
-    except InputError:
-        raise
+            found = dict(_npz_variables(path if is_numpy else _matlab_as_npz(path)))
     except Exception as error:  # the readers raise many kinds for a damaged file
         kind = "NumPy" if is_numpy else "Matlab"
         raise InputError(f"{path}: is not a readable {kind} file: {error}") from None
@@ -173,10 +172,10 @@ def _read_variables(path: Path) -> Variables:
     }
 
 
-def _numpy_variables(path: Path) -> Iterator[tuple[str, np.ndarray]]:
-    with zipfile.ZipFile(path) as archive:
+def _npz_variables(file: Path | io.BytesIO) -> Iterator[tuple[str, np.ndarray]]:
+    with zipfile.ZipFile(file) as archive:
         if sum(member.file_size for member in archive.infolist()) > 2 * _MAX_BYTES:
-            raise InputError(f"{path}: unpacks to more than {2 * _MAX_BYTES >> 30} GiB")
+            raise ValueError(f"it unpacks to more than {2 * _MAX_BYTES >> 30} GiB")
         for member in archive.namelist():
             try:
                 with archive.open(member) as stream:
@@ -187,32 +186,14 @@ def _numpy_variables(path: Path) -> Iterator[tuple[str, np.ndarray]]:
                     raise
 
 
-def _matlab_variables(path: Path) -> Iterator[tuple[str, np.ndarray]]:
-    with path.open("rb") as file:
-        head = file.read(516)
-    if b"\x89HDF" not in (head[:4], head[512:]):
-        from scipy.io import loadmat
-
-        yield from _fields("", loadmat(path, simplify_cells=True))
-        return
+def _matlab_as_npz(path: Path) -> io.BytesIO:
+    command = [sys.executable, "-P", str(Path(__file__).with_name("_matlab_script.py")), str(path)]
+    seconds = 60 + path.stat().st_size / 1e6
     try:
-        import h5py
-    except ImportError:
-        raise InputError(f"{path}: Matlab's -v7.3 files need h5py: {_EXTRA}") from None
-    with h5py.File(path, "r") as file:
-        names: list[str] = []
-        file.visit(names.append)
-        for name in names:
-            item = file[name]
-            if isinstance(item, h5py.Dataset) and not name.startswith("#") and item.nbytes <= _MAX_BYTES:
-                values = np.asarray(item).T
-                is_complex = values.dtype.names == ("real", "imag")
-                yield name.replace("/", "."), values["real"] + 1j * values["imag"] if is_complex else values
-
-
-def _fields(prefix: str, struct: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
-    for name, value in struct.items():
-        if isinstance(value, dict):
-            yield from _fields(f"{prefix}{name}.", value)
-        elif isinstance(value, np.ndarray | float | int):
-            yield prefix + name, np.asarray(value)
+        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        raise ValueError(f"reading it had not ended after {seconds:.0f} s") from None
+    if done.returncode:
+        lines = done.stderr.decode(errors="replace").strip().splitlines()
+        raise ValueError(lines[-1][:200] if lines and done.returncode == 1 else "it is damaged")
+    return io.BytesIO(done.stdout)

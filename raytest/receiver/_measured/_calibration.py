@@ -97,9 +97,12 @@ def _best_fit(problems: list[_Problem], ladders: tuple[_Ladder, ...]) -> _Fit:
     fits = [_Fit(first, (first.gain > 0) * 1.0, 0, none, none + 0j, first.values)]
     fits += [fit for problem in problems for ladder in ladders for fit in _climb(problem, ladder)]
     energy = np.array([_energy(fit.residual) for fit in fits])
-    # Any shape at all costs as much as a path, so that a shape never stands in for one of two close paths.
+    # Any shape at all costs more than a path, so that it does not stand in for one of two close paths.
     cost = np.array(
-        [_PATH_COST * (len(fit.delay) + (fit.numbers > 0)) + _SHAPE_COST * fit.numbers for fit in fits]
+        [
+            _PATH_COST * (len(fit.delay) + (fit.numbers > 0) * 2 / 3) + _SHAPE_COST * fit.numbers
+            for fit in fits
+        ]
     )
     best = fits[energy.argmin()]
     # The tightest fit has also eaten into diffuse multipath, so its level is only a first guess.
@@ -174,8 +177,8 @@ def _fit_shape(fit: _Fit, level: float, degree: int, exponential: bool) -> tuple
     x = np.linspace(-1, 1, len(old))
     basis = np.polynomial.legendre.legvander(x, min(degree, len(x) // 8))
     moves = _moves(phasors[band] * old[:, None], fit.amplitude, x)
-    weights = _supported_terms(basis * model[:, None], moves, target, level)
-    if not len(weights):
+    weights, terms = _supported_terms(basis * model[:, None], moves, target, level)
+    if not terms:
         return fit.shape, fit.numbers
     curve = basis[:, : len(weights)] @ weights
     shape = np.zeros(bins)
@@ -185,7 +188,9 @@ def _fit_shape(fit: _Fit, level: float, degree: int, exponential: bool) -> tuple
     shape[problem.gain == 0] = 0.0
     if np.sum(shape > 0.1 * shape.max()) < MIN_BINS:
         return fit.shape, fit.numbers
-    return shape, len(weights) - 1 + (band.start > 0) + (band.stop < bins)
+    # A shape that falls to an edge by itself has already paid for it.
+    steps = shape[[band.start, band.stop - 1]] * (band.start > 0, band.stop < bins) > 0.3 * shape.max()
+    return shape, max(int(terms - 1 + steps.sum()), int(len(x) < bins))
 
 
 def _has_notch(shape: FloatArray) -> bool:
@@ -203,22 +208,24 @@ def _moves(paths: ComplexArray, amplitude: ComplexArray, frequency: FloatArray) 
 
 def _supported_terms(
     terms: ComplexArray, free: ComplexArray, target: ComplexArray, level: float
-) -> FloatArray:
-    """Real least-squares weights of as many leading terms as earn their cost, beside the `free` columns."""
+) -> tuple[FloatArray, int]:
+    """Real least-squares weights of the terms, beside the `free` columns, and how many earn their cost."""
     columns, skipped = np.column_stack([free, terms, target]), free.shape[1]
     triangle = np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r")[skipped:, skipped:]
     if len(triangle) <= terms.shape[1]:
-        return np.empty(0)
-    count = int(np.cumsum(triangle[:-1, -1] ** 2 / level - _SHAPE_COST).argmax()) + 1
-    return np.linalg.lstsq(triangle[:count, :count], triangle[:count, -1])[0]
+        return np.empty(0), 0
+    worth = triangle[:-1, -1] ** 2 / level
+    # Terms that a symmetric shape has no use for cost little on the way to those that it needs.
+    earns = (worth > _SHAPE_COST) | (np.arange(len(worth)) == 0)
+    count = int(np.cumsum(np.where(earns, worth - _SHAPE_COST, -2.0)).argmax()) + 1
+    weights = np.linalg.lstsq(triangle[:count, :count], triangle[:count, -1] * earns[:count])[0]
+    return weights, int(earns[:count].sum())
 
 
 def _extended(shape: FloatArray) -> FloatArray:
     """The shape carried on beyond its edges and across its gaps, so that the band can grow again."""
     inside = np.flatnonzero(shape)
-    margin = max(1, len(inside) // 16)
-    left, right = shape[inside[:margin]].mean(), shape[inside[-margin:]].mean()
-    return np.interp(np.arange(len(shape)), inside, shape[inside], left, right)
+    return np.interp(np.arange(len(shape)), inside, shape[inside], *shape[inside[[0, -1]]] / 2)
 
 
 def _band(values: ComplexArray, model: ComplexArray, level: float) -> slice:
