@@ -27,6 +27,8 @@ STRONG_RECEIVERS, WEAK_RECEIVERS = (1, 3), (0, 2)
 # A measured MPC is explained if one of the strongest traced peaks lies within a tolerance of it.
 TRACED_PEAKS, MEASURED_PEAKS = 10, 5
 TOLERANCES_NS = (0.25, 0.5)
+# A CIR's first peak is the earliest within this much of its strongest.
+FIRST_PEAK_DB = 10
 # An MPC this soon after the straight-line delay counts as the direct path.
 DIRECT_NS = 2.0
 # Chance moves each link's traced peaks together, by this much either way, which keeps their density.
@@ -51,10 +53,8 @@ class Link(NamedTuple):
     def traced_ns(self) -> np.ndarray:
         return self.peaks_ns(self.traced_db, TRACED_PEAKS)
 
-    @property
-    def first_peak_ns(self) -> float:
-        """The first peak of the traced CIR within 20 dB of its strongest."""
-        return self.delay_ns[find_peaks(self.traced_db, height=self.traced_db.max() - 20)[0][0]]
+    def first_peak_ns(self, cir_db: np.ndarray) -> float:
+        return self.delay_ns[find_peaks(cir_db, height=cir_db.max() - FIRST_PEAK_DB)[0][0]]
 
 
 def cir_db(spectrum: np.ndarray) -> np.ndarray:
@@ -85,20 +85,24 @@ def read_links(folder: Path) -> list[Link]:
 
 
 def print_first_arrivals(links: list[Link]) -> None:
-    print("The first extracted MPC minus the traced first arrival [ns]\n")
-    print("| receivers | links with an MPC | traced as | median | least | greatest | within 1 ns |")
-    print("|" + " --- |" * 7)
+    print("The measured minus the traced first arrival [ns]\n")
+    print("| receivers | measured | traced | links | median | least | greatest | within 1 ns |")
+    print("|" + " --- |" * 8)
     for receivers in (STRONG_RECEIVERS, WEAK_RECEIVERS):
         group = [link for link in links if link.receiver in receivers]
-        heard = [link for link in group if len(link.extracted_ns)]
-        head = f"| {receivers[0]} and {receivers[1]} | {len(heard)} of {len(group)} |"
-        if not heard:
-            print(head + " |" * 5)
-            continue
-        for name, field in (("earliest path", "first_path_ns"), ("first peak of the CIR", "first_peak_ns")):
-            errors = np.array([link.extracted_ns.min() - getattr(link, field) for link in heard])
-            spread = " | ".join(f"{value:+.2f}" for value in np.percentile(errors, [50, 0, 100]))
-            print(f"{head} {name} | {spread} | {np.sum(np.abs(errors) <= 1)} |")
+        path_ns = np.array([link.first_path_ns for link in group])
+        measured_ns = np.array([link.first_peak_ns(link.measured_db) for link in group])
+        traced_ns = np.array([link.first_peak_ns(link.traced_db) for link in group])
+        extracted_ns = np.array([link.extracted_ns.min(initial=np.inf) for link in group])
+        for names, errors_ns in (
+            ("first peak | earliest path", measured_ns - path_ns),
+            ("first peak | first peak", measured_ns - traced_ns),
+            ("first extracted MPC | earliest path", extracted_ns - path_ns),
+        ):
+            found = errors_ns[np.isfinite(errors_ns)]
+            spread = [f"{ns:+.2f}" for ns in np.percentile(found, [50, 0, 100])] if len(found) else [""] * 3
+            counts = f"{len(found)} of {len(group)} | {' | '.join(spread)} | {np.sum(np.abs(found) <= 1)}"
+            print(f"| {receivers[0]} and {receivers[1]} | {names} | {counts} |")
 
 
 def explained(
