@@ -24,7 +24,7 @@ def test_an_antenna_radiates_all_its_power(pattern, peak_dbi):
     z, weights = np.polynomial.legendre.leggauss(41)
     rays = np.stack([np.sqrt(1 - z * z), 0 * z, z], axis=1)
     power = np.sum(np.abs(antenna_field(Antenna(pattern=pattern), np.eye(3), rays, False)) ** 2, axis=1)
-    assert power @ weights / 2 == pytest.approx(1, rel=1e-9)
+    assert np.sum(power * weights) / 2 == pytest.approx(1, rel=1e-9)
     assert 10 * np.log10(power.max()) == pytest.approx(peak_dbi, abs=1e-3)
 
 
