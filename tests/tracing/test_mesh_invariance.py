@@ -135,7 +135,7 @@ def test_an_order_that_would_explode_is_refused_with_one_that_fits(cluttered, mo
 
 def test_the_tree_stops_growing_if_the_forecast_was_wrong(cluttered, monkeypatch):
     monkeypatch.setattr(_tree, "MAX_CELLS", 10_000)
-    monkeypatch.setattr(_tree, "forecast", lambda *_: np.zeros((1, 1)))
+    monkeypatch.setattr(_tree, "forecast", lambda *_: 0.0)
     with pytest.raises(InputError, match="Lower the order"):
         trace_mesh(cluttered, [1, 2, 1.5], random_points(3), 30)
 

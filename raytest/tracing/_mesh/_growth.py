@@ -12,7 +12,7 @@ from raytest.tracing._mesh._geometry import FIRST, NONE, STOP, Geometry
 from raytest.tracing._mesh._vectors import head, height, mirrored, moved, put, put_both, routine, tail
 
 _BEAMS_AT_ONCE = 4096
-_SAMPLE = 128
+_SAMPLE = 160
 
 
 class Limits(NamedTuple):
@@ -87,16 +87,30 @@ def next_generation(
     return _cast_all(geometry, seeds, before.corners, before.sides, goes_on, threads)
 
 
-def forecast(geometry: Geometry, generation: Generation, limits: Limits) -> FloatArray:
-    """About how many cells will follow a generation, by order and transmissions, from a sample of beams."""
-    cells, weight = np.zeros((limits.order + 1, limits.transmissions + 1)), 1.0
-    while count := len((seeds := seeds_of(geometry, generation, limits)).near):
-        sample = np.unique(((np.arange(_SAMPLE) + 0.5) * count / _SAMPLE).astype(np.int64))
-        weight *= count / len(sample)
-        seeds = Seeds(*(column[sample] for column in seeds))
-        generation = next_generation(geometry, generation, seeds, limits, 1)
-        np.add.at(cells, (seeds.order[generation.beam], seeds.transmissions[generation.beam]), weight)
+def forecast(geometry: Geometry, generation: Generation, limits: Limits, enough: float) -> float:
+    """About how many cells will follow a generation, from a sample of beams. It stops beyond `enough`."""
+    cells, weight = 0.0, np.ones(len(generation.seeds.near))
+    while cells <= enough and len((seeds := seeds_of(geometry, generation, limits)).near):
+        # A few wide beams have most of the offspring, so a quarter of the sample goes by solid angle.
+        weight = weight[seeds.parent]
+        angle = weight * _solid_angles(generation)[seeds.cone[:, 0]]
+        chance = np.minimum(_SAMPLE / 4 * (3 * weight / weight.sum() + angle / angle.sum()), 1.0)
+        sample = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
+        weight = weight[sample] / chance[sample]
+        generation = next_generation(
+            geometry, generation, Seeds(*(each[sample] for each in seeds)), limits, 1
+        )
+        cells += weight[generation.beam].sum()
     return cells
+
+
+def _solid_angles(generation: Generation) -> FloatArray:
+    """Beside each row of `corners`, about the solid angle of its cell."""
+    offsets = offsets_from_counts(generation.sizes)
+    following = np.arange(1, offsets[-1] + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    twice = np.add.reduceat(np.cross(generation.corners, generation.corners[following]), offsets[:-1])
+    return np.repeat(np.linalg.norm(twice, axis=1) / 2 + 1e-18, generation.sizes)
 
 
 def _cast_all(

@@ -1,5 +1,7 @@
 """The finished beam tree of one source, and the refusal of one that would be too large."""
 
+import bisect
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ MAX_CELLS = 5_000_000
 """Some 1.5 GB while the tree grows, and half of that afterwards."""
 
 _FEW_BEAMS = 600
+_FAST_GROWTH = 12
+"""A tree that fits even if each generation is so many times the last needs no forecast."""
 
 
 class Tree(NamedTuple):
@@ -52,9 +56,10 @@ def start_tree(geometry: Geometry, source: FloatArray, limits: Limits, scene_nam
     generations = [first_generation(geometry, source)]
     while 0 < len((seeds := seeds_of(geometry, generations[-1], limits)).near) <= _FEW_BEAMS:
         generations.append(next_generation(geometry, generations[-1], seeds, limits, 1))
-    cells = forecast(geometry, generations[-1], limits)
-    if cells.sum() > MAX_CELLS:
-        raise _refusal(scene_name, limits, cells)
+    remaining = limits.order + limits.transmissions + 1 - len(generations)
+    is_safe = max(len(generations[-1].far), len(geometry.absorbs)) * _FAST_GROWTH**remaining < MAX_CELLS
+    if not is_safe and forecast(geometry, generations[-1], limits, MAX_CELLS) > MAX_CELLS:
+        raise _refusal(scene_name, limits, _advice(geometry, generations[0], limits))
     return generations
 
 
@@ -64,8 +69,10 @@ def finish_tree(
     generations = list(started)
     while len((seeds := seeds_of(geometry, generations[-1], limits)).near):
         # The forecast is only a sample, so memory has a second guard.
-        if sum(len(generation.far) for generation in generations) + len(seeds.near) > 1.5 * MAX_CELLS:
-            raise _refusal(scene_name, limits, None)
+        if sum(len(generation.far) for generation in generations) + len(seeds.near) > 1.2 * MAX_CELLS:
+            raise _refusal(
+                scene_name, limits, "the order" + " or the transmissions" * bool(limits.transmissions)
+            )
         newest = next_generation(geometry, generations[-1], seeds, limits, threads)
         generations[-1] = generations[-1]._replace(corners=np.empty((0, 3)))
         generations.append(newest)
@@ -77,12 +84,23 @@ def same_source_m(geometry: Geometry) -> float:
     return min(100 * geometry.tolerance_m, 5e-4)
 
 
-def _refusal(scene_name: str, limits: Limits, cells: FloatArray | None) -> InputError:
-    advice = "the order or the transmissions" if limits.transmissions else "the order"
-    if cells is not None:
-        fits = cells.cumsum(axis=0).cumsum(axis=1) <= MAX_CELLS
-        highest = {"the order": fits[:, -1].sum() - 1, "the transmissions": fits[-1].sum() - 1}
-        advice = " or ".join(f"{name} to {value}" for name, value in highest.items() if value >= 0) or advice
+def _advice(geometry: Geometry, first: Generation, limits: Limits) -> str:
+    """The highest order, and the most transmissions, that are likely to fit."""
+
+    def explodes(order: int, transmissions: int) -> bool:
+        return forecast(geometry, first, Limits(order, transmissions), MAX_CELLS) > 0.8 * MAX_CELLS
+
+    def highest(below: int, too_high: Callable[[int], bool]) -> int:
+        return bisect.bisect_left(range(below), True, key=too_high) - 1
+
+    order = highest(limits.order, lambda order: explodes(order, limits.transmissions))
+    transmissions = highest(limits.transmissions, lambda count: explodes(limits.order, count))
+    choices = [f"the order to {order}"] * (order >= 0)
+    choices += [f"the transmissions to {transmissions}"] * (transmissions >= 0)
+    return " or ".join(choices) or "the order and the transmissions"
+
+
+def _refusal(scene_name: str, limits: Limits, advice: str) -> InputError:
     return InputError(
         f"{scene_name}: order {limits.order} with {limits.transmissions} transmissions needs more than "
         f"{MAX_CELLS:,} beam cells. Lower {advice} (max_order, max_transmissions), or simplify the mesh"
