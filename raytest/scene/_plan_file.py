@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from raytest._settings import Settings
-from raytest.scene._limits import MAX_COORDINATE_M
+from raytest.scene._limits import MAX_COORDINATE_M, MAX_OBJECTS, MAX_SEGMENTS
 
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M, strict=True)]
 Length = Annotated[float, Field(gt=0, le=1e4, strict=True)]
 Level = Annotated[float, Field(ge=0, le=1e4, strict=True)]
 Point = tuple[Coordinate, Coordinate]
-Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
+Ring = Annotated[tuple[Point, ...], Field(min_length=3, max_length=MAX_SEGMENTS)]
 
 
 class Surface(Settings):
@@ -104,8 +104,8 @@ class PlanFile(Settings):
     floor: Surface = Surface()
     ceiling: Surface = Surface()
     walls: tuple[Wall, ...] = ()
-    doors: tuple[Door, ...] = ()
-    windows: tuple[Window, ...] = ()
-    pillars: tuple[Pillar, ...] = ()
-    furniture: tuple[Furniture, ...] = ()
-    keep_out: tuple[KeepOut, ...] = ()
+    doors: tuple[Door, ...] = Field((), max_length=MAX_OBJECTS)
+    windows: tuple[Window, ...] = Field((), max_length=MAX_OBJECTS)
+    pillars: tuple[Pillar, ...] = Field((), max_length=MAX_OBJECTS)
+    furniture: tuple[Furniture, ...] = Field((), max_length=MAX_OBJECTS)
+    keep_out: tuple[KeepOut, ...] = Field((), max_length=MAX_OBJECTS)

@@ -207,6 +207,13 @@ def test_block_limits(depth, copies, message, opened):
         opened(document)
 
 
+def test_a_curve_that_is_not_a_number(opened):
+    document, space = new_drawing()
+    space.add_circle((0, np.nan), 5)
+    with pytest.raises(InputError, match="not numbers"):
+        opened(document)
+
+
 def test_degrees_against_the_tabulated_lengths_at_60_north():
     metres = east_north(np.array([[10.001, 60], [10, 60.001]]), np.array([10.0, 60]))
     assert metres == pytest.approx(np.diag([55.800, 111.412]), abs=2e-3)

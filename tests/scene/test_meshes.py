@@ -72,6 +72,25 @@ def test_gltf_transforms_instances_and_materials(kind, tmp_path):
     assert not scene.warnings
 
 
+def test_a_gltf_mesh_of_two_primitives_keeps_its_name(tmp_path):
+    for name, data in trimesh.Scene({"shell": ROOM}).export(file_type="gltf").items():
+        (tmp_path / name).write_bytes(data)
+    header = json.loads((tmp_path / "model.gltf").read_text())
+    header["meshes"][0]["primitives"] *= 2
+    scene = read(tmp_path / "model.gltf", json.dumps(header), up="z", materials={"shell": "brick"})
+    assert areas(scene) == pytest.approx({"brick": ROOM.area})
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.obj", "\nf 1 2 3" * 2_000_001), ("a.ply", l_room_ply().replace("face 8", "face 9000000"))],
+    ids=["obj", "ply"],
+)
+def test_too_many_faces(name, text, tmp_path):
+    with pytest.raises(InputError, match="2,000,000 triangles"):
+        read(tmp_path / name, text)
+
+
 def test_gltf_written_with_z_up(tmp_path):
     scene = read(tmp_path / "room.glb", exported(ROOM, "glb"))
     assert scene.size_m == pytest.approx([8, 5, 2.6])

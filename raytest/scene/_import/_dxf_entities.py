@@ -103,9 +103,9 @@ def _width(entity: Any) -> float:
 
 
 def _segments(path: paths.Path) -> FloatArray:
-    """Curves get a fixed number of chords, since the unit is not yet known."""
+    """Curves get a fixed number of chords, since the unit is not yet known, and NaN never meets a tolerance."""
     segments = [np.empty((0, 2, 3))]
     for part in path.sub_paths():
-        points = np.array([point.xyz for point in part.flattening(1e30, _CHORDS_PER_QUARTER)]).reshape(-1, 3)
+        points = np.array([point.xyz for point in part.approximate(_CHORDS_PER_QUARTER)]).reshape(-1, 3)
         segments.append(np.stack([points[:-1], points[1:]], axis=1))
     return np.concatenate(segments)

@@ -18,7 +18,9 @@ def read_obj(path: Path) -> list[Part]:
     vertices: list[tuple[float, float, float]] = []
     faces: dict[tuple[str, str], list[list[int]]] = {}
     names = {"o": "", "g": "", "usemtl": ""}
-    for number, line in enumerate(read_text(path, MAX_MESH_BYTES).replace("\\\n", " ").split("\n"), 1):
+    text = read_text(path, MAX_MESH_BYTES)
+    check_triangle_count(text.count("\nf "))
+    for number, line in enumerate(text.replace("\\\n", " ").split("\n"), 1):
         keyword, *words = line.partition("#")[0].split() or [""]
         try:
             if keyword == "v":
