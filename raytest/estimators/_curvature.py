@@ -140,7 +140,7 @@ def _equations(mpcs: MpcPairs, pairing: Pairing, clock: Clock) -> tuple[_Equatio
     excess = delay if clock == "sync" else delay - first_delays(offsets, delay)[link]
 
     def variance(std: FloatArray | None, rows: IntArray) -> FloatArray:
-        return np.zeros(len(rows)) if std is None else np.nan_to_num(std[rows], posinf=0.0) ** 2
+        return np.zeros(len(rows)) if std is None else np.nan_to_num(std[rows], posinf=0.0).clip(0, 4) ** 2
 
     equations = _Equations(
         offsets,

@@ -82,3 +82,16 @@ def test_failures_leave_the_other_pairs_bits_alone():
 def test_near_observers_do_not_trap_the_fit():
     case = lattice(2.5, 200, count=8, range_std=0, angle_std_deg=0, clock="per-observer")
     assert case.errors(position_pwa_curved(case.mpcs, case.pairing, clock="per-observer")).max() < 1e-4
+
+
+@pytest.mark.parametrize("std", [0.0, 1e-30, 1e-10, 1e200])
+@pytest.mark.parametrize("clock", ["async", "sync", "per-observer"])
+def test_delays_that_fit_no_geometry_get_a_status_and_no_exception(clock, std):
+    case, rng = lattice(5.0, 50, count=4, clock=clock), np.random.default_rng(0)
+
+    def scrambled(node):
+        delay_s = node.delay_s + rng.normal(size=len(node)) * 10 / C
+        return {"delay_s": delay_s, "delay_std_s": np.full(len(node), std), "direction_std_rad": None}
+
+    found = position_pwa_curved(case.with_columns(scrambled).mpcs, case.pairing, clock=clock)
+    assert (np.isfinite(found.displacement_m).all(axis=1) == (found.status == Status.OK)).all()
