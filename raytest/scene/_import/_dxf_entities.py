@@ -103,7 +103,7 @@ def _width(entity: Any) -> float:
 
 
 def _segments(path: paths.Path) -> FloatArray:
-    """Curves get a fixed number of chords, since the unit is not yet known, and NaN never meets a tolerance."""
+    """Curves get a fixed number of chords: the unit is not yet known, and NaN meets no tolerance."""
     segments = [np.empty((0, 2, 3))]
     for part in path.sub_paths():
         points = np.array([point.xyz for point in part.approximate(_CHORDS_PER_QUARTER)]).reshape(-1, 3)
