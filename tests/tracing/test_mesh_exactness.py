@@ -46,7 +46,7 @@ def test_random_scenes(make, seed):
     assert_as_brute_force(make(seed), random_points(13, seed), 3, seed % 3)
 
 
-@pytest.mark.parametrize("seed", [*range(8), 19])
+@pytest.mark.parametrize("seed", [*range(8), 19, 1022])
 def test_round_numbers_among_boxes_and_ramps(seed):
     assert_as_brute_force(round_mesh(seed), round_points(7, seed), 2 + seed % 2, seed % 3)
 

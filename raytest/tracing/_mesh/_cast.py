@@ -16,6 +16,7 @@ from raytest.tracing._mesh._culling import Slab, box_in_bundle, box_in_planes, b
 from raytest.tracing._mesh._geometry import FIRST, MAX_DEPTH, NONE, PLANE, STOP, Geometry
 from raytest.tracing._mesh._vectors import (
     Vector,
+    as_int,
     cross,
     dot,
     head,
@@ -81,7 +82,7 @@ def workspace(size: int) -> Workspace:
 @routine
 def cast(geometry: Geometry, beams: Beams, work: Workspace, cells: Cells) -> tuple[int, int]:
     """Cast beams until the cells or the workspace are full. Returns how many are done, and their cells."""
-    count = rows_used = np.int64(0)
+    count = rows_used = as_int(0)
     for beam in range(len(beams.near)):
         end = _cast_beam(geometry, beams, beam, work, cells, count, rows_used)
         if end < 0:
@@ -95,7 +96,7 @@ def _cast_beam(
     geometry: Geometry, beams: Beams, beam: int, work: Workspace, cells: Cells, count: int, rows_used: int
 ) -> int:
     """Append one beam's cells. Returns the new count of cells, or −1 if there is no room."""
-    apex, zero = head(beams.apex, beam), np.int64(0)
+    apex, zero = head(beams.apex, beam), as_int(0)
     near = _slab(geometry, beams.near[beam], apex, -1.0)
     if beams.offsets[beam + 1] - beams.offsets[beam] > len(work.rows):
         return -1
@@ -156,7 +157,7 @@ def _walk(
                 far_piece, far = piece, _slab(geometry, piece, apex, 1.0)
                 span = span_of(rows, first, stop, near, far)
             break
-    return _Part(first, stop, far_piece, entry, entries), far_piece, np.int64(0)
+    return _Part(first, stop, far_piece, entry, entries), far_piece, as_int(0)
 
 
 @inlined
@@ -183,7 +184,7 @@ def _has_room(work: Workspace, parts: int, part: _Part) -> bool:
 @inlined
 def _slab(geometry: Geometry, piece: int, apex: Vector, distance_of_none: float) -> Slab:
     if piece == NONE:
-        return Slab((0.0, 0.0, 0.0), distance_of_none, np.int64(NONE))
+        return Slab((0.0, 0.0, 0.0), distance_of_none, as_int(NONE))
     above = height(geometry.piece_plane, piece, apex)
     normal = scaled(head(geometry.piece_plane, piece), -1.0 if above > 0 else 1.0)
     return Slab(normal, abs(above), geometry.piece_links[piece, PLANE])

@@ -3,14 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from raytest._arrays import FloatArray, IntArray
 from raytest.tracing._mesh._legs import same_corners
 from raytest.tracing._mesh._match import BEAM, LEAF, MASK, TRANSMISSIONS, receiver_at
 from raytest.tracing._mesh._receivers import WIDTH, Receivers
 from raytest.tracing._mesh._tree import Tree
-from raytest.tracing._mesh._vectors import head, inlined, length, minus, put, routine, scaled
+from raytest.tracing._mesh._vectors import (
+    as_int,
+    head,
+    inlined,
+    length,
+    lowest_bit,
+    minus,
+    put,
+    routine,
+    scaled,
+)
 
 
 class Columns(NamedTuple):
@@ -47,7 +56,7 @@ def count_paths(
     """Strike doubled paths from the hits of whole leaves, and count the rest for each receiver."""
     start = 0
     while start < len(hits):
-        leaf, path_id = np.int64(hits[start, LEAF]), tree.path_id[hits[start, BEAM]]
+        leaf, path_id = as_int(hits[start, LEAF]), tree.path_id[hits[start, BEAM]]
         stop, seen = start, 0
         while stop < len(hits) and hits[stop, LEAF] == leaf and tree.path_id[hits[stop, BEAM]] == path_id:
             if seen & hits[stop, MASK]:
@@ -55,9 +64,9 @@ def count_paths(
             seen |= hits[stop, MASK]
             stop += 1
         for row in range(start, stop):
-            mask = np.int64(hits[row, MASK])
+            mask = as_int(hits[row, MASK])
             while mask:
-                counts[receivers.row[leaf * WIDTH + trailing_zeros(mask)]] += 1
+                counts[receivers.row[leaf * WIDTH + lowest_bit(mask)]] += 1
                 mask &= mask - 1
         start = stop
 
@@ -74,17 +83,15 @@ def _strike_doubles(
 ) -> None:
     """Of two hits that are one path, that with fewer transmissions stays."""
     for earlier in range(start, latest):
-        both = np.int64(hits[earlier, MASK] & hits[latest, MASK])
+        both = as_int(hits[earlier, MASK] & hits[latest, MASK])
         while both:
-            place = trailing_zeros(both)
+            place = lowest_bit(both)
             both &= both - 1
-            a, b = np.int64(hits[earlier, BEAM]), np.int64(hits[latest, BEAM])
-            fewer, more = hits[latest, TRANSMISSIONS], hits[earlier, TRANSMISSIONS]
-            receiver = receiver_at(points, np.int64(hits[latest, LEAF]), place)
-            # Without transmissions the direction of arrival decides the path, however rounded the mesh is.
-            is_plain = max(fewer, more) == 0 and tree.order[a] == tree.order[b]
-            if is_plain or same_corners(planes, tree, a, b, receiver, tolerance_m):
-                hits[earlier if fewer < more else latest, MASK] ^= 1 << place
+            a, b = as_int(hits[earlier, BEAM]), as_int(hits[latest, BEAM])
+            receiver = receiver_at(points, as_int(hits[latest, LEAF]), place)
+            if same_corners(planes, tree, a, b, receiver, tolerance_m):
+                is_better = hits[latest, TRANSMISSIONS] < hits[earlier, TRANSMISSIONS]
+                hits[earlier if is_better else latest, MASK] ^= 1 << place
 
 
 @routine
@@ -93,10 +100,10 @@ def write_paths(
 ) -> None:
     """Write the paths of whole leaves. `places` holds each receiver's next row."""
     for hit in range(len(hits)):
-        leaf, beam, mask = np.int64(hits[hit, LEAF]), np.int64(hits[hit, BEAM]), np.int64(hits[hit, MASK])
+        leaf, beam, mask = as_int(hits[hit, LEAF]), as_int(hits[hit, BEAM]), as_int(hits[hit, MASK])
         apex, path_id, order = head(tree.apex, beam), tree.path_id[beam], tree.order[beam]
         while mask:
-            place = trailing_zeros(mask)
+            place = lowest_bit(mask)
             mask &= mask - 1
             receiver = np.uint64(receivers.row[leaf * WIDTH + place])
             row = np.uint64(places[receiver])
@@ -104,6 +111,6 @@ def write_paths(
             ray = minus(receiver_at(receivers.points, leaf, place), apex)
             distance_m = length(ray)
             out.delay_s[row] = distance_m / speed_m_s
-            put(out.direction, row, scaled(ray, 1.0 / distance_m))
+            put(out.direction, as_int(row), scaled(ray, 1.0 / distance_m))
             out.path_id[row], out.order[row], out.beam[row] = path_id, order, beam
             out.transmissions[row] = hits[hit, TRANSMISSIONS]

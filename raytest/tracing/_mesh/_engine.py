@@ -109,7 +109,8 @@ class MeshEngine:
 
         def match_range(start: int, stop: int) -> list[IntArray]:
             scratch = Scratch(np.empty((self._most_sides + 2 + AT_ONCE, 4)), new_trail())
-            parts, room = [], 4096 + 8 * len(receivers.row)
+            parts: list[IntArray] = []
+            room = 4096 + 8 * len(receivers.row)
             while start < stop:
                 hits = np.empty((room, 4), np.uint32)
                 beams, most = tree.by_id[start:stop], self._limits.transmissions

@@ -98,7 +98,7 @@ def forecast(geometry: Geometry, generation: Generation, limits: Limits, enough:
         sample = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
         weight = weight[sample] / chance[sample]
         generation = next_generation(
-            geometry, generation, Seeds(*(each[sample] for each in seeds)), limits, 1
+            geometry, generation, Seeds._make(each[sample] for each in seeds), limits, 1
         )
         cells += weight[generation.beam].sum()
     return cells
@@ -122,7 +122,8 @@ def _cast_all(
     threads: int | None,
 ) -> Generation:
     def cast_range(start: int, stop: int) -> list[tuple[np.ndarray, ...]]:
-        parts, room = [], 4 * min(stop - start, _BEAMS_AT_ONCE) + 1024
+        parts: list[tuple[np.ndarray, ...]] = []
+        room = 4 * min(stop - start, _BEAMS_AT_ONCE) + 1024
         while start < stop:
             span = slice(start, min(start + _BEAMS_AT_ONCE, stop))
             cone = seeds.cone[span]

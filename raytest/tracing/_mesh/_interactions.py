@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from raytest._arrays import BoolArray, FloatArray, IntArray
 from raytest.tracing._mesh._geometry import FACET, Geometry
 from raytest.tracing._mesh._legs import Trail, follow, meeting_point
 from raytest.tracing._mesh._tree import Tree
-from raytest.tracing._mesh._vectors import head, height, moved, put, routine
+from raytest.tracing._mesh._vectors import as_int, head, height, moved, put, routine
 
 
 class Routes(NamedTuple):
@@ -35,13 +33,13 @@ def list_surfaces(
     """Fill in the facets of the paths to receivers `start` to `stop`."""
     for receiver in range(start, stop):
         for path in range(routes.offsets[receiver], routes.offsets[receiver + 1]):
-            beam, most = np.int64(routes.beam[path]), np.int64(routes.transmissions[path])
+            beam, most = as_int(routes.beam[path]), as_int(routes.transmissions[path])
             first, last = routes.met_offsets[path], routes.met_offsets[path + 1] - 1
             if most == tree.transmissions[beam]:
                 for row in range(last, first - 1, -1):
                     surface[row] = geometry.piece_links[tree.near[beam], FACET]
                     transmitted[row] = tree.transmitted[beam]
-                    beam = np.int64(tree.parent[beam])
+                    beam = as_int(tree.parent[beam])
             else:
                 follow(geometry, tree, beam, head(routes.receivers, receiver), most, trail)
                 for row in range(first, last + 1):
@@ -63,9 +61,9 @@ def list_points(
     """Fill in where the paths meet their facets, by walking from each receiver towards the images."""
     for receiver in range(start, stop):
         for path in range(routes.offsets[receiver], routes.offsets[receiver + 1]):
-            point, apex = head(routes.receivers, receiver), head(apexes, np.int64(routes.beam[path]))
+            point, apex = head(routes.receivers, receiver), head(apexes, as_int(routes.beam[path]))
             for row in range(routes.met_offsets[path + 1] - 1, routes.met_offsets[path] - 1, -1):
-                facet = np.int64(surface[row])
+                facet = as_int(surface[row])
                 point = meeting_point(facet_planes, facet, point, apex)
                 put(points, row, point)
                 if not transmitted[row]:

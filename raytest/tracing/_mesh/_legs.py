@@ -12,6 +12,7 @@ from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, NONE, PLANE
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,
+    as_int,
     cross,
     dot,
     head,
@@ -54,7 +55,7 @@ def meeting_point(planes: FloatArray, piece: int, point: Vector, apex: Vector) -
 def last_reflection(tree: Tree, beam: int) -> int:
     """The beam or its latest ancestor that starts with a reflection or at the source."""
     while tree.transmitted[beam]:
-        beam = np.int64(tree.parent[beam])
+        beam = as_int(tree.parent[beam])
     return beam
 
 
@@ -68,11 +69,11 @@ def same_corners(
     on_a = on_b = receiver
     for _ in range(tree.order[a]):
         a, b = last_reflection(tree, a), last_reflection(tree, b)
-        on_a = meeting_point(planes, np.int64(tree.near[a]), on_a, head(tree.apex, a))
-        on_b = meeting_point(planes, np.int64(tree.near[b]), on_b, head(tree.apex, b))
+        on_a = meeting_point(planes, as_int(tree.near[a]), on_a, head(tree.apex, a))
+        on_b = meeting_point(planes, as_int(tree.near[b]), on_b, head(tree.apex, b))
         if length(minus(on_a, on_b)) > tolerance_m:
             return False
-        a, b = np.int64(tree.parent[a]), np.int64(tree.parent[b])
+        a, b = as_int(tree.parent[a]), as_int(tree.parent[b])
     return True
 
 
@@ -82,10 +83,10 @@ def follow(geometry: Geometry, tree: Tree, beam: int, receiver: Vector, most: in
 
     On each leg they are the beam's own, or the points where the leg touches pieces if those are more.
     """
-    point, count, transmissions = receiver, np.int64(0), np.int64(0)
+    point, count, transmissions = receiver, as_int(0), as_int(0)
     while beam != NONE:
         start = last_reflection(tree, beam)
-        near, corner = np.int64(tree.near[start]), head(tree.apex, start)
+        near, corner = as_int(tree.near[start]), head(tree.apex, start)
         if near != NONE:
             corner = meeting_point(geometry.piece_plane, near, point, corner)
             if _absorbs_at(geometry, near, corner, trail.stacks[0]):
@@ -95,12 +96,12 @@ def follow(geometry: Geometry, tree: Tree, beam: int, receiver: Vector, most: in
             crossed = 0
             while beam != start:
                 trail.met[count + crossed, 0], trail.met[count + crossed, 1] = tree.near[beam], 1
-                crossed, beam = crossed + 1, np.int64(tree.parent[beam])
+                crossed, beam = crossed + 1, as_int(tree.parent[beam])
         transmissions += crossed
         if transmissions > most:
             break
         trail.met[count + crossed, 0], trail.met[count + crossed, 1] = near, 0
-        point, count, beam = corner, count + crossed + 1, np.int64(tree.parent[start])
+        point, count, beam = corner, count + crossed + 1, as_int(tree.parent[start])
     return transmissions
 
 
@@ -110,7 +111,7 @@ def _touched(geometry: Geometry, start: Vector, end: Vector, most: int, trail: T
     leg, stack = minus(end, start), trail.stacks[0]
     same_share = 10 * geometry.seam_m / length(leg)
     count, stack[0] = 0, 0
-    piece, depth = _next_piece(geometry, start, end, stack, np.int64(min(len(geometry.child), 1)))
+    piece, depth = _next_piece(geometry, start, end, stack, as_int(min(len(geometry.child), 1)))
     while piece != NONE:
         before, after = height(geometry.piece_plane, piece, start), height(geometry.piece_plane, piece, end)
         if min(before, after) < -geometry.tolerance_m and max(before, after) > geometry.tolerance_m:
@@ -131,7 +132,7 @@ def _touched(geometry: Geometry, start: Vector, end: Vector, most: int, trail: T
 def _absorbs_at(geometry: Geometry, piece: int, point: Vector, stack: IntArray) -> bool:
     """On a seam the highest material holds, and that of a plane's last facet is the highest."""
     links, stack[0] = geometry.piece_links, 0
-    other, depth = _next_piece(geometry, point, point, stack, np.int64(1))
+    other, depth = _next_piece(geometry, point, point, stack, as_int(1))
     while other != NONE:
         is_above = links[other, PLANE] == links[piece, PLANE] and links[other, FACET] > links[piece, FACET]
         if is_above and _holds(geometry, other, point):

@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from raytest._arrays import FloatArray, IntArray
 from raytest.tracing._mesh._geometry import NONE, Geometry
 from raytest.tracing._mesh._legs import Trail, follow
@@ -12,11 +9,13 @@ from raytest.tracing._mesh._receivers import WIDTH, Receivers
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,
+    as_int,
     dot,
     head,
     height,
     inlined,
     length,
+    lowest_bit,
     minus,
     put,
     reach,
@@ -48,9 +47,9 @@ def match(
     hits: IntArray,
 ) -> tuple[int, int]:
     """Match the cells of `beams` until `hits` is full. Returns how many beams are done, and their hits."""
-    count = np.int64(0)
+    count = as_int(0)
     for done in range(len(beams)):
-        beam, before = np.int64(beams[done]), count
+        beam, before = as_int(beams[done]), count
         for cell in range(tree.cell_offsets[beam], tree.cell_offsets[beam + 1]):
             used = _faces(geometry, tree, beam, cell, scratch.faces)
             count = _match_cell(
@@ -74,7 +73,7 @@ def _faces(geometry: Geometry, tree: Tree, beam: int, cell: int, faces: FloatArr
         put(faces, count, head(tree.sides, row))
         faces[count, 3] = dot(head(tree.sides, row), apex) - geometry.rounding_m
         count += 1
-    for piece, away in ((np.int64(tree.near[beam]), 1.0), (np.int64(tree.far[cell]), -1.0)):
+    for piece, away in ((as_int(tree.near[beam]), 1.0), (as_int(tree.far[cell]), -1.0)):
         if piece != NONE:
             sign = -away if height(geometry.piece_plane, piece, apex) > 0 else away
             put(faces, count, scaled(head(geometry.piece_plane, piece), sign))
@@ -102,20 +101,20 @@ def _match_cell(
     for top in range(len(receivers.group_boxes)):
         groups = _boxes_in_cell(scratch.faces, used, receivers.group_boxes, top)
         while groups:
-            group = top * WIDTH + trailing_zeros(groups)
+            group = top * WIDTH + lowest_bit(groups)
             groups &= groups - 1
             leaves = _boxes_in_cell(scratch.faces, used, receivers.leaf_boxes, group)
             while leaves:
-                leaf = group * WIDTH + trailing_zeros(leaves)
+                leaf = group * WIDTH + lowest_bit(leaves)
                 leaves &= leaves - 1
                 inside, clear = _points_in_cell(scratch.faces, used, receivers.points, leaf, border_m)
                 if count + WIDTH >= len(hits):
                     return -1
-                _record(hits, count, (leaf, beam, clear, np.int64(tree.transmissions[beam])))
+                _record(hits, count, (leaf, beam, clear, as_int(tree.transmissions[beam])))
                 count += clear != 0
                 on_border = inside & ~clear
                 while on_border:
-                    place = trailing_zeros(on_border)
+                    place = lowest_bit(on_border)
                     on_border &= on_border - 1
                     point = receiver_at(receivers.points, leaf, place)
                     crossed = follow(geometry, tree, beam, point, max_transmissions, scratch.trail)
@@ -142,7 +141,7 @@ def _boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -
             inside = True
             for face in range(AT_ONCE):
                 inside &= height(faces, first + face, centre) + reach(head(faces, first + face), half) >= 0
-            passed |= np.int64(inside) << place
+            passed |= as_int(inside) << place
         mask &= passed
     return mask
 
@@ -161,7 +160,7 @@ def _points_in_cell(
             for face in range(1, AT_ONCE):
                 other = height(faces, first + face, point)
                 least = other if other < least else least
-            above |= np.int64(least >= 0) << place
-            well_above |= np.int64(least >= border_m) << place
+            above |= as_int(least >= 0) << place
+            well_above |= as_int(least >= border_m) << place
         inside, clear = inside & above, clear & well_above
     return inside, clear
