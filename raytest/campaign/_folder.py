@@ -1,7 +1,6 @@
 """A run folder on disk. The saved parts are the state from which a run resumes."""
 
 import json
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,8 +21,9 @@ from raytest.campaign._settings import Campaign
 from raytest.scene._store import save_scene
 
 RESULTS, BUDGET, PLANS, TIMINGS = "results", "budget", "plans", "timings.json"
-# The manifest goes last: a folder that is half cleared is still known as a run's, and resumes.
-_OURS = ("summary.csv", "report.html", "figures", TIMINGS, RESULTS, BUDGET, PLANS, MANIFEST)
+_PARTS = f"{RESULTS}/part-*.parquet"
+_BESIDE_PARTS = ("summary.csv", "report.html", TIMINGS, f"{PLANS}/plan-*.npz", f"{PLANS}/pairs.npy")
+_OURS = (_PARTS, f"{BUDGET}/part-*.parquet", *_BESIDE_PARTS)
 _MOST_DIFFERENCES_SHOWN = 12
 
 
@@ -52,18 +52,17 @@ def locked(folder: Path) -> Iterator[None]:
 def prepare(folder: Path, study: Study, chunk_pairs: int, overwrite: bool) -> dict[str, Any]:
     """Starts a run in `folder`, or checks that the one there is the same. Returns its manifest."""
     manifest = describe(study, chunk_pairs)
-    is_run = (folder / MANIFEST).exists()
-    if not is_run and (foreign := [name for name in _OURS if (folder / name).exists()]):
-        raise InputError(
-            f"{folder}: is not a run folder, but has '{foreign[0]}' in it; choose another folder"
-        )
-    if is_run and overwrite:
-        for path in (folder / name for name in _OURS):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-    if is_run and not overwrite:
-        manifest = _same_run(folder, manifest)
-    else:
+    if not (folder / MANIFEST).exists():
+        if foreign := _matching(folder, (*_OURS, f"{RESULTS}/*")):
+            raise InputError(f"{folder}: is not a run folder, but has {foreign[0]}; choose another folder")
         write_json(folder / MANIFEST, manifest)
+    # A run that stopped before its first result, as on a bad setting, has nothing to lose.
+    elif overwrite or (read_manifest(folder) and not _matching(folder, (_PARTS, "summary.csv"))):
+        for path in _matching(folder, _OURS):
+            path.unlink()
+        write_json(folder / MANIFEST, manifest)
+    else:
+        manifest = _same_run(folder, manifest)
     for place in (".", RESULTS, BUDGET, PLANS):
         for scratch in (folder / place).glob(f"{SCRATCH_PREFIX}*"):
             scratch.unlink()
@@ -75,6 +74,10 @@ def prepare(folder: Path, study: Study, chunk_pairs: int, overwrite: bool) -> di
             with replacing(listed_path(folder)) as scratch:
                 np.save(scratch, site.listed)
     return manifest
+
+
+def _matching(folder: Path, patterns: tuple[str, ...]) -> list[Path]:
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
 def _same_run(folder: Path, wanted: dict[str, Any]) -> dict[str, Any]:

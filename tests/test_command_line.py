@@ -1,0 +1,59 @@
+import json
+
+import pandas as pd
+import pytest
+
+from raytest.campaign._execute import execute
+from tests.commands import raytest
+
+NINE = {"mvue", "mle", "sort", "na", "dd", "pwa", "ddn", "tau", "tna"}
+
+
+def test_a_newcomer_starts_a_campaign_and_runs_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert raytest("init", "mine") == 0
+    assert raytest("run", "mine.toml", "--pairs", 15, "--set", "selection.rule=earliest") == 0
+    folder = tmp_path / "runs" / "mine"
+    results = pd.read_parquet(folder / "results")
+    assert set(results.estimator) >= NINE
+    assert results.groupby("nominal_distance_m").pair.nunique().tolist() == [3] * 5
+    assert set(pd.read_csv(folder / "summary.csv").estimator) == set(results.estimator)
+    assert "mine" in (folder / "report.html").read_text(encoding="utf-8")
+    assert json.loads((folder / "run.json").read_text())["campaign"]["selection"]["rule"] == "earliest"
+    assert "usable" in capsys.readouterr().out
+
+
+def test_init_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "mine.toml").write_text("mine")
+    assert raytest("init", tmp_path / "mine.toml") == 1
+    assert "exists already" in capsys.readouterr().err
+    assert (tmp_path / "mine.toml").read_text() == "mine"
+
+
+def test_list_names_what_ships(capsys):
+    assert raytest("list") == 0
+    listed = {line.split()[0] for line in capsys.readouterr().out.splitlines() if line.strip()}
+    assert listed >= NINE | {"hall", "box", "l_room", "office", "warehouse", "quickstart", "robust"}
+
+
+def test_a_dry_run_forecasts_and_writes_nothing(tmp_path, capsys):
+    assert raytest("run", "quickstart", "--out", tmp_path / "out", "--pairs", 20, "--dry-run") == 0
+    assert "20 pairs give 200 rows" in capsys.readouterr().out
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["quikstart"], "did you mean 'quickstart'"),
+        (["missing.toml"], "missing.toml: no such file"),
+        (["quickstart", "--set", "radio.snr_db"], "should be KEY=VALUE"),
+        (["quickstart", "--set", "radio.[b]old=1"], "radio.[b]old: unknown key"),
+        (["quickstart", "--set", "plan=office", "--set", "tracing.max_order=60"], "quickstart: tracing"),
+        (["quickstart", "--set", "radio.carrier_hz=1e6"], "concrete"),
+    ],
+)
+def test_bad_input_gets_one_message_and_does_not_block_the_mended_campaign(tmp_path, capsys, arguments, message):
+    assert raytest("run", *arguments, "--out", tmp_path / "out") == 1
+    assert message in capsys.readouterr().err
+    assert execute({"plan": "box", "methods": "dd", "pairs": {"count": 1}}, tmp_path / "out").complete
