@@ -1,6 +1,7 @@
 """From an MPC table to batches of pairs."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,13 +49,13 @@ class MpcTable:
             self.where, self._unit = str(source), "line"
             table = read_table(source, _REQUIRED, optional, _LABELS)
         self._lines = table.index
-        self._pair, self.names = _numbered(table["pair"])
+        self._pair, self.names = self._numbered(table["pair"])
         if not isinstance(source, pd.DataFrame) and all(map(_PLAIN_INTEGER.fullmatch, self.names)):
             self.names = self.names.astype(np.int64)
         node = table["node"].astype(str).str.strip().str.upper()
         self._refuse(~node.isin(["A", "B"]).to_numpy(), "node must be A or B")
         self._is_b = (node == "B").to_numpy()
-        observer, observers = _numbered(table["observer"])
+        observer, observers = self._numbered(table["observer"])
         links, self._link = np.unique(self._pair * len(observers) + observer, return_inverse=True)
         self._observers = np.bincount(links // len(observers), minlength=len(self.names))
         self._delay_s = table["delay_s"].to_numpy()
@@ -150,7 +151,7 @@ class MpcTable:
             return np.full(len(table), -1)
         labels = table["path_id"].astype(object).fillna("").astype(str)
         labels = labels.str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
-        path_id = np.where(labels.isin(_NO_PATH), -1, _numbered(labels)[0])
+        path_id = np.where(labels.isin(_NO_PATH), -1, self._numbered(labels)[0])
         # Two paths can share a virtual source, and with it their id, but then they share their delay too.
         keys = [self._link, self._is_b, path_id]
         first_s = pd.Series(self._delay_s).groupby(keys).transform("first").to_numpy()
@@ -163,6 +164,21 @@ class MpcTable:
         wide = (self._delay_s - delays.transform("min").to_numpy()) * self._speed > _WIDEST_SPREAD_M
         if wide.any():
             self._warn(wide, "the paths of one link differ by over 100 km; is delay_s in seconds?")
+
+    def _numbered(self, labels: pd.Series) -> tuple[IntArray, np.ndarray]:
+        """Each label's place among the distinct ones in natural order, and those. Warns of near misses."""
+        codes, distinct = pd.factorize(labels)
+        names, texts = np.asarray(distinct), [str(name) for name in distinct]
+        first_like: dict[str, str] = {}
+        for code, text in enumerate(texts):
+            like = first_like.setdefault(unicodedata.normalize("NFKC", text).casefold().strip(". "), text)
+            if like != text:
+                self._warn(
+                    codes == code, f"{labels.name} {text!a} looks like {like!a}, but counts as another"
+                )
+                break
+        order = np.array(sorted(range(len(texts)), key=lambda code: _natural(texts[code])), np.int64)
+        return np.argsort(order)[codes], names[order]
 
     def _in_pair(self, marked: BoolArray) -> BoolArray:
         return np.bincount(self._pair[marked], minlength=len(self.names)) > 0
@@ -177,14 +193,6 @@ class MpcTable:
         )
 
 
-def _numbered(labels: pd.Series) -> tuple[IntArray, np.ndarray]:
-    """Each label's place among the distinct ones in natural order (p2 before p10), and those."""
-    codes, distinct = pd.factorize(labels)
-    names = np.asarray(distinct)
-
-    def natural(index: int) -> tuple[Any, ...]:
-        parts = re.split(r"([0-9]{1,30})", text := str(names[index]))
-        return [int(part) if at % 2 else part for at, part in enumerate(parts)], text
-
-    order = np.array(sorted(range(len(names)), key=natural), np.int64)
-    return np.argsort(order)[codes], names[order]
+def _natural(text: str) -> tuple[Any, ...]:
+    """A key that puts p2 before p10."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,30})", text))], text

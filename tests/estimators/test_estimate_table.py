@@ -134,6 +134,14 @@ def test_delays_in_another_unit_get_a_warning():
         estimate_table(table.assign(delay_s=table["delay_s"] * 1e9), "mvue")
 
 
+@pytest.mark.parametrize("slip", ["Café", "café.", "cafe\u0301"])
+def test_a_label_that_is_nearly_another_gets_a_warning(slip):
+    table = table_of(random_case(1, (4,))).assign(observer="café")
+    table.loc[5, "observer"] = slip
+    with pytest.warns(InputWarning, match="row 5: observer .* looks like"):
+        estimate_table(table, "mvue")
+
+
 def test_the_command_refuses_a_wrong_name_and_its_own_input(tmp_path, capsys):
     table_of(random_case(1)).to_csv(source := tmp_path / "mpcs.csv", index=False)
     before = source.read_bytes()
