@@ -97,19 +97,19 @@ def _best_fit(problems: list[_Problem], ladders: tuple[_Ladder, ...]) -> _Fit:
     fits = [_Fit(first, (first.gain > 0) * 1.0, 0, none, none + 0j, first.values)]
     fits += [fit for problem in problems for ladder in ladders for fit in _climb(problem, ladder)]
     energy = np.array([_energy(fit.residual) for fit in fits])
-    # Any shape at all costs more than a path, so that it does not stand in for one of two close paths.
-    cost = np.array(
-        [
-            _PATH_COST * (len(fit.delay) + (fit.numbers > 0) * 2 / 3) + _SHAPE_COST * fit.numbers
-            for fit in fits
-        ]
-    )
+    cost = np.array([_cost(fit) for fit in fits])
     best = fits[energy.argmin()]
     # The tightest fit has also eaten into diffuse multipath, so its level is only a first guess.
     for _ in range(3):
         if len(best.delay):
             best = fits[np.argmin(energy / _level(best, _LEVEL_CELLS) + cost)]
     return best
+
+
+def _cost(fit: _Fit) -> float:
+    """A shape and a pair of paths can look alike: the pair is believed if the band can resolve it."""
+    doubts = (fit.numbers > 0) + np.count_nonzero(np.diff(fit.delay) * len(fit.shape) < 1)
+    return float(_PATH_COST * (len(fit.delay) + doubts * 2 / 3) + _SHAPE_COST * fit.numbers)
 
 
 def _climb(problem: _Problem, ladder: _Ladder) -> Iterator[_Fit]:

@@ -42,16 +42,14 @@ def read_table_sweeps(path: Path) -> list[Sweep]:
     """Channels side by side (re_1, im_1, re_2, ...), or one below the other."""
     layout = _find_layout(path)
     titles = [layout.axis, *(title for trace in layout.traces.values() for title in trace.values())]
-    # As bare letters, titles are matched as they stand, with no change of unit.
-    names = {title: "".join(words_of(title)) for title in titles}
-    table = read_table(path, list(dict.fromkeys(names.values())), ["channel"], text=["channel"])
-    axis = axis_in_si(table[names[layout.axis]].to_numpy(), layout.axis, str(path))
+    table = read_table(path, titles, ["channel"], text=["channel"])
+    axis = axis_in_si(table[layout.axis].to_numpy(), layout.axis, str(path))
     named = axis_named(layout.axis)
     assert named is not None
     blocks = _blocks(table, axis)
     sweeps = []
     for name, trace in layout.traces.items():
-        values = _complex_values({role: table[names[title]].to_numpy() for role, title in trace.items()})
+        values = _complex_values({role: table[title].to_numpy() for role, title in trace.items()})
         for block, rows in blocks.items():
             channel = " ".join(filter(None, (block, name if len(layout.traces) > 1 else ""))) or "0"
             sweeps.append(Sweep(channel, named[0], axis[rows], values[None, rows]))
