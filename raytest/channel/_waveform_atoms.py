@@ -17,6 +17,8 @@ INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 """Options for a kernel that allocates nothing, and that only other kernels may call."""
 SUMS: dict[str, Any] = {**INNER, "fastmath": {"reassoc", "contract", "nsz"}}
 """The same for loops over bins, whose sums may be reordered so that they vectorise."""
+any_int: Any = np.int64
+"""Hides a constant's value, for which numba would compile the kernel that it is passed to once more."""
 _SEEDS = 32
 
 

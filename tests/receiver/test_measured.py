@@ -70,6 +70,15 @@ def test_defaults_find_the_paths_and_no_others(tmp_path, instrument):
     assert mpcs["delay_std_s"].max() < 0.06e-9
 
 
+@pytest.mark.parametrize("snr_db", [25, 40])
+def test_a_raised_cosine_cir_has_no_ghosts(tmp_path, snr_db):
+    radio = Radio(preset="802.15.4z_ch5", diffuse=NO_DIFFUSE)
+    channels = made_channels(radio, [[20e-9, 50e-9]] * 4, snr_db)
+    delay_s, values = synthesize(channels, radio, Recording(array="single")).cir(oversampling=2)
+    mpcs = extracted(tmp_path, {"delay_s": delay_s, "cir": values})
+    assert mpcs["delay_s"].tolist() == pytest.approx([20e-9, 50e-9] * 4, abs=0.2e-9)
+
+
 def test_amplitudes_are_those_of_the_response_and_of_the_cir(tmp_path):
     response = 0.01 * np.exp(-2j * np.pi * FREQUENCY_HZ * 33.3e-9)
     for variables in (response, cir(response, 401)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, fill_atom, lag_at, moments
+from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, any_int, fill_atom, lag_at, moments
 
 DELAY, REAL, IMAG, X, Y, Z, LEVEL, THRESHOLD, DELAY_VARIANCE, DIRECTION_VARIANCE = range(10)
 """The columns of a table of paths. LEVEL is the power of noise and diffuse multipath at the path."""
@@ -136,7 +136,7 @@ def group_end(paths: FloatArray, first: int, cells: float) -> int:
 def refine_all(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> float:
     """Gives each group a turn. Returns the largest gain, in units of the level."""
     sort_by_delay(paths)
-    first, largest = np.int64(0), 0.0
+    first, largest = any_int(0), 0.0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         steps = 1 if end - first == 1 else 3

@@ -11,7 +11,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, Band
+from raytest.channel._waveform_atoms import INNER, Band, any_int
 from raytest.receiver._extraction._fit import (
     DELAY,
     DELAY_VARIANCE,
@@ -71,10 +71,10 @@ def pick_peaks(links: Links, survey: Survey, work: Workspace, band: Band, detect
 def _round(
     links: Links, state: _Round, survey: Survey, work: Workspace, band: Band, detector: Detector
 ) -> None:
-    for link in range(len(links.count)):
+    for link in range(len(links.counts)):
         fill_power(survey.power, state.residual_cirs[link])
         fill_running(survey, band, detector)
-        update_levels(links.paths[link, : links.count[link]], survey, band, detector)
+        update_levels(links.paths[link, : links.counts[link]], survey, band, detector)
         if state.searching:
             _add_peaks(links, link, state, survey, work, band, detector)
         else:
@@ -85,7 +85,7 @@ def _round(
 def _add_peaks(
     links: Links, link: int, state: _Round, survey: Survey, work: Workspace, band: Band, detector: Detector
 ) -> None:
-    table, count, spectra = links.paths[link], links.count[link], state.spectra[link]
+    table, count, spectra = links.paths[link], links.counts[link], state.spectra[link]
     fill_power(survey.power, state.cirs[link])
     for peak in range(list_peaks(state.cirs[link], table[:count], survey, band, detector)):
         if count == len(table):
@@ -98,26 +98,26 @@ def _add_peaks(
         copy_spectra(work.kept_residual, spectra)
         add_path(work.kept_residual, -1.0, path, work.atoms[0])
         path[LEVEL] = 1e-12 * power_of(path)
-        refine_group(work.kept_residual, alone, band, work, np.int64(4))
+        refine_group(work.kept_residual, alone, band, work, any_int(4))
         fill_atoms(work.atoms[0], band, path)
         add_path(links.residual[link], -1.0, path, work.atoms[0])
         count += 1
-    links.count[link] = count
+    links.counts[link] = count
 
 
 @kernel(**INNER)
 def _prune(links: Links, link: int, envelope: FloatArray, work: Workspace, band: Band) -> None:
     """Keeps the peaks that pass the final test on top of the stronger ones' sidelobes."""
-    table, residual, kept = links.paths[link], links.residual[link], np.int64(0)
-    for row in range(links.count[link]):
+    table, residual, kept = links.paths[link], links.residual[link], any_int(0)
+    for row in range(links.counts[link]):
         clear = math.sqrt(power_of(table[row])) - _sidelobes_at(table[row], table[:kept], envelope)[0]
         if clear > math.sqrt(table[row, THRESHOLD] / len(residual)):
-            copy_rows(table[kept:], table[row : row + 1], np.int64(1))
+            copy_rows(table[kept:], table[row : row + 1], any_int(1))
             kept += 1
         else:
             fill_atoms(work.atoms[0], band, table[row])
             add_path(residual, 1.0, table[row], work.atoms[0])
-    links.count[link] = kept
+    links.counts[link] = kept
     for row in range(kept):
         fill_variances(residual, table[row : row + 1], band, work)
         # The other peaks' sidelobes act as noise. On average their power is half their envelope's.

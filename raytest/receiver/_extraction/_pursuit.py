@@ -10,7 +10,7 @@ import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, Band
+from raytest.channel._waveform_atoms import INNER, Band, any_int
 from raytest.receiver._extraction._fit import (
     LEVEL,
     THRESHOLD,
@@ -53,7 +53,7 @@ class Links(NamedTuple):
     """(L, M, 2, N)"""
     paths: FloatArray
     """(L, K, COLUMNS)"""
-    count: IntArray
+    counts: IntArray
     stage: IntArray
 
 
@@ -69,7 +69,7 @@ def pursue(
     detector: Detector,
 ) -> None:
     """One round for one link, whose residual has this `cir`."""
-    residual, table, count = links.residual[link], links.paths[link], links.count[link]
+    residual, table, count = links.residual[link], links.paths[link], links.counts[link]
     fill_power(survey.power, cir)
     fill_running(survey, band, detector)
     update_levels(table[:count], survey, band, detector)
@@ -77,18 +77,18 @@ def pursue(
         grown = _add_peaks(residual, table, count, cir, survey, work, band, detector)
         update_levels(table[:grown], survey, band, detector)
         gain = refine_all(residual, table[:grown], band, work)
-        links.count[link] = grown
+        links.counts[link] = grown
         if gain > _SETTLED:
             refine_all(residual, table[:grown], band, work)
         if gain > _SETTLED or grown > count:
             return
     links.stage[link] = PRUNING
-    links.count[link] = _prune(residual, table[:count], band, work)
-    if links.count[link] == count:
-        links.count[link] = _finish(residual, table[:count], band, work)
+    links.counts[link] = _prune(residual, table[:count], band, work)
+    if links.counts[link] == count:
+        links.counts[link] = _finish(residual, table[:count], band, work)
         links.stage[link] = DONE
     else:
-        refine_all(residual, table[: links.count[link]], band, work)
+        refine_all(residual, table[: links.counts[link]], band, work)
 
 
 @kernel(**INNER)
@@ -117,7 +117,7 @@ def _add_peaks(
 def _prune(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
     """Drops the paths that explain too little, and moves the others to the front. Returns how many stay."""
     sort_by_delay(paths)
-    first, kept = np.int64(0), 0
+    first, kept = any_int(0), 0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         size = end - first
@@ -162,17 +162,17 @@ def _remove(residual: FloatArray, group: FloatArray, row: int, band: Band, work:
     add_path(residual, 1.0, group[row], work.atoms[0])
     copy_rows(group[row:], group[row + 1 :], len(group) - row - 1)
     if len(group) > 1:
-        refine_group(residual, group[:-1], band, work, np.int64(4))
+        refine_group(residual, group[:-1], band, work, any_int(4))
 
 
 @kernel(inline="always")
 def _finish(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
     """Merges pairs that the fit cannot tell apart, and sets the variances. Returns how many paths stay."""
-    first, kept = np.int64(0), 0
+    first, kept = any_int(0), 0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         group = paths[first:end]
-        refine_group(residual, group, band, work, np.int64(4))
+        refine_group(residual, group, band, work, any_int(4))
         while True:
             fill_variances(residual, group, band, work)
             row = _smallest(work.margin, len(group))

@@ -13,7 +13,7 @@ import numpy as np
 from raytest._arrays import ComplexArray, FloatArray, IntArray
 from raytest._jit import kernel
 from raytest.channel._array import sphere_points
-from raytest.channel._waveform_atoms import INNER, SUMS, Band, moments
+from raytest.channel._waveform_atoms import INNER, SUMS, Band, any_int, moments
 from raytest.receiver._extraction._fit import DELAY, IMAG, LEVEL, REAL, THRESHOLD, X, Y, Z, fill_atoms
 from raytest.receiver._extraction._thresholds import threshold_table
 
@@ -183,7 +183,7 @@ def list_peaks(cir: ComplexArray, paths: FloatArray, survey: Survey, band: Band,
     points, reach, power, running = detector.points, detector.reach, survey.power, survey.running
     # A peak with less than this share of the energy about it is not worth a closer look.
     least_share = 1 / (1 + len(detector.trial) * reach / detector.wide / detector.trial[-1])
-    count = np.int64(0)
+    count = any_int(0)
     for point in range(points):
         place = point + detector.wide
         peak, least = power[point], least_share * (running[place + reach] - running[place - reach])

@@ -65,7 +65,7 @@ class _Fit(NamedTuple):
 def calibrated(spectra: list[Spectrum], elements_m: FloatArray, *, flat: bool) -> Signals:
     """The signal of the likeliest of several readings of one channel, with white noise and its template."""
     scale = max(np.abs(spectra[0].values).max(), 1e-300)
-    problems = [_Problem(each, each.values[0] / scale, *[each.usable * 1.0] * 2) for each in spectra]
+    problems = [_Problem(each, each.values[0] / scale, *[each.usable.astype(float)] * 2) for each in spectra]
     fit = _best_fit(problems, (_FLAT,) if flat else (_FLAT, *_SHAPED))
     if not flat and (problems := _whitened(fit)):
         fit = _best_fit(problems, (_FLAT, *_SHAPED))
@@ -94,7 +94,7 @@ def _whitened(fit: _Fit) -> list[_Problem]:
 def _best_fit(problems: list[_Problem], ladders: tuple[_Ladder, ...]) -> _Fit:
     """Of all the steps of all the ladders, and of no path at all, the one that explains most for least."""
     first, none = problems[0], np.empty(0)
-    fits = [_Fit(first, (first.gain > 0) * 1.0, 0, none, none + 0j, first.values)]
+    fits = [_Fit(first, np.sign(first.gain), 0, none, np.empty(0, np.complex128), first.values)]
     fits += [fit for problem in problems for ladder in ladders for fit in _climb(problem, ladder)]
     energy = np.array([_energy(fit.residual) for fit in fits])
     cost = np.array([_cost(fit) for fit in fits])
@@ -113,7 +113,7 @@ def _cost(fit: _Fit) -> float:
 
 
 def _climb(problem: _Problem, ladder: _Ladder) -> Iterator[_Fit]:
-    shape, numbers, spare_rungs = (problem.gain > 0) * 1.0, 0, 0
+    shape, numbers, spare_rungs = np.sign(problem.gain), 0, 0
     for rung, (room, degree) in enumerate(ladder.rungs):
         fit = _fit_paths(problem, shape, numbers, room)
         if not len(fit.delay):
@@ -211,7 +211,7 @@ def _supported_terms(
 ) -> tuple[FloatArray, int]:
     """Real least-squares weights of the terms, beside the `free` columns, and how many earn their cost."""
     columns, skipped = np.column_stack([free, terms, target]), free.shape[1]
-    triangle = np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r")[skipped:, skipped:]
+    triangle = np.asarray(np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r"))[skipped:, skipped:]
     if len(triangle) <= terms.shape[1]:
         return np.empty(0), 0
     worth = triangle[:-1, -1] ** 2 / level

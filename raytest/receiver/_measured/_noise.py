@@ -14,7 +14,7 @@ _RANGE = 1e-4
 
 def noise_spectrum(residual: ComplexArray, usable: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Two (N,) factors of the noise power, a smooth colour and spikes, both 1 for white noise."""
-    residual, count = residual[usable], np.count_nonzero(usable)
+    residual, count = residual[usable], int(np.count_nonzero(usable))
     width = max(2 * _LEAST_BLOCK, count // 24)
     colour, spikes = np.ones((2, len(usable)))
     spikes[usable] = _spikes(np.abs(residual) ** 2, width)

@@ -70,11 +70,11 @@ def _blocks(table: pd.DataFrame, axis: FloatArray) -> dict[str, np.ndarray]:
 
 def _complex_values(columns: dict[str, FloatArray]) -> ComplexArray:
     if "real" in columns:
-        return columns["real"] + 1j * columns.get("imaginary", 0.0)
+        return np.asarray(columns["real"] + 1j * columns.get("imaginary", 0.0), np.complex128)
     with np.errstate(over="ignore", invalid="ignore"):
         magnitude = 10 ** (columns["db"] / 20) if "db" in columns else columns["magnitude"]
         phase = np.radians(columns["degrees"]) if "degrees" in columns else columns["radians"]
-        return magnitude * np.exp(1j * phase)
+        return np.asarray(magnitude * np.exp(1j * phase), np.complex128)
 
 
 def _find_layout(path: Path) -> _Layout:
