@@ -19,7 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
@@ -215,8 +215,9 @@ def curve_style(index: int) -> dict[str, Any]:
 
 def outage_scale(probability: float) -> ScalarMappable:
     """Blue where the target is met, orange to red where it is missed, with a step between them."""
-    stops = [(0, "#4a98c9"), (0.5, "#d6e8f3"), (0.505, "#fde3bd"), (0.72, "#f29a4a"), (1, "#a81e2d")]
-    colours = LinearSegmentedColormap.from_list("outage", stops, N=512)
+    halves = (["#4a98c9", "#d6e8f3"], ["#fde3bd", "#f29a4a", "#a81e2d"])
+    steps = [LinearSegmentedColormap.from_list("", half)(np.arange(256)) for half in halves]
+    colours = ListedColormap(np.concatenate(steps))
     return ScalarMappable(TwoSlopeNorm(1 - probability + 1e-9, 0, 1), colours)
 
 

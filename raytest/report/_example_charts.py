@@ -58,7 +58,7 @@ def plans_chart(analysis: Analysis) -> Chart:
         axes = sheet.panel(0.62 + column * (width + 0.16), 0.2, width, height)
         if (analysis.scan.sample["plan"] == plan).any():
             view, _, observer = _example(analysis, plan)
-            draw_rays(axes, view, observer, weight=min(1.0, 0.45 * width))
+            draw_rays(axes, view, observer, faint=True)
         draw_outline(axes, analysis.run.scenes[plan], analysis.run.observers[plan])
         axes.set_title(printable(plan, 16))
     sheet.advance(height + 0.25)
@@ -76,8 +76,8 @@ def plans_chart(analysis: Analysis) -> Chart:
     sheet.advance(0.05)
     sheet.legend(method_entries(analysis, names))
     caption = (
-        "Above, each plan with one pair's rays. Below, the share of pairs that fail or miss the accuracy. "
-        "A method's usable range ends where it crosses the dotted "
+        "Above, each plan with its observers (triangles) and the rays to one pair (dots). Below, the share "
+        "of pairs that fail or miss the accuracy. A method's usable range ends where it crosses the dotted "
         f"{percent(round(1 - analysis.target.probability, 9))}. Hollow markers: the method has an oracle."
     )
     data = rows[["plan", "estimator", "nominal_distance_m", "pairs", "outage", "outage_low", "outage_high"]]

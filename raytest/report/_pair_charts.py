@@ -76,8 +76,11 @@ def _names(kinds: Any, codes: IntArray) -> np.ndarray:
     return np.array([kind.name.lower() for kind in kinds], object)[codes]
 
 
-def draw_rays(axes: Axes, view: PairView, observer: int, *, weight: float = 1.0) -> pd.DataFrame:
-    """The specular paths behind the selected MPCs, from above. Returns their corners."""
+def draw_rays(axes: Axes, view: PairView, observer: int, *, faint: bool = False) -> pd.DataFrame:
+    """The specular paths behind the selected MPCs, from above. Returns their corners.
+
+    `faint` rays are grey, for figures in which colour stands for the method.
+    """
     replay, mpcs = view.replay, view.mpcs()
     assert replay.scene is not None
     source, nodes, tracing = (
@@ -89,7 +92,8 @@ def draw_rays(axes: Axes, view: PairView, observer: int, *, weight: float = 1.0)
     met = paths.interactions()
     assert met.point_m is not None
     corners = []
-    for index, (node, colour) in enumerate(NODE_COLOURS.items()):
+    for index, node in enumerate(NODE_COLOURS):
+        colour, dot = (GREY, INK) if faint else (NODE_COLOURS[node],) * 2
         own = mpcs[(mpcs["node"] == node) & (mpcs["observer"] == observer)].head(_MOST_RAYS)
         is_alien = dict(zip(own["path_id"], own["match"] < 0, strict=True))
         for path in range(paths.offsets[index], paths.offsets[index + 1]):
@@ -100,7 +104,7 @@ def draw_rays(axes: Axes, view: PairView, observer: int, *, weight: float = 1.0)
                 axes.plot(
                     *ray[:, :2].T,
                     color=colour,
-                    linewidth=0.7 * weight,
+                    linewidth=0.4 if faint else 0.7,
                     alpha=0.85,
                     linestyle=_DASHED if is_alien[path_id] else "-",
                 )
@@ -108,8 +112,8 @@ def draw_rays(axes: Axes, view: PairView, observer: int, *, weight: float = 1.0)
         axes.plot(
             *nodes[index, :2],
             "o",
-            color=colour,
-            markersize=3 + 3 * weight,
+            color=dot,
+            markersize=4.5 if faint else 6,
             markeredgecolor="white",
             markeredgewidth=0.8,
             zorder=6,

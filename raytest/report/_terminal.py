@@ -93,7 +93,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     plans = _baseline(summary[summary["plan"] != ALL_PLANS])
     if 1 < plans["plan"].nunique() <= 6:
         yield _ranges("Usable range by plan", plans, "plan", str)
-    for key in keys[:_MOST_KEYS]:
+    for key in [key for key in keys if overall[key].nunique() > 1][:_MOST_KEYS]:
         others = [other for other in keys if other != key]
         along = overall[(overall[others] == first[others]).all(axis=1)]
         along = along.sort_values(key, kind="stable") if pd.api.types.is_numeric_dtype(along[key]) else along

@@ -8,12 +8,14 @@ import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 from rich.console import Console
 
 from raytest.campaign._run import open_run
 from raytest.report import _text, write_report
+from raytest.report._canvas import outage_scale
 from raytest.report._terminal import summary_table
 from tests.commands import raytest
 from tests.report.conftest import HOSTILE
@@ -203,6 +205,12 @@ def test_a_report_never_runs_users_code(make_run, tmp_path, monkeypatch):
 )
 def test_rounding_never_misleads(shown, expected):
     assert shown == expected
+
+
+def test_the_colour_of_an_outage_turns_exactly_at_the_target():
+    met, missed = outage_scale(0.9).to_rgba(np.array([0.1, 0.1001]))
+    assert met[2] > met[0]
+    assert missed[2] < missed[0]
 
 
 def test_the_page_in_a_real_browser(swept, swept_run):
