@@ -53,7 +53,7 @@ def test_a_dry_run_forecasts_and_writes_nothing(tmp_path, capsys):
         (["quickstart", "--set", "radio.carrier_hz=1e6"], "concrete"),
     ],
 )
-def test_bad_input_gets_one_message_and_does_not_block_the_mended_campaign(tmp_path, capsys, arguments, message):
+def test_bad_input_gets_one_message_and_can_be_mended(tmp_path, capsys, arguments, message):
     assert raytest("run", *arguments, "--out", tmp_path / "out") == 1
     assert message in capsys.readouterr().err
     assert execute({"plan": "box", "methods": "dd", "pairs": {"count": 1}}, tmp_path / "out").complete

@@ -16,7 +16,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[.,' ])\d{3}((?P=gap)\d{3})*(?!
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> DecimalMark | None:
     """The mark that a table uses, or None if nothing in it settles how to read 1,234."""
-    shown = set()
+    shown: set[str] = set()
     for cell in cells:
         cell = _tidy(cell)
         if ("," in cell or "." in cell) and not _EITHER_WAY.fullmatch(cell):

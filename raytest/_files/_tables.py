@@ -178,7 +178,8 @@ def _numbers(path: str | Path, cells: _Cells, names: list[str]) -> dict[str, Flo
         numbers = _spelled_numbers(path, cells, names)
     for name, values in numbers.items():
         if np.isinf(values).any():
-            raise InputError(f"{path}: line {cells.lines[np.isinf(values).argmax()]}: {name} is infinite")
+            line = cells.lines[int(np.isinf(values).argmax())]
+            raise InputError(f"{path}: line {line}: {name} is infinite")
         scale = cells.columns[name].scale
         # Dividing by 1e9 rounds correctly, where multiplying by 1e-9 may not.
         exact_divisor = scale < 1 and abs(1 / scale - round(1 / scale)) < 1e-3

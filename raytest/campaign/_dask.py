@@ -41,7 +41,8 @@ def on_cluster(client: Any, study: Study, chunks: list[Chunk]) -> Generator[tupl
     # As a task's result, unlike scattered data, the study is made again if its worker dies.
     packed = client.submit(bytes, _pack(study))
     version = versions()["raytest"]
-    waiting, running = iter(chunks), {}
+    waiting = iter(chunks)
+    running: dict[Any, Chunk] = {}
     finished = distributed.as_completed(loop=client.loop)
     try:
         while True:

@@ -48,7 +48,7 @@ def load_campaign(source: CampaignSource | Study, changes: Mapping[str, Any] | N
     campaign = _validate(given, origin, folder)
     with naming(origin):
         swept = sweep_points(campaign.sweep)
-        given_at = [with_changes(given, point) | {"sweep": {}} for point in swept]
+        given_at = [{**with_changes(given, point), "sweep": {}} for point in swept]
     points = tuple(_validate(each, f"{origin}: sweep", folder) for each in given_at)
     with naming(origin):
         functions = find_functions(points, [folder, Path.cwd()], passed)

@@ -13,7 +13,7 @@ _FIXED = ("format", "name", "description", "plan", "sweep", "report", "pairs.lay
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The leaves of nested tables, by dotted key."""
-    leaves = {}
+    leaves: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             leaves |= flatten(value, f"{prefix}{key}.")

@@ -138,7 +138,8 @@ def _redraw_in_order(
 ) -> FloatArray:
     """New lengths for the aliens, from the profile cut to the gap between each one's two neighbours."""
     order = length_m.argsort()
-    ranked, alien, draws = (np.take_along_axis(x, order, axis=-1) for x in (length_m, alien, draws))
+    ranked, draws = (np.take_along_axis(x, order, axis=-1) for x in (length_m, draws))
+    alien = np.take_along_axis(alien, order, axis=-1)
     fenced = np.pad(ranked, [(0, 0), (0, 0), (1, 1)], constant_values=(0.0, np.inf))
     for rank in range(ranked.shape[-1]):
         # Where the whole gap comes before the profile starts, the alien keeps the delay that it replaces.
