@@ -21,6 +21,7 @@ from raytest._files._text import MAX_TEXT_BYTES, checked_file, read_text
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _MOST_LINES_ABOVE_HEADER = 200
+_TOTALS = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt|average|mean)\s*:?\s*", re.IGNORECASE)
 _FORMULA = re.compile(r"'*\s*(?![+-]?\d+(\.\d*)?(e[+-]?\d+)?$)[=+\-@\t\r]")
 
 
@@ -120,6 +121,8 @@ def _csv_cells(path: str | Path, required: Sequence[str], wanted: Sequence[str])
                 values[name].append(cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell)
     except csv.Error as error:
         raise InputError(f"{path}: is not a readable table: {error}") from None
+    if len(lines) > 1 and any(_TOTALS.fullmatch(cell) for cell in row):
+        raise InputError(f"{path}: line {line} looks like a spreadsheet's row of totals; delete or rename it")
     return _Cells(columns, values, lines, delimiter)
 
 

@@ -87,7 +87,8 @@ def test_a_sweep_point_equals_its_own_campaign_and_traces_only_when_it_must(monk
 def test_links_without_paths_are_counted_failures(tmp_path):
     plan = tmp_path / "split.toml"
     plan.write_text(
-        "height = 3\n[outline]\npoints = [[0, 0], [8, 0], [8, 4], [0, 4]]\n[[walls]]\npoints = [[4, 0], [4, 4]]\n"
+        "height = 3\n[outline]\npoints = [[0, 0], [8, 0], [8, 4], [0, 4]]\n"
+        "[[walls]]\npoints = [[4, 0], [4, 4]]\n"
     )
     methods = ["mvue", "mle", "sort", "na", "dd", "pwa", "ddn", "tau", "tna", "robust"]
     results = raytest.simulate(SMALL, {"plan": plan, "observers": [[1, 1, 2]], "methods": methods})
