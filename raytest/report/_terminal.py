@@ -73,7 +73,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
         for row in rows.itertuples()
     }
     yield _matrix(
-        f"Outage (error over {length(first.accuracy_m, 6)}, or failed); the usable range allows "
+        f"Outage (error over {length(first.accuracy_m, 6)}, or failed); the target is "
         f"{percent(round(allowed, 9), 6)}",
         rows,
         "nominal_distance_m",
