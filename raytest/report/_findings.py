@@ -164,6 +164,8 @@ def _geometry(rows: pd.DataFrame) -> str:
             f" For {percent(singular)} of pairs these are too few, or too alike in direction, to fix a "
             "position in 3D."
         )
+    if singular > 0.1:
+        words += " More observers, or more reflections and transmissions in [tracing], may add paths."
     return words
 
 

@@ -107,7 +107,8 @@ def setting(key: str, value: Any) -> str:
         if key.endswith(suffix):
             prefix, size = next((entry for entry in _PREFIXES if abs(value) >= entry[1]), ("", 1.0))
             return f"{number(value / size, 5)} {prefix}{unit}"
-    return number(value, 6) + next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
+    digits = str(value) if isinstance(value, int) else number(value, 6)
+    return digits + next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
 
 
 def printable(text: str, most: int | None = None) -> str:

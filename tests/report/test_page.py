@@ -198,6 +198,7 @@ def test_a_report_never_runs_users_code(make_run, tmp_path, monkeypatch):
         (_text.percent(0.996), "99.6%"),
         (_text.outage(0.104, 0.9), "10.4%"),
         (_text.outage(0.1, 0.9), "10%"),
+        (_text.setting("seed", 123456789), "123456789"),
         (_text.percent(1e-6), "<0.1%"),
         (_text.setting("radio.bandwidth_hz", 499.2e6), "499.2 MHz"),
         (_text.printable("a\x1b[2J\x00b"), "a [2J b"),
