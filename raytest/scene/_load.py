@@ -16,6 +16,8 @@ from raytest.scene._import._reading import METRES_PER_UNIT, Options, Reading
 from raytest.scene._itu import MATERIAL_NAMES, canonical_name, unknown_material
 from raytest.scene._limits import MAX_MESH_BYTES
 from raytest.scene._plan import scene_from_plan
+from raytest.scene._plan_file import PlanFile
+from raytest.scene._plan_slips import slips_in
 from raytest.scene._scene import Scene
 
 _FORMATS = {
@@ -76,6 +78,7 @@ def read_scene(plan: str | Path, **options: Any) -> tuple[Scene, Reading]:
         height = reading.options.height
         reading.plan = read_toml(path) | ({"height": height} if height else {})
         scene = scene_from_plan(reading.plan, path.stem, where=str(plan))
+        reading.warnings += slips_in(PlanFile.model_validate(reading.plan), scene)
     else:
         scene = _imported(reading)
     return replace(scene, warnings=(*reading.warnings, *scene.warnings)), reading

@@ -34,6 +34,7 @@ class Flattener:
         self._document = document
         self._blocks: dict[str, Shapes] = {}
         self._count = 0
+        self._frozen = {layer.dxf.name.casefold() for layer in document.layers if layer.is_frozen()}
         self.unreadable: Counter[str] = Counter()
 
     def shapes(self, entities: Iterable[Any], within: tuple[str, ...] = ()) -> Shapes:
@@ -69,11 +70,13 @@ class Flattener:
             self._blocks[name] = self.shapes(block, (*within, name))
         # Each copy in an array of blocks takes as long as many lines.
         self._spend(10 * insert.mcount)
+        frozen = insert.dxf.layer.casefold() in self._frozen
         for copy in insert.multi_insert() if insert.mcount > 1 else [insert]:
             matrix = np.array(list(copy.matrix44().rows())).T
             for key, shapes in self._blocks[name].items():
-                # What a block draws on layer 0 belongs to the layer that it is inserted on.
-                layer = insert.dxf.layer if key.layer == "0" else key.layer
+                # What a block draws on layer 0 belongs to the layer that it is inserted on,
+                # and freezing that layer hides all of the block.
+                layer = insert.dxf.layer if frozen or key.layer == "0" else key.layer
                 yield Key(layer, key.kind, key.width * abs(copy.dxf.xscale)), transformed(shapes, matrix)
 
     def _own(self, entity: Any) -> Iterator[tuple[Key, FloatArray]]:

@@ -1,6 +1,7 @@
 """The unit of length and the up axis, where a file leaves them out or has them wrong."""
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,6 +14,8 @@ _LIKELY_HEIGHT_M = (1.8, 40.0)
 _USUAL_HEIGHT_M = 3.0
 _USUAL_WIDTH_M = 20.0
 _USUAL_WALL_M = 0.17
+_THICK_WALL_M = 0.5
+_WIDE_BUILDING_M = 100.0
 _TALLEST_ROOM_M = 3.6
 _UNIT_FLAG = "--units m|cm|mm|in|ft"
 
@@ -32,22 +35,35 @@ def choose_scale(
     likely = [
         unit for unit, factor in METRES_PER_UNIT.items() if _is_likely(size * factor, wall_thickness, factor)
     ]
+    likely.sort(key=lambda unit: _oddness(size, wall_thickness, METRES_PER_UNIT[unit]))
     if _is_likely(size * scale, None if stated else wall_thickness, scale) or not likely:
+        better = list(takewhile(lambda unit: METRES_PER_UNIT[unit] != scale, likely))
+        thick = wall_thickness is not None and wall_thickness * scale > _THICK_WALL_M
+        rivals = _rivals(size, better) if thick or size.max() * scale > _WIDE_BUILDING_M else ""
         if not stated:
             reading.warnings.append(
                 f"The file states no unit. Read as metres, it is {size_text(size)}. "
-                f"Set another with {_UNIT_FLAG}."
+                f"Set another with {_UNIT_FLAG}.{rivals}"
+            )
+        elif wall_thickness and thick and rivals:
+            reading.warnings.append(
+                f"The file's unit is {reading.units}, so it was read as {size_text(size * scale)}, with "
+                f"parallel lines {wall_thickness * scale:.2g} m apart: thick for the faces of a wall.{rivals}"
             )
         return scale
-    best, *others = sorted(likely, key=lambda unit: _oddness(size, wall_thickness, METRES_PER_UNIT[unit]))
+    best, *others = likely
     claim = f"The file's unit is {reading.units}, which" if stated else "The file states no unit, and metres"
-    rivals = "".join(f" --units {unit} gives {size_text(size * METRES_PER_UNIT[unit])}." for unit in others)
+    rivals = _rivals(size, others)
     reading.warnings.append(
         f"{claim} would make it an unlikely {size_text(size * scale)}. It was read as {best}: "
         f"{size_text(size * METRES_PER_UNIT[best])}. Confirm that with --units {best}.{rivals}"
     )
     reading.units = best
     return METRES_PER_UNIT[best]
+
+
+def _rivals(size: FloatArray, units: list[str]) -> str:
+    return "".join(f" --units {unit} gives {size_text(size * METRES_PER_UNIT[unit])}." for unit in units)
 
 
 def warn_of_size(size_m: FloatArray, reading: Reading) -> None:

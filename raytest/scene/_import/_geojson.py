@@ -27,6 +27,8 @@ _OUTLINES = r"building(_outline)?|outline|footprint|level|floor(_outline)?"
 _NO_ENTRY = r"inaccessible.*|elevator|lift|shaft|opentobelow|floor_opening|void|structure"
 _UNWALLED = r"area|corridor|walkway|hallway|unenclosedarea|highlight|zone|furniture|fixture|desk|route|path"
 _WIDEST_DEGREES = 0.1
+_MAP_GRID = 1e6
+"""Nearer to the origin than this, Web Mercator is true to about 1 %."""
 _WIDEST_WALL_M = 0.75
 _POINT_OPENING_M = 0.9
 
@@ -96,18 +98,30 @@ def _feature(geometry: Geometry, entry: dict[str, Any]) -> _Feature:
     kinds += [tags[key] for key in _TYPE_KEYS if tags.get(key, "yes") != "yes"]
     kinds += [key for key in ("building", "wall") if key in tags]
     level = next((tags[key] for key in _LEVEL_KEYS if tags.get(key)), "")
-    levels = tuple(part.strip().removesuffix(".0") for part in level.split(";") if part.strip())
     kind = kinds[0] if kinds else str(entry.get("feature_type", "untyped"))
-    return _Feature(geometry, kind, levels, tags.get("material", ""), tags.get("indoor") == "room")
+    return _Feature(geometry, kind, _levels(level), tags.get("material", ""), tags.get("indoor") == "room")
+
+
+def _levels(text: str) -> tuple[str, ...]:
+    """From one name, a JSON list, or OpenStreetMap's `0;1` and `-1-2`."""
+    parts = text[1:-1].split(",") if text.startswith("[") else text.split(";")
+    levels: list[str] = []
+    for part in filter(None, (part.strip(" '").removesuffix(".0") for part in parts)):
+        ends = re.fullmatch(r"(-?\d{1,2})-(-?[1-9]?\d)", part)
+        spanned = range(int(ends[1]), int(ends[2]) + 1) if ends else ()
+        levels += [str(level) for level in spanned] or [part]
+    return tuple(levels)
 
 
 def _in_metres(features: list[_Feature], crs: str, reading: Reading) -> list[_Feature]:
     """All levels share one origin, so that positions carry over between them."""
     shapes = np.array([feature.geometry for feature in features])
-    mercator = bool(re.search(r"\b(3857|900913)\b", crs))
+    mercator = bool(re.search(r"\b(3857|3785|900913|102100|102113)\b", crs))
     if mercator:
         shapes = shapely.transform(shapes, degrees_from_web_mercator)
-    points = shapely.get_coordinates(shapes)
+    # A marker may lie anywhere, often at (0, 0), and says nothing of the building.
+    drawn = shapes[shapely.length(shapes) > 0]
+    points = shapely.get_coordinates(drawn if len(drawn) else shapes)
     size = np.ptp(points, axis=0)
     if np.abs(points).max() <= 180 and size.max() < _WIDEST_DEGREES:
         reading.ignores("units")
@@ -117,6 +131,11 @@ def _in_metres(features: list[_Feature], crs: str, reading: Reading) -> list[_Fe
         reading.notes.append(f"x is east and y north of longitude {origin[0]:.8f}, latitude {origin[1]:.8f}.")
     else:
         reading.notes.append("The coordinates are not longitude and latitude, and were read as a flat grid.")
+        if not re.search(r"\d", crs) and np.abs(points).max(axis=1).min() > _MAP_GRID:
+            reading.warnings.append(
+                "The coordinates are on a map grid that the file does not name. If it is Web Mercator, every "
+                'length is too long: add "crs": {"type": "name", "properties": {"name": "EPSG:3857"}}.'
+            )
         scale = choose_scale(size, None, reading)
         shapes = shapely.transform(shapes, lambda points: points * scale)
     return [f._replace(geometry=g) for f, g in zip(features, shapely.make_valid(shapes), strict=True)]

@@ -48,7 +48,8 @@ def scene_from_parts(
 
     size = np.ptp(triangles, axis=(0, 1))
     flat = size[2] <= _FLAT * size.max()
-    warn_of_size(size[:2] if flat else size, reading)
+    # Sionna scenes are often streets, with houses of any height.
+    warn_of_size(size[:2] if flat or (binding and not reading.options.units) else size, reading)
     scene = scene_from_triangles(triangles, index, materials, reading.path.stem)
     if flat:
         return _from_flat(scene, reading)

@@ -31,7 +31,8 @@ _ROLE_WORDS = (
      r"cloisons?|muren|v[aä]gg\w*|стен\w*|\w*[墙壁]\w*"),
     ("window", r"windows?|glaz\w*|glass|fenster|fen[eê]tres?|ventanas?|окн\w*|\w*窗\w*"),
     ("door", r"doors?|doorway|openings?|entrance|t[uü]e?r(en)?|portes?|puertas?|двер\w*|\w*门\w*"),
-    ("thing", r"furn\w*|m[oö]e?bel|fixt\w*|equip\w*|elec\w*|plumb\w*|hvac|roof|stairs?|hatch\w*"),
+    ("thing", r"furn\w*|m[oö]e?bel|fixt\w*|equip\w*|elec\w*|plumb\w*|hvac|roof|stairs?|hatch\w*|"
+     r"frame|sheet|legende?|(plan|blatt)?rahmen|plankopf|schriftfeld|cartouche"),
 )  # fmt: skip
 
 
