@@ -116,3 +116,14 @@ def test_a_sionna_scene_may_be_tall(tmp_path):
     box_mesh((0, 0, 0), (180, 120, 50)).export(tmp_path / "a.ply")
     text = '<scene><shape type="ply"><string name="filename" value="a.ply"/></shape></scene>'
     assert not warned(read(tmp_path / "a.xml", text), "unlikely")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "north", "rounded"), [("stl", 5e6, True), ("stl", 300, False), ("obj", 5e6, False)]
+)
+def test_single_precision_far_from_the_origin_is_pointed_out(tmp_path, suffix, north, rounded):
+    path = tmp_path / f"a.{suffix}"
+    box_mesh((0, north + 0.2, 0), (10, north + 6.3, 3)).export(path)
+    scene = read(path)
+    assert (abs(scene.size_m[1] - 6.1) > 1e-3) == rounded
+    assert warned(scene, "far from the origin") == rounded

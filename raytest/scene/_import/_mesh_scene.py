@@ -26,6 +26,8 @@ _SLIVER = 1e-9
 """The least width of a triangle, as a share of its length."""
 _FLAT = 2e-3
 """The least height of a model, as a share of its width."""
+_COARSE = 1e-4
+"""The rounding of a corner that is worth a warning, as a share of the model's size."""
 
 
 def scene_from_parts(
@@ -44,6 +46,7 @@ def scene_from_parts(
         parts = [part for part in parts if part.name in chosen]
     triangles, index, materials = _with_materials(parts, reading)
     triangles, index = _cleaned(triangles, index, reading)
+    _warn_of_rounding(triangles, reading)
     triangles = _upright_in_metres(triangles, reading, units, up, binding)
 
     size = np.ptp(triangles, axis=(0, 1))
@@ -99,6 +102,17 @@ def _cleaned(triangles: FloatArray, index: IntArray, reading: Reading) -> tuple[
             f"Dropped {(~solid).sum():,} degenerate and {len(index) - len(kept):,} doubled faces."
         )
     return triangles[kept], index[kept]
+
+
+def _warn_of_rounding(triangles: FloatArray, reading: Reading) -> None:
+    """Binary meshes hold 32-bit numbers, which are half a metre apart at map coordinates."""
+    stored = triangles.astype(np.float32)
+    share = np.spacing(np.abs(stored).max()) / np.ptp(triangles, axis=(0, 1)).max()
+    if share > _COARSE and reading.format not in ("OBJ", "DXF", "CSV") and (stored == triangles).all():
+        reading.warnings.append(
+            f"The model is so far from the origin that the file rounds its corners to {share:.2%} of its "
+            "size. Move it to the origin, and export it again."
+        )
 
 
 def _upright_in_metres(
