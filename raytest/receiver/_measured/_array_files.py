@@ -19,7 +19,7 @@ from raytest.receiver._measured._sweep import Domain, Sweep, axis_in_si, axis_na
 Variables = dict[str, np.ndarray]
 
 _MAX_BYTES = 1 << 31
-_EXTRA = "pip install 'raytest[measurements]'"
+_EXTRA = "pip install '.[measurements]'"
 _USUAL_NAMES = {
     "frequency": ("frequencyresponse", "h", "s21", "cfr", "ctf"),
     "delay": ("cir", "h", "impulseresponse"),

@@ -13,6 +13,7 @@ import numpy as np
 from raytest._arrays import ComplexArray, FloatArray
 from raytest.channel._waveform_signals import Signals
 from raytest.receiver._extraction._extract import MIN_BINS, Extraction, Extractor
+from raytest.receiver._measured._dense import best_run, dense_template
 from raytest.receiver._measured._noise import noise_spectrum
 from raytest.receiver._measured._spectra import Spectrum
 
@@ -69,8 +70,10 @@ def calibrated(spectra: list[Spectrum], elements_m: FloatArray, *, flat: bool) -
     fit = _best_fit(problems, (_FLAT,) if flat else (_FLAT, *_SHAPED))
     if not flat and (problems := _whitened(fit)):
         fit = _best_fit(problems, (_FLAT, *_SHAPED))
-    spectrum, _, whitening, gain = fit.problem
+    spectrum, values, whitening, gain = fit.problem
     template = fit.shape * gain
+    if not flat and _energy(fit.residual) > 1e-10 * _energy(values):
+        template = dense_template(values, fit.residual, gain, fit.shape, fit.numbers)
     measured = template[template > 0] / whitening[template > 0]
     # A path's amplitude is its peak in a CIR, or its mean level in a frequency response.
     template /= measured.sum() if spectrum.is_cir else measured.mean()
@@ -230,9 +233,5 @@ def _extended(shape: FloatArray) -> FloatArray:
 
 def _band(values: ComplexArray, model: ComplexArray, level: float) -> slice:
     """The run of frequencies over which the model explains the most. An edge must earn its cost."""
-    total = np.concatenate([[0.0], np.cumsum(np.abs(values) ** 2 - np.abs(values - model) ** 2)])
-    before, after = total + _SHAPE_COST * level, total - _SHAPE_COST * level
-    before[0], after[-1] = total[0], total[-1]
-    stop = int(np.argmax(after - np.minimum.accumulate(before)))
-    start = int(np.argmin(before[: stop + 1]))
-    return slice(start, stop) if stop - start >= MIN_BINS else slice(0, len(values))
+    run = best_run(np.abs(values) ** 2 - np.abs(values - model) ** 2, _SHAPE_COST * level)
+    return run if run.stop - run.start >= MIN_BINS else slice(0, len(values))

@@ -12,9 +12,10 @@ import pandas as pd
 
 from raytest._errors import InputError, InputWarning
 from raytest._files._tables import read_table
-from raytest.receiver._extraction._extract import Extraction, extract
+from raytest.receiver._extraction._extract import Extraction
 from raytest.receiver._measured._array_files import read_array_sweeps, read_touchstone
 from raytest.receiver._measured._calibration import calibrated
+from raytest.receiver._measured._first_arrival import extract_with_first_arrival
 from raytest.receiver._measured._spectra import spectra_of
 from raytest.receiver._measured._sweep import Sweep
 from raytest.receiver._measured._table_files import read_table_sweeps
@@ -133,7 +134,7 @@ def _extract_each(
         try:
             spectra = spectra_of(sweep, reading.band_hz, reading.start_s)
             signals = calibrated(spectra, sweep.elements_m, flat=reading.flat)
-            tables.append(_mpc_table(extract(signals, reading.extraction, threads=1)))
+            tables.append(_mpc_table(extract_with_first_arrival(signals, reading.extraction)))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         empty += (

@@ -32,7 +32,7 @@ def _hdf_variables(path: Path) -> Variables:
     try:
         import h5py
     except ImportError:
-        sys.exit("files saved with -v7.3 need h5py: pip install 'raytest[measurements]'")
+        sys.exit("files saved with -v7.3 need h5py: pip install '.[measurements]'")
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)

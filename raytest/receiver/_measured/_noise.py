@@ -19,7 +19,9 @@ def noise_spectrum(residual: ComplexArray, usable: BoolArray) -> tuple[FloatArra
     colour, spikes = np.ones((2, len(usable)))
     spikes[usable] = _spikes(np.abs(residual) ** 2, width)
     residual = residual / np.sqrt(spikes[usable])
-    if _is_coloured(_power_of_all_delays(residual)):
+    # The far sidelobes of strong multipath live at the very ends of the band, and would pass for colour.
+    ends = count // 50
+    if _is_coloured(_power_of_all_delays(residual)[ends : count - ends]):
         colour[usable] = _colour(residual, width)
     return colour, spikes
 
@@ -34,7 +36,7 @@ def _colour(residual: ComplexArray, width: int) -> FloatArray:
     return np.maximum(colour / colour.mean(), _RANGE)
 
 
-def _power_over_delay(spectrum: ComplexArray) -> FloatArray:
+def power_over_delay(spectrum: ComplexArray) -> FloatArray:
     """The running mean of the CIR's power."""
     power = np.abs(np.fft.ifft(spectrum)) ** 2
     width = min(_SMOOTHING_CELLS, len(power) // 2)
@@ -45,7 +47,7 @@ def _power_over_delay(spectrum: ComplexArray) -> FloatArray:
 
 def _power_of_all_delays(spectrum: ComplexArray) -> FloatArray:
     """Gives all delays equal weight, so that the few with diffuse multipath do not speak for the noise."""
-    return np.abs(np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(_power_over_delay(spectrum)))) ** 2
+    return np.abs(np.fft.fft(np.fft.ifft(spectrum) / np.sqrt(power_over_delay(spectrum)))) ** 2
 
 
 def _spikes(power: FloatArray, width: int) -> FloatArray:
