@@ -20,7 +20,7 @@ def test_a_newcomer_starts_a_campaign_and_runs_it(tmp_path, monkeypatch, capsys)
     assert set(pd.read_csv(folder / "summary.csv").estimator) == set(results.estimator)
     assert "mine" in (folder / "report.html").read_text(encoding="utf-8")
     assert json.loads((folder / "run.json").read_text())["campaign"]["selection"]["rule"] == "earliest"
-    assert "usable" in capsys.readouterr().out
+    assert "Median error" in capsys.readouterr().out
 
 
 def test_init_overwrites_nothing(tmp_path, capsys):

@@ -21,6 +21,7 @@ from raytest.channel._statistical import PAPER_RADIO
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _PATTERN_KEYS = ("radio.observer_antenna.file", "radio.node_antenna.file")
+_FILE_KEYS = ("plan", "pairs.file", *_PATTERN_KEYS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +42,21 @@ def load_campaign(source: CampaignSource | Study, changes: Mapping[str, Any] | N
     if isinstance(source, Study):
         return source
     given, origin, folder = _read(source)
+    folders = {key: Path() if _is_changed(key, changes or {}) else folder for key in _FILE_KEYS}
     with naming(origin):
         given, passed = name_functions(with_changes(given, changes or {}))
         if isinstance(given.get("sweep"), Mapping):
             given["sweep"] = flatten(given["sweep"])
-    campaign = _validate(given, origin, folder)
+    campaign = _validate(given, origin, folders)
     with naming(origin):
         swept = sweep_points(campaign.sweep)
         given_at = [{**with_changes(given, point), "sweep": {}} for point in swept]
-    points = tuple(_validate(each, f"{origin}: sweep", folder) for each in given_at)
+    points = tuple(_validate(each, f"{origin}: sweep", folders) for each in given_at)
     with naming(origin):
         functions = find_functions(points, [folder, Path.cwd()], passed)
         for point in points:
             recipes(point, functions)
-        sites = build_sites(points, folder)
+        sites = build_sites(points, folders["plan"], folders["pairs.file"])
         for site in sites:
             check_pairs(site, points)
     return Study(campaign, points, sites, functions, origin)
@@ -89,9 +91,16 @@ def _read(source: CampaignSource) -> tuple[dict[str, Any], str, Path]:
     return {"name": path.stem, **read_toml(path)}, str(source), path.parent
 
 
-def _validate(given: dict[str, Any], origin: str, folder: Path) -> Campaign:
+def _is_changed(key: str, changes: Mapping[str, Any]) -> bool:
+    """A file named in a change lies relative to where the change was typed, not to the campaign."""
+    return not {key, f"{key}.file"}.isdisjoint(flatten(changes))
+
+
+def _validate(given: dict[str, Any], origin: str, folders: Mapping[str, Path]) -> Campaign:
     leaves = flatten(given)
-    changes = {key: str(folder / leaves[key]) for key in _PATTERN_KEYS if isinstance(leaves.get(key), str)}
+    changes = {
+        key: str(folders[key] / leaves[key]) for key in _PATTERN_KEYS if isinstance(leaves.get(key), str)
+    }
     if given.get("statistical") is not None:
         changes |= _paper_defaults(leaves)
     return validate(Campaign, with_changes(given, changes), origin)

@@ -10,7 +10,6 @@ import shapely
 from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
 from raytest._files._tables import read_table
-from raytest._shipped import shipped_files
 from raytest.campaign._placement import Placement
 from raytest.campaign._settings import MAX_PAIRS, Campaign, Observers, Pairs, Plan
 from raytest.scene._generate import generate_plan
@@ -37,7 +36,7 @@ class Site:
     pairs: int = 0
 
 
-def build_sites(points: Sequence[Campaign], folder: Path) -> tuple[Site, ...]:
+def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path) -> tuple[Site, ...]:
     campaign = points[0]
     nowhere = np.empty((0, 2, 3))
     if campaign.statistical is not None:
@@ -45,10 +44,12 @@ def build_sites(points: Sequence[Campaign], folder: Path) -> tuple[Site, ...]:
     else:
         sites = []
         for plan in campaign.plan:
-            for name, scene in _scenes(plan, campaign.seed, folder):
+            for name, scene in _scenes(plan, campaign.seed, plan_folder):
                 wanted = [plan.observers or point.observers for point in points]
                 placed = {each: _observers(scene, each) for each in dict.fromkeys(wanted)}
-                listed = _listed(scene, folder / campaign.pairs.file) if campaign.pairs.file else nowhere
+                listed = (
+                    _listed(scene, pairs_folder / campaign.pairs.file) if campaign.pairs.file else nowhere
+                )
                 name = _unused(name, [site.name for site in sites])
                 sites.append(Site(name, scene, tuple(placed[each] for each in wanted), listed))
     first = 0
@@ -94,8 +95,8 @@ def _scenes(plan: Plan, seed: int, folder: Path) -> list[tuple[str, Scene]]:
             for name, own_seed in zip(names, seeds, strict=True)
         ]
     assert plan.file is not None
-    is_name = plan.file in shipped_files("environments") or not Path(plan.file).suffix
-    source = plan.file if is_name and not (folder / plan.file).is_file() else folder / plan.file
+    path = folder / Path(plan.file).expanduser()
+    source = path if path.suffix or path.is_file() else plan.file
     try:
         scene = load_scene(source, **plan.import_options)
     except InputError as error:

@@ -85,11 +85,13 @@ def plans_chart(analysis: Analysis) -> Chart:
 
 
 def _example(analysis: Analysis, plan: str) -> tuple[PairView, str | None, int]:
-    """A pair at the middle distance with about the median number of MPCs, and its best-heard observer."""
+    """A pair with common MPCs, typical in distance and in their number, and its best-heard observer."""
     sample = analysis.scan.sample
     rows: pd.DataFrame = sample[
         (sample["plan"] == plan) & (sample["estimator"] == next(iter(analysis.curves)))
     ]
+    if (has_common := rows["mpcs"] > rows["aliens"]).any():
+        rows = rows[has_common]
     distances = np.unique(rows["nominal_distance_m"])
     rows = rows[rows["nominal_distance_m"] == distances[len(distances) * 2 // 3]].sort_values(
         ["mpcs", "aliens", "pair"]

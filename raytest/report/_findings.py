@@ -88,7 +88,7 @@ def _cause(culprit: Culprit | None) -> str:
     if culprit.stage == "geometry":
         return (
             f" Geometry breaks it first: even exact, correctly paired paths leave {percent(culprit.after)} "
-            f"{basis}."
+            f"{basis}. More observers or more paths would help, such as those through walls."
         )
     words = (
         f" {_CULPRITS[culprit.stage]} it from {percent(culprit.before)} to {percent(culprit.after)} {basis}."

@@ -112,3 +112,15 @@ def test_fuzzed_campaigns_end_in_a_study_or_a_clear_error(tmp_path):
         except InputError:
             outcomes.add("refused")
     assert outcomes == {"loaded", "refused"}
+
+
+def test_a_file_lies_relative_to_where_it_was_named(tmp_path, monkeypatch):
+    for folder, width in (("beside", 6), ("here", 9)):
+        (tmp_path / folder).mkdir()
+        outline = f"points = [[0, 0], [{width}, 0], [{width}, 6], [0, 6]]"
+        (tmp_path / folder / "room.toml").write_text(f"height = 3\n[outline]\n{outline}\n")
+    campaign = tmp_path / "beside" / "mine.toml"
+    campaign.write_text('plan = "room.toml"')
+    monkeypatch.chdir(tmp_path / "here")
+    changes = [{"seed": 1}, {"plan": "room.toml"}, {"plan": {"file": "room.toml"}}]
+    assert [load_campaign(campaign, each).sites[0].scene.size_m[0] for each in changes] == [6, 9, 9]
