@@ -68,6 +68,15 @@ def test_a_dominant_first_path_gets_no_precursor(tmp_path, snr_db):
     assert found["delay_s"].tolist() == pytest.approx([40e-9] * 30, abs=CELL_S / 2)
 
 
+@pytest.mark.parametrize(("count", "least"), [(10, 10), (16, 1)])
+def test_a_row_of_equal_paths_keeps_at_least_its_first(tmp_path, count, least):
+    rng = np.random.default_rng(0)
+    response = paths(rng, 40e-9 + 2 * CELL_S * np.arange(count), [30] * count) + noise(rng)
+    mpcs = extracted(tmp_path, response)
+    assert least <= len(mpcs) <= count
+    assert mpcs["delay_s"][0] == pytest.approx(40e-9, abs=CELL_S / 2)
+
+
 def test_noise_keeps_the_false_alarm_rate(tmp_path):
     responses = noise(np.random.default_rng(0), (300, 401))
     with pytest.warns(InputWarning, match="nothing stands out"):
