@@ -13,9 +13,10 @@ import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, overload
+from typing import Any, Protocol, TypeVar, overload
 
 import numba
+import numpy as np
 import platformdirs
 from filelock import FileLock
 from numba.core import event
@@ -27,10 +28,19 @@ _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (raytest[\w.]*) import", re.MULTILINE)
 
 
+class _Compiler(Protocol):
+    """A decorator, which can also be given further options."""
+
+    @overload
+    def __call__(self, function: Function, /) -> Function: ...
+    @overload
+    def __call__(self, **options: Any) -> "_Compiler": ...
+
+
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(**options: Any) -> _Compiler: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
     """`numba.njit` that releases the GIL, caches, and divides by zero as NumPy does."""
     if function is None:
@@ -40,6 +50,18 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if dispatcher is not function and (folder := _cache_folder(function.__module__)):
         _cache_in(folder, dispatcher)
     return dispatcher
+
+
+routine = kernel(_nrt=False)
+"""For a kernel that allocates nothing. It does without reference counts, which are atomic: they can take
+half of the time on one thread, and make two threads fight over shared arrays."""
+helper = routine(no_cpython_wrapper=True)
+"""For a routine that only kernels call. It compiles faster, and crashes if Python calls it."""
+inlined = helper(forceinline=True)
+"""For a helper in an inner loop."""
+
+as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""A literal or a narrow integer as an argument would compile its callee once more."""
 
 
 class _Announcer(event.Listener):

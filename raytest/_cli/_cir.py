@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from raytest._cli._console import notices, results
-from raytest._cli._plan_options import Height, Layers, Plan, Units, Up
-from raytest._cli._trace import _point
+from raytest._cli._plan_options import Height, Layers, Plan, Units, Up, source_point
 from raytest._errors import InputError
 
 _RADIO = "The radio"
@@ -63,7 +62,7 @@ def cir(
     from raytest.channel._pulse import occupied_bandwidth
     from raytest.scene._load import load_scene
 
-    position = _point(source)
+    position = source_point(source)
     given = {"preset": preset, "carrier_hz": frequency, "bandwidth_hz": bandwidth, "snr_db": snr}
     given = {key: value for key, value in given.items() if value is not None}
     radio = validate(Radio, {**given, "diffuse": {"enabled": diffuse}}, "options")

@@ -1,5 +1,7 @@
 """The parameters of every command that takes a PLAN."""
 
+import math
+import re
 from typing import Annotated
 
 import typer
@@ -60,3 +62,13 @@ def material_rules(flags: list[str] | None) -> dict[str, str]:
         if not material.strip():
             raise InputError(f"--material {flag!r}: write it as GLOB=MATERIAL, such as '*WALL*=brick'.")
     return rules
+
+
+def source_point(text: str) -> list[float]:
+    try:
+        values = [float(part) for part in re.split(r"\s*[,;]\s*|\s+", text.strip("()[] "))]
+    except ValueError:
+        values = []
+    if len(values) != 3 or not all(map(math.isfinite, values)):
+        raise InputError(f"--source: '{text}' is not three numbers X,Y,Z in metres, as in --source=8.5,5,1")
+    return values

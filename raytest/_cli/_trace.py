@@ -1,14 +1,23 @@
 """`raytest trace`."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from raytest._cli._console import progress_bar, results
-from raytest._cli._plan_options import Height, Layers, Level, Materials, Plan, Units, Up, material_rules
+from raytest._cli._plan_options import (
+    Height,
+    Layers,
+    Level,
+    Materials,
+    Plan,
+    Units,
+    Up,
+    material_rules,
+    source_point,
+)
 from raytest._errors import InputError
 
 
@@ -60,7 +69,7 @@ def trace(
     from raytest.scene._load import load_scene, plan_path
     from raytest.tracing._trace import Tracer
 
-    position = _point(source)
+    position = source_point(source)
     if not 1e6 <= frequency < math.inf:
         raise InputError(f"--frequency: {frequency:g} is not a radio frequency in Hz; 6.5 GHz is 6.5e9")
     for given in (receivers, plan_path(plan)):
@@ -94,16 +103,6 @@ def trace(
     if unreached:
         summary += f" No path reaches {unreached:,} of them."
     results.print(summary, soft_wrap=True)
-
-
-def _point(text: str) -> list[float]:
-    try:
-        values = [float(part) for part in re.split(r"\s*[,;]\s*|\s+", text.strip("()[] "))]
-    except ValueError:
-        values = []
-    if len(values) != 3 or not all(map(math.isfinite, values)):
-        raise InputError(f"--source: '{text}' is not three numbers X,Y,Z in metres, as in --source=8.5,5,1")
-    return values
 
 
 def _counted(count: int, noun: str) -> str:

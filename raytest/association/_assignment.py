@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER
+from raytest._jit import helper
 
 
 class Assignment(NamedTuple):
@@ -36,7 +35,7 @@ def assignment_space(size: int) -> Assignment:
     )
 
 
-@kernel(**INNER)
+@helper
 def assign(work: Assignment, rows: int, columns: int) -> None:
     """Fill `column_of_row` with the cheapest assignment for finite `cost[:rows, :columns]`, rows <= columns.
 
@@ -60,7 +59,7 @@ def assign(work: Assignment, rows: int, columns: int) -> None:
             _augment(work, row, columns)
 
 
-@kernel(**INNER)
+@helper
 def _augment(work: Assignment, start: int, columns: int) -> None:
     """Give row `start` a column, moving other rows along the cheapest chain that ends at a free one."""
     for column in range(columns):

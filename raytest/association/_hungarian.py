@@ -8,9 +8,9 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import helper, inlined, routine
 from raytest.association._assignment import Assignment, assign, assignment_space
-from raytest.association._nodes import INNER, SYNC, Clock, Node, clock_code, nodes_of
+from raytest.association._nodes import SYNC, Clock, Node, clock_code, nodes_of
 from raytest.association._pairing import Pairing, pairing_from_partners
 from raytest.receiver._mpcs import MpcPairs
 
@@ -70,7 +70,7 @@ def associate_hungarian(
     return pairing_from_partners(node_a.offsets, partner)
 
 
-@kernel(_nrt=False)
+@routine
 def _associate(a: Node, b: Node, rule: _Rule, work: Assignment, partner: IntArray) -> None:
     for first in range(0, len(a.offsets) - 1, rule.observers):
         spread = rule.delay_spread_s or delay_spread(a, b, first, first + rule.observers)
@@ -90,7 +90,7 @@ def _associate(a: Node, b: Node, rule: _Rule, work: Assignment, partner: IntArra
                     )
 
 
-@kernel(**INNER)
+@helper
 def _fill_costs(one: Node, other: Node, link: int, rule: _Rule, weight: float, cost: FloatArray) -> float:
     """Write J, and return the cost given to barred pairs: more than any set of allowed ones."""
     first_row, first_column = one.offsets[link], other.offsets[link]
@@ -115,13 +115,13 @@ def _fill_costs(one: Node, other: Node, link: int, rule: _Rule, weight: float, c
     return barred
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _squared_distance(u: FloatArray, i: int, v: FloatArray, j: int) -> float:
     x, y, z = u[i, 0] - v[j, 0], u[i, 1] - v[j, 1], u[i, 2] - v[j, 2]
     return x * x + y * y + z * z
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def mean_delay(node: Node, link: int) -> float:
     total = 0.0
     for row in range(node.offsets[link], node.offsets[link + 1]):
@@ -129,7 +129,7 @@ def mean_delay(node: Node, link: int) -> float:
     return total / (node.offsets[link + 1] - node.offsets[link])
 
 
-@kernel(**INNER)
+@helper
 def delay_spread(a: Node, b: Node, first_link: int, end_link: int) -> float:
     """RMS of the delays of these links, each about its own mean."""
     squares, count = 0.0, 0

@@ -1,6 +1,6 @@
 """MPCs in the one form that every association and estimator kernel takes, and checks of their arguments."""
 
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,9 +13,6 @@ Clock = Literal["async", "sync", "per-observer"]
 """One unknown offset between A and B; every offset already removed; or one unknown offset per observer."""
 
 ASYNC, SYNC, PER_OBSERVER = range(3)
-
-INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-"""Options of a kernel that allocates nothing and that only kernels call. They halve its time to compile."""
 
 
 class Node(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from raytest._arrays import IntArray
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.association._pairing import Pairing, pairing_from_partners
 from raytest.receiver._mpcs import MpcPairs
 
@@ -32,7 +32,7 @@ def associate_oracle(
     return pairing_from_partners(offsets_a, partner)
 
 
-@kernel(_nrt=False)
+@routine
 def _match(
     offsets_a: IntArray,
     offsets_b: IntArray,

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, group_of_rows
-from raytest._jit import kernel
+from raytest._jit import helper, inlined, routine
 from raytest.association._hungarian import associate_hungarian, delay_spread, mean_delay
-from raytest.association._nodes import INNER, SYNC, Clock, Node, clock_code, matches_of, nodes_of
+from raytest.association._nodes import SYNC, Clock, Node, clock_code, matches_of, nodes_of
 from raytest.association._pairing import Pairing
 from raytest.receiver._mpcs import MpcPairs
 
@@ -64,7 +64,7 @@ def _best_rotations(mpcs: MpcPairs, pairing: Pairing) -> FloatArray:
     return np.where(strength[:, 1, None, None] > 1e-3 * strength[:, :1, None], left @ right, np.nan)
 
 
-@kernel(_nrt=False)
+@routine
 def _search(
     a: Node,
     b: Node,
@@ -93,7 +93,7 @@ def _search(
                         rotation[pair, entry // 3, entry % 3] = trial[entry // 3, entry % 3]
 
 
-@kernel(**INNER)
+@helper
 def _nearest_in_delay(a: Node, b: Node, first: int, end: int, synchronous: bool, candidates: IntArray) -> int:
     """List, for each MPC of A, the few of B that come closest to it in delay."""
     count = 0
@@ -110,7 +110,7 @@ def _nearest_in_delay(a: Node, b: Node, first: int, end: int, synchronous: bool,
     return count
 
 
-@kernel(**INNER)
+@helper
 def _rotation(a_one: Vector, a_other: Vector, b_one: Vector, b_other: Vector, rotation: FloatArray) -> bool:
     """The rotation that best takes two directions of B to two of A, if their angles are clear and alike."""
     cosine_a, cosine_b = _dot(a_one, a_other), _dot(b_one, b_other)
@@ -123,7 +123,7 @@ def _rotation(a_one: Vector, a_other: Vector, b_one: Vector, b_other: Vector, ro
     return True
 
 
-@kernel(**INNER)
+@helper
 def _frame(u: Vector, v: Vector, cosine: float) -> tuple[Vector, Vector, Vector]:
     """Unit vectors along the sum of two unit vectors, along their difference, and normal to both."""
     p, q = 1.0 / math.sqrt(2.0 + 2.0 * cosine), 1.0 / math.sqrt(2.0 - 2.0 * cosine)
@@ -132,7 +132,7 @@ def _frame(u: Vector, v: Vector, cosine: float) -> tuple[Vector, Vector, Vector]
     return s, t, (s[1] * t[2] - s[2] * t[1], s[2] * t[0] - s[0] * t[2], s[0] * t[1] - s[1] * t[0])
 
 
-@kernel(**INNER)
+@helper
 def _support(
     a: Node, b: Node, first: int, end: int, synchronous: bool, weight: float, r: FloatArray
 ) -> float:
@@ -157,11 +157,11 @@ def _support(
     return total
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _row(node: Node, row: int) -> Vector:
     return node.direction[row, 0], node.direction[row, 1], node.direction[row, 2]
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _dot(u: Vector, v: Vector) -> float:
     return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]

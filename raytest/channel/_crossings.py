@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.scene._scene import Scene
 from raytest.tracing._paths import Interactions
 
@@ -106,7 +106,7 @@ def _grow_tree(
     link[0] = len(links)
 
 
-@kernel(_nrt=False)
+@routine
 def _cross(
     mesh: _Mesh, starts: FloatArray, ends: FloatArray, distances: FloatArray, found: Crossings
 ) -> None:
@@ -128,7 +128,7 @@ def _cross(
             found.clear[segment] &= not mesh.absorbs[triangles[i]]
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _meets_box(box: FloatArray, start: FloatArray, end: FloatArray) -> bool:
     enters, leaves = 0.0, 1.0
     for axis in range(3):
@@ -139,7 +139,7 @@ def _meets_box(box: FloatArray, start: FloatArray, end: FloatArray) -> bool:
     return enters <= leaves
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _distance_to(planes: FloatArray, start: FloatArray, end: FloatArray) -> float:
     """From the start to where the segment crosses the triangle, or 0 if it does not."""
     before, after = _height(planes[0], start), _height(planes[0], end)
@@ -154,12 +154,12 @@ def _distance_to(planes: FloatArray, start: FloatArray, end: FloatArray) -> floa
     return share * ((end[0] - start[0]) ** 2 + (end[1] - start[1]) ** 2 + (end[2] - start[2]) ** 2) ** 0.5
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _height(plane: FloatArray, point: FloatArray) -> float:
     return plane[0] * point[0] + plane[1] * point[1] + plane[2] * point[2] + plane[3]
 
 
-@kernel(_nrt=False)
+@routine
 def _insert(
     triangle: int,
     distance_m: float,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import kernel, routine
 from raytest._threads import map_ranges
 from raytest.channel._antennas import ALONG_AXIS, Antenna, antenna_field, antenna_frame
 from raytest.channel._slabs import BATCH, BUFFER_SIZE, COSINE, TE, TM, Slabs, solve_slab
@@ -99,7 +99,7 @@ def transfer(
     return departure, result
 
 
-@kernel(_nrt=False)
+@routine
 def _walk(
     route: _Route,
     arrival: FloatArray,
@@ -134,7 +134,7 @@ def _walk(
         departure[path, 0], departure[path, 1], departure[path, 2] = ray
 
 
-@kernel(_nrt=False)
+@routine
 def _group(kind: IntArray, offsets: IntArray, rows: IntArray) -> None:
     """A counting sort: from zeroed `offsets`, kind `k` comes to own `rows[offsets[k]:offsets[k + 1]]`."""
     for hit in range(len(kind)):
@@ -146,7 +146,7 @@ def _group(kind: IntArray, offsets: IntArray, rows: IntArray) -> None:
         offsets[np.uint64(kind[hit])], rows[np.uint64(slot)] = slot, hit
 
 
-@kernel(_nrt=False)
+@routine
 def _solve(
     slabs: Slabs,
     frequency: int,
@@ -169,7 +169,7 @@ def _solve(
                 jones[hit, 2], jones[hit, 3] = buffer[TM + i], buffer[TM + BATCH + i]
 
 
-@kernel(_nrt=False)
+@routine
 def _multiply(
     offsets: IntArray,
     hits: _Hits,
@@ -219,7 +219,7 @@ def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel(_nrt=False, inline="always")
+@routine(inline="always")
 def _row(vectors: FloatArray, row: int) -> Vector:
     at = np.uint64(row)
     return vectors[at, 0], vectors[at, 1], vectors[at, 2]

@@ -8,7 +8,7 @@ import numpy as np
 from raytest._arrays import ComplexArray, FloatArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.channel._channels import Channels
 from raytest.channel._fields import transfer
 from raytest.channel._power import one_metre_energy
@@ -84,7 +84,7 @@ def above_floor(channels: Channels, radio: Radio) -> Channels:
     return channels.keep(channels.gain.real**2 + channels.gain.imag**2 >= floor)
 
 
-@kernel(_nrt=False)
+@routine
 def _spread(gains: ComplexArray, length_m: FloatArray, at_one_metre: FloatArray) -> None:
     for path in range(len(gains)):
         for frequency in range(len(at_one_metre)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import kernel, routine
 from raytest.channel._clutter import Clutter
 from raytest.tracing._paths import Interactions
 
@@ -102,12 +102,12 @@ def _between_heights(
     return start[0] + enters * dx, start[1] + enters * dy, share * dx, share * dy, share > 0
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _inside(point: Point, x: float, y: float, bodies: _Bodies) -> bool:
     within = (point[0] - x) ** 2 + (point[1] - y) ** 2 < bodies.radius_m**2
     return within and bodies.floor_m <= point[2] <= bodies.top_m
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _point(points: FloatArray, row: int) -> Point:
     return points[row, 0], points[row, 1], points[row, 2]

@@ -17,7 +17,7 @@ import numpy as np
 from raytest._arrays import ComplexArray, FloatArray, IntArray, offsets_from_counts
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import kernel, routine
 from raytest.channel._phasor import decay, phasor
 from raytest.scene._materials import Material, Medium
 
@@ -73,7 +73,7 @@ def check_frequencies(material: Material, frequency_hz: FloatArray, scene_name: 
             )
 
 
-@kernel(_nrt=False)
+@routine
 def solve_slab(
     slabs: Slabs, frequency: int, slab: int, through: bool, count: int, buffer: FloatArray
 ) -> None:
@@ -96,7 +96,7 @@ def solve_slab(
         _store(buffer, TM + i, _coefficient(cosine, tm_field, tm_flux, damping, through))
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _cross_layer(eta: complex, wavelengths: float, count: int, buffer: FloatArray) -> None:
     """Applies [[cos q, j sin q / Y], [jY sin q, cos q]], with Y = s for TE and s/η for TM.
 
@@ -147,11 +147,11 @@ def _scaled(z: complex, factor: float) -> complex:
     return complex(z.real * factor, z.imag * factor)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _load(buffer: FloatArray, at: int) -> complex:
     return complex(buffer[np.uint64(at)], buffer[np.uint64(at + BATCH)])
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _store(buffer: FloatArray, at: int, value: complex) -> None:
     buffer[np.uint64(at)], buffer[np.uint64(at + BATCH)] = value.real, value.imag

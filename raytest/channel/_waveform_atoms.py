@@ -4,21 +4,17 @@ A spectrum is a (2, N) array of real and imaginary parts, since split parts vect
 not. Frequencies count in bins and delays in windows, so that their product is a phase in turns.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._constants import SPEED_OF_LIGHT
-from raytest._jit import kernel
+from raytest._jit import helper, inlined
 from raytest.channel._phasor import phasor
 
-INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-"""Options for a kernel that allocates nothing, and that only other kernels may call."""
-SUMS: dict[str, Any] = {**INNER, "fastmath": {"reassoc", "contract", "nsz"}}
+summing = helper(fastmath={"reassoc", "contract", "nsz"})
 """The same for loops over bins, whose sums may be reordered so that they vectorise."""
-any_int: Any = np.int64
-"""Hides a constant's value, for which numba would compile the kernel that it is passed to once more."""
 _SEEDS = 32
 
 
@@ -52,13 +48,13 @@ def band_of(template: FloatArray, frequency_hz: FloatArray, elements_m: FloatArr
     )
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def lag_at(band: Band, element: int, x: float, y: float, z: float) -> float:
     """How much later than the array's centre an antenna meets a wave that travels along (x, y, z)."""
     return band.elements[element, 0] * x + band.elements[element, 1] * y + band.elements[element, 2] * z
 
 
-@kernel(**SUMS)
+@summing
 def fill_atom(atom: FloatArray, band: Band, delay: float, lag: float) -> None:
     """atom = weight · e^(−j2π(frequency·(delay + lag) + centroid·lag)), by doubling a few exact phasors."""
     real, imag = atom[0], atom[1]
@@ -82,7 +78,7 @@ def fill_atom(atom: FloatArray, band: Band, delay: float, lag: float) -> None:
         imag[k] *= weight[k]
 
 
-@kernel(**SUMS)
+@summing
 def add_scaled(target: FloatArray, factor: complex, atom: FloatArray) -> None:
     for k in range(target.shape[1]):
         x, y = atom[0, k], atom[1, k]
@@ -90,7 +86,7 @@ def add_scaled(target: FloatArray, factor: complex, atom: FloatArray) -> None:
         target[1, k] += factor.real * y + factor.imag * x
 
 
-@kernel(**SUMS)
+@summing
 def moments(atom: FloatArray, other: FloatArray, frequency: FloatArray) -> tuple[complex, complex, complex]:
     """Σ fⁿ · conj(atom) · other, for n = 0, 1, 2."""
     real0 = imag0 = real1 = imag1 = real2 = imag2 = 0.0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from raytest._arrays import ComplexArray, FloatArray, IntArray, KeyArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import helper, kernel
 from raytest._random import bits_at, child_key, derive, normal_pair_at, seed_keys, uniform_at
 from raytest._threads import map_ranges
 from raytest.channel._array import Recording, element_positions, sphere_points
@@ -19,7 +19,7 @@ from raytest.channel._phasor import phasor
 from raytest.channel._power import diffuse_energy, diffuse_onset, diffuse_profile, noise_density
 from raytest.channel._pulse import occupied_bandwidth, pulse_spectrum
 from raytest.channel._radio import Radio
-from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, band_of, fill_atom, lag_at
+from raytest.channel._waveform_atoms import Band, add_scaled, band_of, fill_atom, lag_at, summing
 from raytest.channel._waveform_signals import Signals
 from raytest.channel._waveforms import band_interpolation
 
@@ -189,7 +189,7 @@ def _sum_paths(
                 spectrum[link, element, k] += complex(total[element, 0, k], total[element, 1, k])
 
 
-@kernel(**SUMS)
+@summing
 def _interpolate(varying: FloatArray, gain: ComplexArray, interpolation: FloatArray) -> None:
     varying.fill(0.0)
     for point in range(len(gain)):
@@ -199,7 +199,7 @@ def _interpolate(varying: FloatArray, gain: ComplexArray, interpolation: FloatAr
             varying[1, k] += value.imag * interpolation[point, k]
 
 
-@kernel(**SUMS)
+@summing
 def _multiply(atom: FloatArray, other: FloatArray) -> None:
     for k in range(atom.shape[1]):
         x, y = atom[0, k], atom[1, k]
@@ -232,7 +232,7 @@ def _fill_taps(
                 taps[link, element, tap] = scale * total
 
 
-@kernel(**INNER)
+@helper
 def _fill_steering(steering: ComplexArray, key: np.uint64, places: FloatArray, waves: FloatArray) -> None:
     """The phase of each wave at each place, for several uniformly random rotations of the waves."""
     for turn in range(len(steering)):

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER
+from raytest._jit import helper, routine
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._output import Output
 from raytest.estimators._permanent import Permanent, permanent, permanent_space
@@ -39,7 +38,7 @@ def candidate_space(blocks: Blocks, groups: int, size: int) -> Candidates:
     return Candidates(edges, np.empty((_DEPTH, 3)), np.empty(groups), permanent_space(size))
 
 
-@kernel(_nrt=False)
+@routine
 def maximise_count(
     blocks: Blocks, chosen: IntArray, synchronous: bool, space: Candidates, out: Output
 ) -> None:
@@ -80,7 +79,7 @@ def maximise_count(
                 depth += 1
 
 
-@kernel(**INNER)
+@helper
 def _best_window(
     blocks: Blocks, group: int, width: float, synchronous: bool, space: Candidates, slot: int
 ) -> tuple[float, float, float]:
@@ -110,7 +109,7 @@ def _best_window(
     return best, below, above
 
 
-@kernel(**INNER)
+@helper
 def _log_count(blocks: Blocks, group: int, low: float, high: float, work: Permanent) -> float:
     total = 0.0
     for block in range(blocks.groups[group], blocks.groups[group + 1]):

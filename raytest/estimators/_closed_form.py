@@ -3,8 +3,8 @@
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER, SYNC, Clock, Matches, clock_code, matches_of, nodes_of
+from raytest._jit import helper, routine
+from raytest.association._nodes import SYNC, Clock, Matches, clock_code, matches_of, nodes_of
 from raytest.association._pairing import Pairing
 from raytest.estimators._estimates import Estimates
 from raytest.estimators._output import TOO_FEW_MPCS, Output, blank_output, estimates_of
@@ -34,7 +34,7 @@ def distance_from_range(mpcs: MpcPairs, pairing: Pairing, clock: Clock, *, unbia
     return estimates_of(output, mpcs, code)
 
 
-@kernel(_nrt=False)
+@routine
 def _ranges(
     delay_a: FloatArray,
     delay_b: FloatArray,
@@ -73,7 +73,7 @@ def _ranges(
         out.distance_m[pair] = speed * abs(widest)
 
 
-@kernel(**INNER)
+@helper
 def _expected_widest_range(starts: IntArray, first: int, end: int, terms: FloatArray) -> float:
     """The mean of the widest range among groups of K_o uniform draws on (0, 1); (K − 1)/(K + 1) for one.
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from raytest._arrays import FloatArray
-from raytest._jit import kernel
+from raytest._jit import helper, inlined, routine
 from raytest.association._nodes import (
-    INNER,
     PER_OBSERVER,
     SYNC,
     Clock,
@@ -64,7 +63,7 @@ def position_tau(
     return estimates_of(out, mpcs, problem.clock, position=True)
 
 
-@kernel(_nrt=False)
+@routine
 def _fit(
     a: Node, b: Node, matches: Matches, problem: Problem, system: System, lead_s: FloatArray, out: Output
 ) -> None:
@@ -109,7 +108,7 @@ def _fit(
             write_covariance(system, out, pair)
 
 
-@kernel(**INNER)
+@helper
 def _spread_of_errors(
     a: Node, b: Node, matches: Matches, problem: Problem, system: System, freedom: int, out: Output, pair: int
 ) -> None:
@@ -135,7 +134,7 @@ def _spread_of_errors(
             _add_error(system, row, inflation, x, y, residual(system, row + 2, out, pair))
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _add_error(system: System, row: int, variance: float, x: float, y: float, z: float) -> None:
     """Add an error along (x, y, z) in the three equations of one MPC."""
     rows = system.equations

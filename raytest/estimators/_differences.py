@@ -4,8 +4,8 @@ import numpy as np
 
 from raytest._arrays import FloatArray
 from raytest._errors import InputError
-from raytest._jit import kernel
-from raytest.association._nodes import INNER, Clock, Matches, Node, clock_code, matches_of, nodes_of
+from raytest._jit import helper, inlined, routine
+from raytest.association._nodes import Clock, Matches, Node, clock_code, matches_of, nodes_of
 from raytest.association._pairing import Pairing
 from raytest.association._procrustes import align_frames
 from raytest.estimators._estimates import Estimates
@@ -135,7 +135,7 @@ def _weights(a: Node, b: Node, matches: Matches, problem: Problem) -> FloatArray
     return np.maximum(1e4 * np.repeat(least, np.diff(starts)) / std, 1.0)
 
 
-@kernel(_nrt=False)
+@routine
 def _fit(
     a: Node,
     b: Node,
@@ -175,7 +175,7 @@ def _fit(
             write_covariance(system, out, pair)
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _slope(a: Node, i: int, b: Node, j: int, plane_wave: bool) -> tuple[float, float, float, float]:
     """s, and its wobble: the variance that direction errors give it along each axis, or −1 if s is void."""
     x, y, z = a.direction[i, 0], a.direction[i, 1], a.direction[i, 2]
@@ -196,7 +196,7 @@ def _slope(a: Node, i: int, b: Node, j: int, plane_wave: bool) -> tuple[float, f
     )
 
 
-@kernel(**INNER)
+@helper
 def _spread_of_errors(
     a: Node,
     b: Node,

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from raytest._arrays import FloatArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER
+from raytest._jit import helper, inlined
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._permanent import JET, Permanent, permanent
 
@@ -22,7 +21,7 @@ _SATURATED = 8.5
 _FAR = 20.0
 
 
-@kernel(**INNER)
+@helper
 def log_likelihood(
     blocks: Blocks,
     group: int,
@@ -65,7 +64,7 @@ def log_likelihood(
     return jets[slot, 0]
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _row_exponent(blocks: Blocks, first: int, columns: int, low: float, high: float) -> float:
     """The exponent to take out of a row whose every entry lies far outside (low, high); otherwise 0."""
     nearest = np.inf
@@ -78,7 +77,7 @@ def _row_exponent(blocks: Blocks, first: int, columns: int, low: float, high: fl
     return -0.5 * nearest * nearest
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _write_density(
     x: float, std: float, d: float, shift: float, entry: FloatArray, row: int, column: int
 ) -> None:
@@ -122,7 +121,7 @@ def _write_density(
     entry[row, column, 5] = scale * scale * scale * f_zz
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _tail(z: float, density: float, shift: float) -> float:
     """Q(z)·e^(−shift), given φ(z)·e^(−shift). Far out, by the asymptotic series of Mills' ratio."""
     if z > _FAR:
@@ -132,7 +131,7 @@ def _tail(z: float, density: float, shift: float) -> float:
     return tail if shift == 0.0 else tail * math.exp(-shift)
 
 
-@kernel(**INNER)
+@helper
 def log_likelihood_bound(
     blocks: Blocks,
     group: int,
@@ -177,7 +176,7 @@ def log_likelihood_bound(
     return total + math.log(product), grain
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _density_bound(x: float, std: float, radius: float, uniform: float, shift: float) -> float:
     """f is at most the mass in the widest window over the narrowest width, and the Gaussian's peak in it."""
     if uniform * std < 0.2 and x - radius < -4.0 * std:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER
+from raytest._jit import helper, inlined, kernel, routine
 from raytest.estimators._blocks import Blocks
 from raytest.estimators._gaussian import log_likelihood, log_likelihood_bound
 from raytest.estimators._output import NOT_CONVERGED, OK, Output
@@ -74,7 +73,7 @@ def search_space(groups: int, size: int) -> Search:
     )
 
 
-@kernel(_nrt=False)
+@routine
 def maximise_gaussian(
     blocks: Blocks, chosen: np.ndarray, synchronous: bool, search: Search, out: Output
 ) -> None:
@@ -102,7 +101,7 @@ def maximise_gaussian(
             out.offset_m[index, g] = offset if blocks.groups[group + 1] > blocks.groups[group] else np.nan
 
 
-@kernel(**INNER)
+@helper
 def _survey(blocks: Blocks, first_group: int, groups: int, synchronous: bool, search: Search) -> _Pair:
     """Set each group's first cell, and the first guess: the noise-free MLE for the order of delay."""
     count, log_associations, log_peak, widest, finest = 0, 0.0, 0.0, 0.0, np.inf
@@ -239,7 +238,7 @@ def _refine(
     return _prune(search, first, top)
 
 
-@kernel(**INNER)
+@helper
 def _slack(search: Search, first: int, top: int) -> float:
     """By how much these cells' _BOUND could beat the best value. Sets each group's ceiling."""
     cells, ceilings = search.cells, search.ceilings
@@ -254,7 +253,7 @@ def _slack(search: Search, first: int, top: int) -> float:
     return slack
 
 
-@kernel(**INNER)
+@helper
 def _prune(search: Search, first: int, top: int) -> int:
     cells, slack, kept = search.cells, _slack(search, first, top), first
     for cell in range(first, top):
@@ -320,7 +319,7 @@ def _foresee(
             cells[cell, _BOUND] = -np.inf
 
 
-@kernel(**INNER)
+@helper
 def _climb(blocks: Blocks, pair: _Pair, search: Search, radius: float, known: float, reach: float) -> None:
     """Newton's method in a trust region, from _HERE. It gives up within `known` of the best point."""
     points, jets, groups = search.points, search.jets, pair.groups
@@ -353,7 +352,7 @@ def _climb(blocks: Blocks, pair: _Pair, search: Search, radius: float, known: fl
         _copy_row(points, np.int64(_HERE), np.int64(_BEST))
 
 
-@kernel(**INNER)
+@helper
 def _propose(pair: _Pair, search: Search, radius: float) -> tuple[float, float]:
     """Set _TRIAL one step uphill of _HERE. Returns the gain to first order, and the step's length.
 
@@ -379,13 +378,13 @@ def _propose(pair: _Pair, search: Search, radius: float) -> tuple[float, float]:
     return gain, length
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _stiffness(jets: FloatArray, g: int, radius: float, synchronous: bool) -> float:
     least = (abs(jets[g, 2]) + _TIE / radius) / radius
     return np.inf if synchronous else -jets[g, 5] if -jets[g, 5] > least else least
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _copy_row(array: FloatArray, source: int | np.int64, target: int | np.int64) -> None:
     for column in range(array.shape[1]):
         array[target, column] = array[source, column]

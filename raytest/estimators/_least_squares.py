@@ -7,8 +7,8 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
-from raytest._jit import kernel
-from raytest.association._nodes import INNER, PER_OBSERVER, SYNC, Matches
+from raytest._jit import helper, inlined
+from raytest.association._nodes import PER_OBSERVER, SYNC, Matches
 from raytest.estimators._output import ILL_CONDITIONED, OK, TOO_FEW_MPCS, Output
 from raytest.receiver._mpcs import MpcPairs
 
@@ -74,7 +74,7 @@ def system_space(matches: Matches, observers: int, equations_per_mpc: int) -> Sy
     )
 
 
-@kernel(**INNER)
+@helper
 def solve(
     system: System, problem: Problem, pair: int, link_offsets: np.bool_, blur: float, out: Output
 ) -> tuple[int, int]:
@@ -112,7 +112,7 @@ def solve(
     return OK, freedom
 
 
-@kernel(**INNER)
+@helper
 def _project_out(system: System, start: int, stop: int, column: int | np.int64, slot: int) -> int:
     """Remove one unknown from these equations, keeping its regression in `slot`. Returns 0 if it has none."""
     rows = system.equations
@@ -142,7 +142,7 @@ def _project_out(system: System, start: int, stop: int, column: int | np.int64, 
     return 1
 
 
-@kernel(**INNER)
+@helper
 def _solve_normal_equations(
     system: System, count: int, planar: bool, blur: float, max_dilution: float, out: Output, pair: int
 ) -> bool:
@@ -174,7 +174,7 @@ def _solve_normal_equations(
     return inverse[0, 0] + inverse[1, 1] + w <= max_dilution * max_dilution
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def residual(system: System, row: int, out: Output, pair: int) -> float:
     rows, d = system.equations, out.displacement_m
     return (
@@ -182,7 +182,7 @@ def residual(system: System, row: int, out: Output, pair: int) -> float:
     )
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def add_spread(spread: FloatArray, variance: float, x: float, y: float, z: float) -> None:
     """Add an error of this variance that moves the right-hand side along (x, y, z), to the upper half."""
     spread[0, 0] += variance * x * x
@@ -193,7 +193,7 @@ def add_spread(spread: FloatArray, variance: float, x: float, y: float, z: float
     spread[2, 2] += variance * z * z
 
 
-@kernel(**INNER)
+@helper
 def write_covariance(system: System, out: Output, pair: int) -> None:
     """N⁻¹ · spread · N⁻¹. The spread is cleared for the next pair."""
     inverse, spread = system.inverse, system.spread
@@ -209,7 +209,7 @@ def write_covariance(system: System, out: Output, pair: int) -> None:
         spread[i, 0] = spread[i, 1] = spread[i, 2] = 0.0
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def variance_at(std: FloatArray, row: int) -> float:
     """The square of a standard deviation, or 0 where none is stated."""
     return std[row] * std[row] if len(std) > 0 and std[row] > 0.0 else 0.0

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
-from raytest.association._nodes import INNER
+from raytest._jit import helper, inlined
 
 JET = 6
 """A value with its derivatives in d and ε: f, f_d, f_ε, f_dd, f_dε, f_εε."""
@@ -43,7 +42,7 @@ def permanent_space(size: int) -> Permanent:
     )
 
 
-@kernel(**INNER)
+@helper
 def permanent(work: Permanent, rows: int, columns: int, derivatives: np.bool_) -> float:
     """The sum, over all ways to give each row its own column, of the product of the entries.
 
@@ -91,13 +90,13 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: np.bool_) -
     return work.result[0]
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _at(index: int) -> np.uint64:
     """An unsigned index needs no test for counting from the end."""
     return np.uint64(index)
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _add_product(sums: FloatArray, to: int, of: int, entry: FloatArray, row: int, column: int) -> None:
     """The product rule, to second order."""
     f, f_d, f_e = sums[of, 0], sums[of, 1], sums[of, 2]

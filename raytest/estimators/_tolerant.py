@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, group_of_rows
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.association._nodes import Node, clock_code, nodes_of
 from raytest.estimators._estimates import Clock, Estimates, Status
 from raytest.estimators._robust._geometry import Record, Records, record_type
@@ -118,7 +118,7 @@ def _in_metres(node: Node, origin_s: FloatArray, removed_s: FloatArray, speed_m_
     return _Delays(node.offsets, mpcs)
 
 
-@kernel(_nrt=False)
+@routine
 def _estimate_pairs(
     a: _Delays,
     b: _Delays,
@@ -156,12 +156,12 @@ def _estimate_pairs(
             offset[pair, group] = room.centre[min(int(median + 1.5), levels), group]
 
 
-@kernel(_nrt=False)
+@routine
 def _rows(node: _Delays, link: int) -> slice:
     return slice(node.offsets[link], node.offsets[link + 1])
 
 
-@kernel(_nrt=False)
+@routine
 def _top_distance(a: _Delays, b: _Delays, first_link: int, observers: int) -> float:
     """A distance whose window holds every delay difference, with room to spare."""
     widest = 0.5
@@ -172,7 +172,7 @@ def _top_distance(a: _Delays, b: _Delays, first_link: int, observers: int) -> fl
     return min(1.5 * widest, _MOST_M)
 
 
-@kernel(_nrt=False)
+@routine
 def _add_link(
     x: Records, y: Records, distance: float, centre: float, room: _Room, likelihood: FloatArray
 ) -> None:
@@ -206,7 +206,7 @@ def _add_link(
             likelihood[kind, cell] += alone
 
 
-@kernel(_nrt=False)
+@routine
 def _reset(tally: Record, sums: float) -> None:
     for cell in range(_CELLS):
         tally.fitted[cell] = 0.0
@@ -214,7 +214,7 @@ def _reset(tally: Record, sums: float) -> None:
             tally.sums[kind, cell] = sums
 
 
-@kernel(_nrt=False, fastmath=True)
+@routine(fastmath=True)
 def _pair(
     before: Record, gained: Record, gap: float, cell_m: float, distance: float, blur: float, odds: float
 ) -> None:
@@ -236,7 +236,7 @@ def _pair(
             gained.sums[kind, cell] = so_far + earlier * odds * _ODDS[kind] * fit * ways
 
 
-@kernel(_nrt=False)
+@routine
 def _carry(tallies: Records, last: int, likelihood: FloatArray) -> None:
     """Move the sums' size into the logarithms, before they can overflow."""
     for kind in range(_KINDS):
@@ -247,7 +247,7 @@ def _carry(tallies: Records, last: int, likelihood: FloatArray) -> None:
                 tallies[j].sums[kind, cell] *= 1.0 / total
 
 
-@kernel(_nrt=False)
+@routine
 def _marginal(room: _Room, level: int, spacing: float) -> float:
     """The log-likelihood summed over offsets and partner probabilities. Sets the next level's centres."""
     total = best = -math.inf
@@ -264,7 +264,7 @@ def _marginal(room: _Room, level: int, spacing: float) -> float:
     return total
 
 
-@kernel(_nrt=False)
+@routine
 def _sum_cells(likelihood: FloatArray, spacing: float) -> tuple[float, float]:
     """The log of the integral over a group's trial offsets, and their mean from the centre."""
     peak = -math.inf
@@ -280,7 +280,7 @@ def _sum_cells(likelihood: FloatArray, spacing: float) -> tuple[float, float]:
     return peak + math.log(total * spacing), moment / total * spacing
 
 
-@kernel(_nrt=False)
+@routine
 def _median_level(posterior: FloatArray, peak: float) -> float:
     half = 0.0
     for level in range(len(posterior)):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import kernel, routine
 from raytest.channel._band import pulse_gain
 from raytest.channel._channels import Channels
 from raytest.channel._phasor import phasor
@@ -126,7 +126,7 @@ class Detector:
         return found._replace(**{name: getattr(found, name)[:count] for name in found._fields[1:-1]})
 
 
-@kernel(_nrt=False)
+@routine
 def _detect(
     paths: _Paths,
     first_link: int,
@@ -183,7 +183,7 @@ def _interference(receiver: _Receiver, diffuse: float, excess_s: float) -> float
     return receiver.noise_density + diffuse * onset * math.exp(-excess_s / receiver.decay_s)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _find_leaders(link: _Link, count: int, window_s: float) -> None:
     """In order of power, each path that is still free leads all free paths within `window_s`.
 
@@ -206,7 +206,7 @@ def _find_leaders(link: _Link, count: int, window_s: float) -> None:
                     link.leader[other] = leader
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _gather(link: _Link, first: int, count: int, bandwidth_hz: float, cluster: _Cluster) -> tuple[int, float]:
     """Takes the cluster that begins at `first`. Returns its size and its power if all were in phase."""
     leader = link.leader[first]
@@ -223,7 +223,7 @@ def _gather(link: _Link, first: int, count: int, bandwidth_hz: float, cluster: _
     return size, in_phase * in_phase
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _combine(
     paths: _Paths,
     receiver: _Receiver,
@@ -255,7 +255,7 @@ def _combine(
     found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _power(paths.gain[row]) else _RESOLVED
 
 
-@kernel(_nrt=False)
+@routine
 def _peak(pulse: FloatArray, cluster: _Cluster, size: int) -> tuple[float, complex]:
     """Climbs from the strongest path to the nearest peak, and refines it by a parabola."""
     step = 1 / _STEPS
@@ -273,7 +273,7 @@ def _peak(pulse: FloatArray, cluster: _Cluster, size: int) -> tuple[float, compl
     return lag, _pulse_sum(pulse, cluster, size, lag)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _pulse_sum(pulse: FloatArray, cluster: _Cluster, size: int, lag: float) -> complex:
     real = imag = 0.0
     for member in range(size):

@@ -8,7 +8,7 @@ import numpy as np
 from raytest._arrays import BoolArray, FloatArray, IntArray
 from raytest._constants import SPEED_OF_LIGHT
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.receiver._mpcs import Mpcs
 
 # The clocks are aligned on one of the first few MPCs of either position.
@@ -49,7 +49,7 @@ def _side(mpcs: Mpcs) -> _Side:
     )
 
 
-@kernel(_nrt=False)
+@routine
 def _match_links(here: _Side, there: _Side, gate: _Gate, matched: BoolArray, taken: BoolArray) -> None:
     """Tries the offsets that pair two early MPCs, each also a step early and late, and keeps the best."""
     for link in range(len(here.offsets) - 1):
@@ -68,7 +68,7 @@ def _match_links(here: _Side, there: _Side, gate: _Gate, matched: BoolArray, tak
             _match(here, there, link, best_offset_s, gate, matched, taken)
 
 
-@kernel(_nrt=False)
+@routine
 def _match(
     here: _Side, there: _Side, link: int, offset_s: float, gate: _Gate, matched: BoolArray, taken: BoolArray
 ) -> float:
@@ -97,7 +97,7 @@ def _match(
     return score
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(forceinline=True)
 def _cosine(here: _Side, row: int, there: _Side, other: int) -> float:
     total = 0.0
     for axis in range(3):

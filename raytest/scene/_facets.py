@@ -72,7 +72,7 @@ def _merge(scene: Scene) -> Facets:
     local = np.einsum("tck,tak->tca", corners, frames[plane])
     moved_m = np.abs(local[:, :, 2] - planes[plane, 3:]).max(initial=0)
     seam_m = max(TOUCH_M, 2 * float(moved_m))
-    rounding_m = max(TOUCH_M, _float32_rounding(points))
+    rounding_m = max(TOUCH_M, float32_rounding(points))
 
     one_sided = np.array([not material.symmetric for material in scene.materials], bool)[material]
     flipped = one_sided & (np.sum(area_normals * planes[plane, :3], axis=1) < 0)
@@ -100,7 +100,7 @@ def _merge(scene: Scene) -> Facets:
     )
 
 
-def _float32_rounding(points: FloatArray) -> float:
+def float32_rounding(points: FloatArray) -> float:
     """How far corners may lie from where their author typed them, if they went through float32."""
     if np.any(points != points.astype(np.float32)):
         return 0.0

@@ -6,7 +6,7 @@ Errors follow Student's t, since merged and weak MPCs stray much further than th
 import math
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.estimators._robust._geometry import (
     BISECTOR,
     FRAME,
@@ -49,7 +49,7 @@ CANDIDATE = record_type(
 )
 
 
-@kernel(_nrt=False)
+@routine
 def collect(
     a: Records,
     b: Records,
@@ -84,7 +84,7 @@ def collect(
     return count
 
 
-@kernel(_nrt=False)
+@routine
 def compare(c: Record, a: Record, b: Record, state: FloatArray, scales: tuple[float, float]) -> None:
     """The candidate's three residuals at `state`, their precisions, and the odds that follow."""
     d = (state[0], state[1], state[2])
@@ -118,7 +118,7 @@ def compare(c: Record, a: Record, b: Record, state: FloatArray, scales: tuple[fl
     c.odds = c.prior * _PEAK * (delay * direction) ** 3 * math.sqrt(sharpness * direction)
 
 
-@kernel(_nrt=False)
+@routine
 def weigh(candidates: Records, totals: FloatArray) -> None:
     """The probability of each pairing, given that an MPC has at most one partner, by belief propagation."""
     for _ in range(_SWEEPS):
@@ -135,7 +135,7 @@ def weigh(candidates: Records, totals: FloatArray) -> None:
             c.to_a, c.weight = 1.0 / max(total - c.to_b, 1.0), c.to_b / total
 
 
-@kernel(_nrt=False)
+@routine
 def conclude(candidates: Records, totals: FloatArray, partner: IntArray) -> tuple[float, float]:
     """Write out the pairings that are more likely than not.
 

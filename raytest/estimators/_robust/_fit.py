@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.estimators._robust._candidates import CANDIDATE, collect, compare, conclude, weigh
 from raytest.estimators._robust._geometry import OFFSET, STATES, Record, Records, record_type
 from raytest.estimators._robust._links import ANGLE, DELAY, MOST_MPCS, Problems
@@ -63,7 +63,7 @@ def fit(
     return solutions
 
 
-@kernel(_nrt=False)
+@routine
 def _fit_pairs(
     a: Records,
     b: Records,
@@ -103,7 +103,7 @@ def _fit_pairs(
             solution.evidence -= math.log(1.0 + (solution.log_scale[kind] / pair.doubt[kind]) ** 2)
 
 
-@kernel(_nrt=False)
+@routine
 def _rescale(candidates: Records, pair: Record, observers: int, solution: Record) -> float:
     """Move the two noise scales to what the residuals show, and return the larger move.
 

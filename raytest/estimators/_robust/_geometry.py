@@ -16,7 +16,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from raytest._jit import kernel
+from raytest._jit import routine
 
 Record = Any
 """One element of a structured array"""
@@ -41,17 +41,17 @@ FRAME = (("axes", "f8", (3, 3)), ("cos", "f8"), ("sin", "f8"))
 """The fields of a record that hold m, u, w, cos(θ/2) and sin(θ/2)"""
 
 
-@kernel(_nrt=False)
+@routine
 def axis(frame: Record, row: int) -> Vector:
     return frame.axes[row, 0], frame.axes[row, 1], frame.axes[row, 2]
 
 
-@kernel(_nrt=False)
+@routine
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel(_nrt=False)
+@routine
 def set_frame(frame: Record, a: Record, b: Record) -> None:
     """The frame of two MPCs. The bisector is NaN for opposite directions, which then fail every gate."""
     mx, my, mz = a.x + b.x, a.y + b.y, a.z + b.z

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.estimators._robust._geometry import (
     BISECTOR,
     FRAME,
@@ -58,7 +58,7 @@ class _Surprise(NamedTuple):
     precision: float
 
 
-@kernel(_nrt=False)
+@routine
 def begin(root: Record, pair: Record, reach_m: float) -> None:
     root.score = 0.0
     for row in range(STATES):
@@ -71,7 +71,7 @@ def begin(root: Record, pair: Record, reach_m: float) -> None:
         root.state[2], root.cov[2, 2] = pair.height, 0.0
 
 
-@kernel(_nrt=False)
+@routine
 def enter_link(hypothesis: Record, pair: Record, reach_m: float) -> None:
     """Forget the last observer's own unknowns."""
     hypothesis.taken = 0
@@ -84,7 +84,7 @@ def enter_link(hypothesis: Record, pair: Record, reach_m: float) -> None:
         hypothesis.cov[k, k] = (RANGE_PRIOR_M if k == RANGE else reach_m) ** 2
 
 
-@kernel(_nrt=False)
+@routine
 def agree(leader: Record, other: Record) -> bool:
     """Whether two hypotheses have settled on one belief, so that the lesser adds nothing."""
     for k in range(STATES):
@@ -94,7 +94,7 @@ def agree(leader: Record, other: Record) -> bool:
     return leader.cov[0, 0] + leader.cov[1, 1] + leader.cov[2, 2] < _SETTLED_M**2
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@routine(fastmath={"contract"})
 def may_pair(parent: Record, option: Record) -> bool:
     """A quick gate on the delay and on coplanarity."""
     state, cov = parent.state, parent.cov
@@ -110,14 +110,14 @@ def may_pair(parent: Record, option: Record) -> bool:
     return dot(normal, d) ** 2 < _GATE * (_variance_along(parent, normal) + option.angle_var * area)
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@routine(fastmath={"contract"})
 def _variance_along(hypothesis: Record, direction: Vector) -> float:
     cov, (x, y, z) = hypothesis.cov, direction
     mixed = x * y * cov[0, 1] + x * z * cov[0, 2] + y * z * cov[1, 2]
     return x * x * cov[0, 0] + y * y * cov[1, 1] + z * z * cov[2, 2] + 2.0 * mixed
 
 
-@kernel(_nrt=False)
+@routine
 def pair_up(parent: Record, child: Record, option: Record) -> float:
     """Make `child` the parent with one more pairing.
 
@@ -164,7 +164,7 @@ def pair_up(parent: Record, child: Record, option: Record) -> float:
     return 1.0 / (precision * delay_var * normal_var * parallax_var) if gain > _LEAST_GAIN else 0.0
 
 
-@kernel(_nrt=False)
+@routine
 def _distance(hypothesis: Record, option: Record) -> tuple[float, float]:
     """The believed distance to the virtual source, and its square widened by the doubt about it."""
     state = hypothesis.state
@@ -173,7 +173,7 @@ def _distance(hypothesis: Record, option: Record) -> tuple[float, float]:
     return distance, distance**2 + 0.5 * hypothesis.cov[RANGE, RANGE]
 
 
-@kernel(_nrt=False)
+@routine
 def _penalty(hypothesis: Record, first_b: float) -> float:
     """For giving a link's first MPC a negative length, as only a false alarm can have."""
     state, cov = hypothesis.state, hypothesis.cov
@@ -185,7 +185,7 @@ def _penalty(hypothesis: Record, first_b: float) -> float:
     return min(0.5 * score**2 - score, 7.0)
 
 
-@kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
+@routine(fastmath={"contract"}, forceinline=True)
 def _read(
     parent: Record, row: _Row, reading: float, noise_var: float, first: _Surprise, second: _Surprise
 ) -> _Surprise:
@@ -207,12 +207,12 @@ def _read(
     return _Surprise(gain, reading, 1.0 / (noise_var + _inner(row, gain)))
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@routine(fastmath={"contract"})
 def _inner(a: _Row, b: _Row) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + (a[3] * b[3] + a[4] * b[4])
 
 
-@kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
+@routine(fastmath={"contract"}, forceinline=True)
 def _absorb(parent: Record, child: Record, a: _Surprise, b: _Surprise, c: _Surprise) -> None:
     """The Kalman update by three readings."""
     for k in range(STATES):

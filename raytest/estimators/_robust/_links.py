@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, group_of_rows, offsets_from_counts
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.association._nodes import Node, nodes_of
 from raytest.estimators._estimates import Clock
 from raytest.estimators._robust._geometry import Records, record_type
@@ -152,7 +152,7 @@ def _variances(std: FloatArray, pair: IntArray, kind: int, pairs: Records) -> Fl
     return np.where(stated, variance, mean[pair])
 
 
-@kernel(_nrt=False)
+@routine
 def _rate_rarity(mpcs: Records, offsets: IntArray) -> None:
     """Lower the odds of MPCs whose direction is crowded, or that come late.
 

@@ -7,7 +7,7 @@ what is left goes into one more system, that of the shared unknowns. Only lower 
 import math
 
 from raytest._arrays import FloatArray
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.estimators._robust._geometry import (
     OFFSET,
     RANGE,
@@ -27,7 +27,7 @@ _KNOWN = 1e30
 """The precision of a prior that fixes its parameter"""
 
 
-@kernel(_nrt=False)
+@routine
 def step(
     candidates: Records, pair: Record, state: FloatArray, systems: FloatArray, solution: Record
 ) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def step(
     return occam, _substitute_back(systems, shared, state)
 
 
-@kernel(_nrt=False)
+@routine
 def _eliminate(system: FloatArray, k: int) -> None:
     for row in range(k):
         factor = system[k, row] / system[k, k]
@@ -73,7 +73,7 @@ def _eliminate(system: FloatArray, k: int) -> None:
             system[row, column] -= factor * system[k, column]
 
 
-@kernel(_nrt=False)
+@routine
 def _substitute_back(systems: FloatArray, shared: int, state: FloatArray) -> float:
     """Add the step to `state`, and return its largest component in σ."""
     moved = 0.0
@@ -93,7 +93,7 @@ def _substitute_back(systems: FloatArray, shared: int, state: FloatArray) -> flo
     return math.sqrt(moved)
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@routine(fastmath={"contract"})
 def _add_candidate(system: FloatArray, c: Record) -> None:
     nearness = 1.0 / c.distance
     for equation in range(3):
@@ -110,7 +110,7 @@ def _add_candidate(system: FloatArray, c: Record) -> None:
                 system[row, column] += weight * slope[row] * slope[column]
 
 
-@kernel(_nrt=False)
+@routine
 def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
     """Add the Cauchy prior of an offset or a range, and return its logarithm plus log √(2π)."""
     if pair.synchronous:
@@ -125,7 +125,7 @@ def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
     return math.log(width * precision * math.sqrt(2 / math.pi)) - behind
 
 
-@kernel(_nrt=False)
+@routine
 def _add_displacement_prior(system: FloatArray, d: FloatArray, pair: Record) -> float:
     """The same for the displacement, whose Cauchy prior has two or three dimensions."""
     free = 3 if math.isnan(pair.height) else 2

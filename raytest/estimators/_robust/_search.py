@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import routine
 from raytest.estimators._robust._geometry import (
     OFFSET,
     RANGE,
@@ -101,7 +101,7 @@ def search(problems: Problems, which: IntArray, effort: Effort, apart_m: float) 
     return found
 
 
-@kernel(_nrt=False)
+@routine
 def _search_pairs(
     a: Records,
     b: Records,
@@ -140,7 +140,7 @@ def _search_pairs(
                 proposed += 1
 
 
-@kernel(_nrt=False)
+@routine
 def _extend(mpc: Record, b: Records, link: Record, effort: Effort, room: _Room, side: int, size: int) -> int:
     """Fill the other side of the room with the best children of this side's hypotheses, and count them."""
     widening = 1.5 * effort.noise_factor**2
@@ -172,7 +172,7 @@ def _extend(mpc: Record, b: Records, link: Record, effort: Effort, room: _Room, 
     return _prune(beam, ranks, count)
 
 
-@kernel(_nrt=False)
+@routine
 def _admit(beam: Records, ranks: IntArray, count: int) -> int:
     """Rank the hypothesis in the spare slot, `ranks[count]`, and return the new count."""
     place, slot = count, ranks[count]
@@ -183,7 +183,7 @@ def _admit(beam: Records, ranks: IntArray, count: int) -> int:
     return min(count + 1, len(ranks) - 1)
 
 
-@kernel(_nrt=False)
+@routine
 def _prune(beam: Records, ranks: IntArray, count: int) -> int:
     """Drop hypotheses that trail far behind, or that have come to believe what a leader does."""
     kept = 1
@@ -200,7 +200,7 @@ def _prune(beam: Records, ranks: IntArray, count: int) -> int:
     return kept
 
 
-@kernel(_nrt=False)
+@routine
 def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m: float) -> bool:
     for earlier in range(proposed):
         gap = 0.0
@@ -211,7 +211,7 @@ def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m:
     return True
 
 
-@kernel(_nrt=False)
+@routine
 def _trace_back(
     last: Record,
     rank: int,

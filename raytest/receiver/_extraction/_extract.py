@@ -7,7 +7,7 @@ from pydantic import Field
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray, group_of_rows, offsets_from_counts
 from raytest._errors import InputError
-from raytest._jit import kernel
+from raytest._jit import kernel, routine
 from raytest._settings import Settings
 from raytest._threads import map_ranges
 from raytest.channel._waveform_atoms import Band, band_of
@@ -173,7 +173,7 @@ def _match(matched: ComplexArray, residual: FloatArray, active: IntArray, weight
         fill_matched(matched[slot], residual[active[slot]], weight)
 
 
-@kernel(_nrt=False)
+@routine
 def _round(
     links: Links,
     active: IntArray,

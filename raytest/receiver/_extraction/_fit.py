@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
-from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, SUMS, Band, add_scaled, any_int, fill_atom, lag_at, moments
+from raytest._jit import as_int, helper, inlined
+from raytest.channel._waveform_atoms import Band, add_scaled, fill_atom, lag_at, moments, summing
 
 DELAY, REAL, IMAG, X, Y, Z, LEVEL, THRESHOLD, DELAY_VARIANCE, DIRECTION_VARIANCE = range(10)
 """The columns of a table of paths. LEVEL is the power of noise and diffuse multipath at the path."""
@@ -67,20 +67,20 @@ def workspace_for(band: Band) -> Workspace:
     )
 
 
-@kernel(**SUMS)
+@summing
 def copy_rows(target: FloatArray, source: FloatArray, rows: int) -> None:
     for row in range(rows):
         for column in range(source.shape[1]):
             target[row, column] = source[row, column]
 
 
-@kernel(**SUMS)
+@summing
 def copy_spectra(target: FloatArray, source: FloatArray) -> None:
     for element in range(len(source)):
         copy_rows(target[element], source[element], source.shape[1])
 
 
-@kernel(**SUMS)
+@summing
 def energy_of(spectra: FloatArray) -> float:
     total = 0.0
     for element in range(len(spectra)):
@@ -89,24 +89,24 @@ def energy_of(spectra: FloatArray) -> float:
     return total
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def power_of(path: FloatArray) -> float:
     return path[REAL] ** 2 + path[IMAG] ** 2
 
 
-@kernel(**INNER)
+@helper
 def fill_atoms(atoms: FloatArray, band: Band, path: FloatArray) -> None:
     for element in range(len(atoms)):
         fill_atom(atoms[element], band, path[DELAY], lag_at(band, element, path[X], path[Y], path[Z]))
 
 
-@kernel(**INNER)
+@helper
 def add_path(residual: FloatArray, sign: float, path: FloatArray, atoms: FloatArray) -> None:
     for element in range(len(atoms)):
         add_scaled(residual[element], complex(sign * path[REAL], sign * path[IMAG]), atoms[element])
 
 
-@kernel(**INNER)
+@helper
 def sort_by_delay(paths: FloatArray) -> None:
     """An insertion sort, since the paths are nearly in order."""
     for row in range(1, len(paths)):
@@ -119,7 +119,7 @@ def sort_by_delay(paths: FloatArray) -> None:
             place -= 1
 
 
-@kernel(**INNER)
+@helper
 def group_end(paths: FloatArray, first: int, cells: float) -> int:
     """Where the group that starts at `first` ends: at a wide gap, or at the widest if it grows too large."""
     widest, cut = -1.0, first + 1
@@ -132,11 +132,11 @@ def group_end(paths: FloatArray, first: int, cells: float) -> int:
     return len(paths) if len(paths) - first <= _GROUP_SIZE else cut
 
 
-@kernel(**INNER)
+@helper
 def refine_all(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> float:
     """Gives each group a turn. Returns the largest gain, in units of the level."""
     sort_by_delay(paths)
-    first, largest = any_int(0), 0.0
+    first, largest = as_int(0), 0.0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         steps = 1 if end - first == 1 else 3
@@ -145,7 +145,7 @@ def refine_all(residual: FloatArray, paths: FloatArray, band: Band, work: Worksp
     return largest
 
 
-@kernel(**INNER)
+@helper
 def refine_group(residual: FloatArray, group: FloatArray, band: Band, work: Workspace, steps: int) -> float:
     """At most `steps` Levenberg-Marquardt steps. Returns the energy explained, in units of the level."""
     level, damping, gain = group[0, LEVEL], 1e-7, 0.0
@@ -173,7 +173,7 @@ def refine_group(residual: FloatArray, group: FloatArray, band: Band, work: Work
     return gain
 
 
-@kernel(**INNER)
+@helper
 def fill_variances(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> None:
     """Each path's variances from the inverse Fisher information of its whole group, and `work.margin`."""
     for row in range(len(group)):
@@ -195,7 +195,7 @@ def fill_variances(residual: FloatArray, group: FloatArray, band: Band, work: Wo
         work.margin[row] = power_of(group[row]) / amplitude
 
 
-@kernel(forceinline=True, **INNER)
+@inlined
 def _tangent(path: FloatArray, which: int) -> tuple[float, float, float]:
     """One of two unit vectors across the path's direction (Duff et al., JCGT 2017)."""
     x, y, z = path[X], path[Y], path[Z]
@@ -206,7 +206,7 @@ def _tangent(path: FloatArray, which: int) -> tuple[float, float, float]:
     return x * y * a, sign + y * y * a, -y
 
 
-@kernel(**INNER)
+@helper
 def _fill_derivatives(constant: ComplexArray, slope: ComplexArray, path: FloatArray, band: Band) -> None:
     per_delay = -2j * math.pi * complex(path[REAL], path[IMAG])
     for element in range(len(slope)):
@@ -217,7 +217,7 @@ def _fill_derivatives(constant: ComplexArray, slope: ComplexArray, path: FloatAr
             slope[element, 3 + which], constant[element, 3 + which] = per_radian, per_radian * band.centroid
 
 
-@kernel(**SUMS)
+@summing
 def _fill_normal_equations(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> None:
     """The lower triangle of Re(JᴴJ), and Re(Jᴴ · residual)."""
     constant, slope, normal, atoms = work.constant, work.slope, work.normal, work.atoms
@@ -245,7 +245,7 @@ def _fill_normal_equations(residual: FloatArray, group: FloatArray, band: Band, 
                         normal[row * unknowns + i, other * unknowns + j] += term.real
 
 
-@kernel(**SUMS)
+@summing
 def _factorise(group: FloatArray, band: Band, work: Workspace, damping: float, prior: float) -> int:
     """The Cholesky factor of the damped normal matrix, with its diagonal inverted. Returns its size.
 
@@ -268,7 +268,7 @@ def _factorise(group: FloatArray, band: Band, work: Workspace, damping: float, p
     return size
 
 
-@kernel(**SUMS)
+@summing
 def _solve(factor: FloatArray, gradient: FloatArray, step: FloatArray, size: int) -> float:
     """Fills in the step, and returns the energy that it promises to explain."""
     promise = 0.0
@@ -285,7 +285,7 @@ def _solve(factor: FloatArray, gradient: FloatArray, step: FloatArray, size: int
     return promise
 
 
-@kernel(**SUMS)
+@summing
 def _inverse_diagonal(factor: FloatArray, column: FloatArray, index: int, size: int) -> float:
     column[index] = factor[index, index]
     total = column[index] * column[index]
@@ -298,7 +298,7 @@ def _inverse_diagonal(factor: FloatArray, column: FloatArray, index: int, size: 
     return total
 
 
-@kernel(**INNER)
+@helper
 def _take_step(residual: FloatArray, group: FloatArray, band: Band, work: Workspace) -> None:
     """Moves the paths, no farther than the linearisation can be trusted, and updates the residual."""
     unknowns, longest = work.slope.shape[2], _MAX_STEP

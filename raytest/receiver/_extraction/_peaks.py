@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray
-from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, Band, any_int
+from raytest._jit import as_int, helper, kernel
+from raytest.channel._waveform_atoms import Band
 from raytest.receiver._extraction._fit import (
     DELAY,
     DELAY_VARIANCE,
@@ -81,7 +81,7 @@ def _round(
             _prune(links, link, state.envelope, work, band)
 
 
-@kernel(**INNER)
+@helper
 def _add_peaks(
     links: Links, link: int, state: _Round, survey: Survey, work: Workspace, band: Band, detector: Detector
 ) -> None:
@@ -98,21 +98,21 @@ def _add_peaks(
         copy_spectra(work.kept_residual, spectra)
         add_path(work.kept_residual, -1.0, path, work.atoms[0])
         path[LEVEL] = 1e-12 * power_of(path)
-        refine_group(work.kept_residual, alone, band, work, any_int(4))
+        refine_group(work.kept_residual, alone, band, work, as_int(4))
         fill_atoms(work.atoms[0], band, path)
         add_path(links.residual[link], -1.0, path, work.atoms[0])
         count += 1
     links.counts[link] = count
 
 
-@kernel(**INNER)
+@helper
 def _prune(links: Links, link: int, envelope: FloatArray, work: Workspace, band: Band) -> None:
     """Keeps the peaks that pass the final test on top of the stronger ones' sidelobes."""
-    table, residual, kept = links.paths[link], links.residual[link], any_int(0)
+    table, residual, kept = links.paths[link], links.residual[link], as_int(0)
     for row in range(links.counts[link]):
         clear = math.sqrt(power_of(table[row])) - _sidelobes_at(table[row], table[:kept], envelope)[0]
         if clear > math.sqrt(table[row, THRESHOLD] / len(residual)):
-            copy_rows(table[kept:], table[row : row + 1], any_int(1))
+            copy_rows(table[kept:], table[row : row + 1], as_int(1))
             kept += 1
         else:
             fill_atoms(work.atoms[0], band, table[row])
@@ -127,7 +127,7 @@ def _prune(links: Links, link: int, envelope: FloatArray, work: Workspace, band:
         table[row, DELAY_VARIANCE] *= 1 + 1.5 * others / table[row, LEVEL]
 
 
-@kernel(**INNER)
+@helper
 def _sidelobes_at(path: FloatArray, others: FloatArray, envelope: FloatArray) -> tuple[float, float]:
     """The most that the others can add to a path's amplitude, and the sum of the squares of its terms."""
     total = squares = 0.0

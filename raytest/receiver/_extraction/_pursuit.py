@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
-from raytest._jit import kernel
-from raytest.channel._waveform_atoms import INNER, Band, any_int
+from raytest._jit import as_int, helper, kernel
+from raytest.channel._waveform_atoms import Band
 from raytest.receiver._extraction._fit import (
     LEVEL,
     THRESHOLD,
@@ -91,7 +91,7 @@ def pursue(
         refine_all(residual, table[: links.counts[link]], band, work)
 
 
-@kernel(**INNER)
+@helper
 def _add_peaks(
     residual: FloatArray,
     table: FloatArray,
@@ -117,7 +117,7 @@ def _add_peaks(
 def _prune(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
     """Drops the paths that explain too little, and moves the others to the front. Returns how many stay."""
     sort_by_delay(paths)
-    first, kept = any_int(0), 0
+    first, kept = as_int(0), 0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         size = end - first
@@ -155,24 +155,24 @@ def _drop_one(residual: FloatArray, group: FloatArray, band: Band, work: Workspa
         work.margin[row] = np.inf
 
 
-@kernel(**INNER)
+@helper
 def _remove(residual: FloatArray, group: FloatArray, row: int, band: Band, work: Workspace) -> None:
     """Gives a path back to the residual, closes its row, and refits the others."""
     fill_atoms(work.atoms[0], band, group[row])
     add_path(residual, 1.0, group[row], work.atoms[0])
     copy_rows(group[row:], group[row + 1 :], len(group) - row - 1)
     if len(group) > 1:
-        refine_group(residual, group[:-1], band, work, any_int(4))
+        refine_group(residual, group[:-1], band, work, as_int(4))
 
 
 @kernel(inline="always")
 def _finish(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace) -> int:
     """Merges pairs that the fit cannot tell apart, and sets the variances. Returns how many paths stay."""
-    first, kept = any_int(0), 0
+    first, kept = as_int(0), 0
     while first < len(paths):
         end = group_end(paths, first, band.cells)
         group = paths[first:end]
-        refine_group(residual, group, band, work, any_int(4))
+        refine_group(residual, group, band, work, as_int(4))
         while True:
             fill_variances(residual, group, band, work)
             row = _smallest(work.margin, len(group))
@@ -185,7 +185,7 @@ def _finish(residual: FloatArray, paths: FloatArray, band: Band, work: Workspace
     return kept
 
 
-@kernel(**INNER)
+@helper
 def _smallest(values: FloatArray, count: int) -> int:
     best = 0
     for index in range(1, count):

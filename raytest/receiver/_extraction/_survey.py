@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import ComplexArray, FloatArray, IntArray
-from raytest._jit import kernel
+from raytest._jit import as_int, helper
 from raytest.channel._array import sphere_points
-from raytest.channel._waveform_atoms import INNER, SUMS, Band, any_int, moments
+from raytest.channel._waveform_atoms import Band, moments, summing
 from raytest.receiver._extraction._fit import DELAY, IMAG, LEVEL, REAL, THRESHOLD, X, Y, Z, fill_atoms
 from raytest.receiver._extraction._thresholds import threshold_table
 
@@ -94,7 +94,7 @@ def survey_for(detector: Detector) -> Survey:
     return Survey(np.empty(points), running, beams, *peaks)
 
 
-@kernel(**SUMS)
+@summing
 def fill_matched(matched: ComplexArray, residual: FloatArray, weight: FloatArray) -> None:
     """The spectrum whose inverse FFT is the residual's CIR."""
     for element in range(len(residual)):
@@ -104,7 +104,7 @@ def fill_matched(matched: ComplexArray, residual: FloatArray, weight: FloatArray
             )
 
 
-@kernel(**SUMS)
+@summing
 def fill_power(power: FloatArray, cir: ComplexArray) -> None:
     power.fill(0.0)
     for element in range(len(cir)):
@@ -112,7 +112,7 @@ def fill_power(power: FloatArray, cir: ComplexArray) -> None:
             power[point] += cir[element, point].real ** 2 + cir[element, point].imag ** 2
 
 
-@kernel(**INNER)
+@helper
 def fill_running(survey: Survey, band: Band, detector: Detector) -> None:
     points, running = detector.points, survey.running
     point, total, width = points - detector.wide, 0.0, band.cells / points
@@ -122,7 +122,7 @@ def fill_running(survey: Survey, band: Band, detector: Detector) -> None:
         point = point + 1 if point + 1 < points else 0
 
 
-@kernel(**INNER)
+@helper
 def _levels_within(
     delay: float,
     reach: int,
@@ -154,7 +154,7 @@ def _levels_within(
     return mean, later / max(later_samples, samples / 3), min(round(samples), len(detector.final) - 1)
 
 
-@kernel(**INNER)
+@helper
 def _levels_at(
     delay: float, own_power: float, paths: FloatArray, survey: Survey, band: Band, detector: Detector
 ) -> tuple[float, float, int]:
@@ -164,7 +164,7 @@ def _levels_at(
     return _levels_within(delay, detector.wide, own_power, paths, survey, band, detector)
 
 
-@kernel(**INNER)
+@helper
 def update_levels(paths: FloatArray, survey: Survey, band: Band, detector: Detector) -> None:
     """Sets each path's level, and the energy that it must explain to pass the final test."""
     for row in range(len(paths)):
@@ -177,13 +177,13 @@ def update_levels(paths: FloatArray, survey: Survey, band: Band, detector: Detec
         paths[row, LEVEL] = mean
 
 
-@kernel(**INNER)
+@helper
 def list_peaks(cir: ComplexArray, paths: FloatArray, survey: Survey, band: Band, detector: Detector) -> int:
     """Lists the peaks of `survey.power` that pass the trial threshold, strongest first. Returns how many."""
     points, reach, power, running = detector.points, detector.reach, survey.power, survey.running
     # A peak with less than this share of the energy about it is not worth a closer look.
     least_share = 1 / (1 + len(detector.trial) * reach / detector.wide / detector.trial[-1])
-    count = any_int(0)
+    count = as_int(0)
     for point in range(points):
         place = point + detector.wide
         peak, least = power[point], least_share * (running[place + reach] - running[place - reach])
@@ -201,7 +201,7 @@ def list_peaks(cir: ComplexArray, paths: FloatArray, survey: Survey, band: Band,
     return count
 
 
-@kernel(**INNER)
+@helper
 def _insert_peak(survey: Survey, count: int, point: int, direction: int, power: float) -> None:
     place = count
     while place > 0 and survey.peak_power[place - 1] < power:
@@ -212,7 +212,7 @@ def _insert_peak(survey: Survey, count: int, point: int, direction: int, power: 
     survey.peak_point[place], survey.peak_direction[place], survey.peak_power[place] = point, direction, power
 
 
-@kernel(**SUMS)
+@summing
 def _strongest_beam(
     cir: ComplexArray, point: int, beams: FloatArray, steering: FloatArray
 ) -> tuple[int, float]:
@@ -231,7 +231,7 @@ def _strongest_beam(
     return best, strongest / len(cir)
 
 
-@kernel(**INNER)
+@helper
 def start_path(
     path: FloatArray,
     peak: int,

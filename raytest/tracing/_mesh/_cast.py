@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import as_int, helper, inlined, routine
 from raytest.scene._convex import MAX_CORNERS
 from raytest.tracing._mesh._cells import BEAM, FAR, Cells, join_cells
 from raytest.tracing._mesh._cones import axis_of, clip, copy_cone, extent_along
@@ -16,19 +17,15 @@ from raytest.tracing._mesh._culling import Slab, box_in_bundle, box_in_planes, b
 from raytest.tracing._mesh._geometry import FIRST, MAX_DEPTH, NONE, PLANE, STOP, Geometry
 from raytest.tracing._mesh._vectors import (
     Vector,
-    as_int,
     cross,
     dot,
     head,
     height,
-    inlined,
     length,
     minus,
     moved,
     put,
-    routine,
     scaled,
-    step,
     tail,
 )
 
@@ -277,7 +274,7 @@ def _needed_cuts(cuts: FloatArray, count: int, rows: FloatArray, first: int, sto
     return kept
 
 
-@step
+@helper
 def _cut(work: Workspace, cuts: int, piece: int, parts: int, part: _Part) -> int:
     """Replace a part by what lies outside each cut and, ending on `piece`, what lies inside them all."""
     rows = work.rows

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import helper
 from raytest.tracing._mesh._cones import join
 from raytest.tracing._mesh._geometry import FACET, FIRST, NONE, STOP, Geometry
-from raytest.tracing._mesh._vectors import step
 
 _JOIN_WITHIN = 48
 
@@ -21,7 +21,7 @@ class Cells(NamedTuple):
 BEAM, FAR = 2, 3
 
 
-@step
+@helper
 def join_cells(geometry: Geometry, cells: Cells, start: int, stop: int) -> tuple[int, int]:
     """Undo needless cuts among one beam's cells. Returns the count of cells and of rows in use."""
     links, rows = cells

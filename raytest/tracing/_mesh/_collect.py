@@ -5,21 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import as_int, inlined, routine
 from raytest.tracing._mesh._legs import same_corners
 from raytest.tracing._mesh._match import BEAM, LEAF, MASK, TRANSMISSIONS, receiver_at
 from raytest.tracing._mesh._receivers import WIDTH, Receivers
 from raytest.tracing._mesh._tree import Tree
-from raytest.tracing._mesh._vectors import (
-    as_int,
-    head,
-    inlined,
-    length,
-    lowest_bit,
-    minus,
-    put,
-    routine,
-    scaled,
-)
+from raytest.tracing._mesh._vectors import head, length, lowest_bit, minus, put, scaled
 
 
 class Columns(NamedTuple):

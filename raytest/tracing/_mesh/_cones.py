@@ -7,18 +7,8 @@ unit normal of the side from that corner to the next.
 import numpy as np
 
 from raytest._arrays import FloatArray
-from raytest.tracing._mesh._vectors import (
-    Vector,
-    dot,
-    head,
-    inlined,
-    moved,
-    put_both,
-    scaled,
-    step,
-    tail,
-    unit,
-)
+from raytest._jit import helper, inlined
+from raytest.tracing._mesh._vectors import Vector, dot, head, moved, put_both, scaled, tail, unit
 
 _ROUNDING = 1e-12
 
@@ -50,7 +40,7 @@ def copy_cone(rows: FloatArray, first: int, stop: int, target: FloatArray, to: i
     return to + stop - first
 
 
-@step
+@helper
 def clip(rows: FloatArray, first: int, stop: int, normal: Vector, to: int) -> int:
     """Write the part of a cone on the side of `normal` from row `to` on, and return where it stops."""
     corner, side = head(rows, stop - 1), tail(rows, stop - 1)
@@ -81,7 +71,7 @@ def join(rows: FloatArray, a: tuple[int, int], b: tuple[int, int], to: int) -> i
     return to
 
 
-@step
+@helper
 def _join_at(
     rows: FloatArray, a: tuple[int, int], b: tuple[int, int], seam_a: int, seam_b: int, to: int
 ) -> int:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray
+from raytest._jit import inlined
 from raytest.tracing._mesh._cones import extent_along
-from raytest.tracing._mesh._vectors import Vector, dot, head, inlined, reach, tail
+from raytest.tracing._mesh._vectors import Vector, dot, head, reach, tail
 
 
 class Slab(NamedTuple):

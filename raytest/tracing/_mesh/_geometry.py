@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray, group_of_rows
+from raytest._jit import helper, inlined, routine
 from raytest.scene._facets import facets_of
 from raytest.scene._scene import Scene
-from raytest.tracing._mesh._vectors import inlined, routine, step
 
 MAX_DEPTH = 96
 NONE = -1
@@ -115,7 +115,7 @@ def _build(
         nodes += 2
 
 
-@step
+@helper
 def _partition(bounds: FloatArray, pieces: IntArray, bins: FloatArray) -> int:
     """Move the pieces of the cheapest first child to the front, and return how many they are."""
     best_cost, best_key, best_limit = np.inf, 0, -np.inf

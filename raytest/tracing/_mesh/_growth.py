@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
+from raytest._jit import routine
 from raytest._threads import map_ranges
 from raytest.tracing._mesh._cast import Beams, cast, workspace
 from raytest.tracing._mesh._cells import BEAM, FAR, Cells
 from raytest.tracing._mesh._geometry import FIRST, NONE, STOP, Geometry
-from raytest.tracing._mesh._vectors import head, height, mirrored, moved, put, put_both, routine, tail
+from raytest.tracing._mesh._vectors import head, height, mirrored, moved, put, put_both, tail
 
 _BEAMS_AT_ONCE = 4096
 _SAMPLE = 160

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
+from raytest._jit import as_int, routine
 from raytest.tracing._mesh._geometry import FACET, Geometry
 from raytest.tracing._mesh._legs import Trail, follow, meeting_point
 from raytest.tracing._mesh._tree import Tree
-from raytest.tracing._mesh._vectors import as_int, head, height, moved, put, routine
+from raytest.tracing._mesh._vectors import head, height, moved, put
 
 
 class Routes(NamedTuple):

@@ -8,21 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import as_int, helper, inlined
 from raytest.tracing._mesh._geometry import FACET, FIRST, MAX_DEPTH, NONE, PLANE, STOP, Geometry
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,
-    as_int,
     cross,
     dot,
     head,
     height,
-    inlined,
     length,
     minus,
     moved,
     scaled,
-    step,
     tail,
 )
 
@@ -59,7 +57,7 @@ def last_reflection(tree: Tree, beam: int) -> int:
     return beam
 
 
-@step
+@helper
 def same_corners(
     planes: FloatArray, tree: Tree, a: int, b: int, receiver: Vector, tolerance_m: float
 ) -> bool:
@@ -77,7 +75,7 @@ def same_corners(
     return True
 
 
-@step
+@helper
 def follow(geometry: Geometry, tree: Tree, beam: int, receiver: Vector, most: int, trail: Trail) -> int:
     """Fill the trail, and return the path's transmissions, or more than `most` if it is blocked.
 
@@ -128,7 +126,7 @@ def _touched(geometry: Geometry, start: Vector, end: Vector, most: int, trail: T
     return count
 
 
-@step
+@helper
 def _absorbs_at(geometry: Geometry, piece: int, point: Vector, stack: IntArray) -> bool:
     """On a seam the highest material holds, and that of a plane's last facet is the highest."""
     links, stack[0] = geometry.piece_links, 0
@@ -141,7 +139,7 @@ def _absorbs_at(geometry: Geometry, piece: int, point: Vector, stack: IntArray) 
     return geometry.absorbs[piece]
 
 
-@step
+@helper
 def _next_piece(
     geometry: Geometry, start: Vector, end: Vector, stack: IntArray, depth: int
 ) -> tuple[int, int]:

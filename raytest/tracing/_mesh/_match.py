@@ -3,23 +3,21 @@
 from typing import NamedTuple
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import as_int, inlined, routine
 from raytest.tracing._mesh._geometry import NONE, Geometry
 from raytest.tracing._mesh._legs import Trail, follow
 from raytest.tracing._mesh._receivers import WIDTH, Receivers
 from raytest.tracing._mesh._tree import Tree
 from raytest.tracing._mesh._vectors import (
     Vector,
-    as_int,
     dot,
     head,
     height,
-    inlined,
     length,
     lowest_bit,
     minus,
     put,
     reach,
-    routine,
     scaled,
 )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._mesh._vectors import inlined, routine
+from raytest._jit import inlined, routine
 
 WIDTH = 32
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
 from raytest._errors import InputError
+from raytest._jit import routine
 from raytest.tracing._mesh._geometry import NONE, Geometry
 from raytest.tracing._mesh._growth import (
     Generation,
@@ -17,7 +18,7 @@ from raytest.tracing._mesh._growth import (
     next_generation,
     seeds_of,
 )
-from raytest.tracing._mesh._vectors import head, length, minus, routine
+from raytest.tracing._mesh._vectors import head, length, minus
 
 MAX_CELLS = 5_000_000
 """Some 1.5 GB while the tree grows, and half of that afterwards."""

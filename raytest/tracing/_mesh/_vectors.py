@@ -2,23 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from raytest._arrays import FloatArray
-from raytest._jit import kernel
+from raytest._jit import inlined
 
 Vector = tuple[float, float, float]
 
-# The kernels of this engine allocate nothing, so they can do without numba's reference counting.
-routine = kernel(_nrt=False)
-step = kernel(_nrt=False, no_cpython_wrapper=True)
-inlined = kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-"""Given a literal or a narrow integer, a callee would be compiled again for that type."""
 lowest_bit: Callable[[int], int] = trailing_zeros  # type: ignore[assignment]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
 from raytest._errors import InputError
+from raytest._jit import helper, inlined, routine
 from raytest.tracing._plan._boxes import MAX_DEPTH
-from raytest.tracing._plan._compile import entry, helper, inlined
 from raytest.tracing._plan._layout import HORIZON, OPEN, Layout, Record, Records, Tiles, Walls
 from raytest.tracing._plan._visibility import NO_PANEL, PIECE, Wedge, look
 
@@ -118,7 +118,7 @@ def _root_angles(walls: Walls, source: FloatArray) -> FloatArray:
     return np.array([*sorted(cuts), min(cuts)])
 
 
-@entry
+@routine
 def _spawn(
     walls: Walls,
     floor: Tiles,

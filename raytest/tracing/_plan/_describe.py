@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._plan._compile import as_int, entry, inlined
+from raytest._jit import as_int, inlined, routine
 from raytest.tracing._plan._edges import settle
 from raytest.tracing._plan._heights import climb_of, unfold
 from raytest.tracing._plan._meetings import Meetings, write_meetings
@@ -28,7 +28,7 @@ COLUMN_TYPES = ((np.float64, 1), (np.float64, 3), (np.int32, 1), (np.uint32, 1),
 """Each column's type, and its values per path."""
 
 
-@entry
+@routine
 def fill_columns(
     tree: Tree, receivers: FloatArray, offsets: IntArray, found: Found, out: Columns, speed_m_s: float
 ) -> None:
@@ -72,7 +72,7 @@ def _normalise(vectors: FloatArray, delay_s: FloatArray, slowness: float) -> Non
         delay_s[path] = length * slowness
 
 
-@entry
+@routine
 def count_meetings(order: IntArray, transmissions: IntArray) -> int:
     total = 0
     for path in range(len(order)):
@@ -80,7 +80,7 @@ def count_meetings(order: IntArray, transmissions: IntArray) -> int:
     return total
 
 
-@entry
+@routine
 def fill_meetings(
     tree: Tree,
     receivers: FloatArray,

@@ -6,8 +6,8 @@ may touch what the neighbours just miss. Here each of its straight stretches is 
 
 import math
 
+from raytest._jit import as_int, helper, inlined
 from raytest.tracing._plan._beams import surface_at
-from raytest.tracing._plan._compile import as_int, helper, inlined
 from raytest.tracing._plan._heights import BLOCKED, climb_of, unfold
 from raytest.tracing._plan._layout import ABSORBS, OPEN, Record, Records, Walls
 from raytest.tracing._plan._meetings import Meetings, Point, write_meeting, write_meetings

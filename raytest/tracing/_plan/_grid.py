@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import IntArray, offsets_from_counts
+from raytest._jit import inlined, routine
 from raytest.tracing._plan._beams import span_of_ray
-from raytest.tracing._plan._compile import entry, inlined
 from raytest.tracing._plan._layout import HORIZON, Layout, Record, Records
 
 _CELL_M = 0.6
@@ -63,7 +63,7 @@ def cell_at(grid: Grid, x: float, y: float) -> int:
     return row * grid.columns + column
 
 
-@entry
+@routine
 def _enter(
     grid: Grid, panels: Records, beams: Records, stride: int, cursor: IntArray, counting: bool
 ) -> None:

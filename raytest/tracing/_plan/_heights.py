@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
+from raytest._jit import helper, inlined
 from raytest.tracing._plan._beams import NO_PARENT
-from raytest.tracing._plan._compile import helper, inlined
 from raytest.tracing._plan._layout import ABSORBS, OPEN, Layout, Records, Walls
 
 BLOCKED = 1000

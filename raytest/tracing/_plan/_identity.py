@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from raytest._arrays import IntArray
-from raytest.tracing._plan._compile import entry, inlined
+from raytest._jit import inlined, routine
 from raytest.tracing._plan._layout import Records
 
 SAME_IMAGE_M = 1e-5
@@ -17,7 +17,7 @@ def number_images(beams: Records) -> None:
     _number(beams, np.full(1 << (2 * len(beams)).bit_length(), -1, np.int32))
 
 
-@entry
+@routine
 def _number(beams: Records, table: IntArray) -> None:
     """`table` is a hash table of the first beam of each image, by the cell in which its apex lies."""
     images = 0

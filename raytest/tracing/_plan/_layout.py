@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
-from raytest.scene._facets import TOUCH_M, _float32_rounding
+from raytest.scene._facets import TOUCH_M, float32_rounding
 from raytest.scene._planes import COPLANAR_M
 from raytest.scene._scene import Scene
 from raytest.tracing._plan._boxes import nest_boxes
@@ -171,7 +171,7 @@ def _find_layout(scene: Scene) -> Layout | None:
     ends = np.column_stack([panels[name] for name in ("x0", "y0", "x1", "y1")])
     boxes, order = nest_boxes(ends.reshape(-1, 2, 2), frame=4)
     rows = np.array(list(surfaces.rows)).reshape(-1, 5)
-    contact = max(TOUCH_M, 4 * tolerance, _float32_rounding(corners))
+    contact = max(TOUCH_M, 4 * tolerance, float32_rounding(corners))
     walls = Walls(panels[order], boxes, bands, rows[:, 4].astype(np.int32), height, tolerance, contact)
     return Layout(origin, reach, walls, floor, ceiling, rows[:, :3].copy(), rows[:, 3].astype(np.int32))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import BoolArray, FloatArray, IntArray
-from raytest.tracing._plan._compile import inlined
+from raytest._jit import inlined
 from raytest.tracing._plan._heights import Climb, band_at, fold, on_floor
 from raytest.tracing._plan._layout import OPEN, Records
 from raytest.tracing._plan._tree import Tree

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import FloatArray, IntArray
-from raytest.tracing._plan._compile import as_int, entry, helper, inlined
+from raytest._jit import as_int, helper, inlined, routine
 from raytest.tracing._plan._edges import settle
 from raytest.tracing._plan._grid import Grid, cell_at
 from raytest.tracing._plan._heights import BLOCKED, climb_of, finds_mirrors, through_gates, unfold
@@ -41,7 +41,7 @@ class Scratch(NamedTuple):
     settled: Meetings
 
 
-@entry
+@routine
 def find_routes(
     tree: Tree, grid: Grid, receivers: FloatArray, counts: IntArray, found: Found, scratch: Scratch
 ) -> tuple[int, int]:

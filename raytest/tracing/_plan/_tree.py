@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raytest._arrays import FloatArray
-from raytest.tracing._plan._compile import inlined
+from raytest._jit import inlined
 from raytest.tracing._plan._heights import Images
 from raytest.tracing._plan._layout import Records, Tiles, Walls
 

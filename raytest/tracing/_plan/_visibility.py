@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._arrays import IntArray
-from raytest.tracing._plan._compile import as_int, helper, inlined
+from raytest._jit import as_int, helper, inlined
 from raytest.tracing._plan._layout import HORIZON, Record, Records, Walls
 
 PIECE = np.dtype(
