@@ -67,20 +67,27 @@ as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 class _Announcer(event.Listener):
     """Explains the wait, once. Loading a kernel from the cache sends no event."""
 
-    announced = False
+    compiled = 0
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("raytest."):
-            self.announced = True
-            logging.getLogger("raytest").warning(
-                "Compiling raytest's kernels for this machine. This happens once, and can take a minute."
-            )
+        if started.data["dispatcher"].__module__.startswith("raytest."):
+            self.compiled += 1
+            if self.compiled == 1:
+                logging.getLogger("raytest").warning(
+                    "Compiling raytest's kernels for this machine. This happens once, and can take a minute."
+                )
 
     def on_end(self, ended: Any) -> None:
         """Nothing to say."""
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+def kernels_compiled() -> int:
+    """How many kernels this process has not found in the cache."""
+    return _announcer.compiled
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:

@@ -38,11 +38,15 @@ def run(
     ] = False,
 ) -> None:
     """Run a campaign, or resume it, and write its results, summary and report."""
+    from raytest._jit import kernels_compiled
     from raytest._running import run_and_report
+    from raytest._threads import thread_count
+    from raytest.campaign._compile_ahead import compiling_ahead
     from raytest.campaign._load import load_campaign
     from raytest.report._terminal import summary_table
 
     settings = dict(_setting(change) for change in changes or [])
+    compiled_before = kernels_compiled()
     study = load_campaign(campaign, settings | ({} if pairs is None else {"pairs.total": pairs}))
     if dry_run:
         _print_forecast(study, workers)
@@ -55,6 +59,8 @@ def run(
                 from raytest.campaign._dask import connect
 
                 client = stack.enter_context(connect(scheduler))
+            elif kernels_compiled() > compiled_before and thread_count(workers) > 1:
+                stack.enter_context(compiling_ahead(study))
             progress = stack.enter_context(progress_bar("pairs"))
             _, summary = run_and_report(study, out, workers, client, overwrite, progress)
     except KeyboardInterrupt:
