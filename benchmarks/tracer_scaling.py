@@ -27,7 +27,9 @@ def threads_and_receivers(case):
     print(case.scene.name)
     for count in (10_000, 100_000):
         receivers = case.receivers(count)
-        one, two = (seconds_for(case, receivers, threads=threads) for threads in (1, 2))
+        # In turns, so that a noisy machine treats both alike.
+        turns = [[seconds_for(case, receivers, threads=threads) for threads in (1, 2)] for _ in range(3)]
+        one, two = map(min, zip(*turns, strict=True))
         print(
             f"  {count:>9,} receivers: {one / count * 1e9:,.0f} ns a link; two threads {one / two:.2f}x one"
         )

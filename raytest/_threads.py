@@ -32,6 +32,8 @@ def map_ranges(
     pieces = min(4 * workers, count // grain)
     if workers == 1 or pieces < 2:
         return [work(0, count)]
+    # Equal shares, so that no thread is left working alone at the end.
+    pieces -= pieces % min(workers, pieces)
     bounds = [count * piece // pieces for piece in range(pieces + 1)]
     results: dict[int, Result] = {}
     waiting = deque(range(pieces))

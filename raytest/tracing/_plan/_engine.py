@@ -19,7 +19,7 @@ from raytest.tracing._plan._search import BURST, Found, Scratch, find_routes
 from raytest.tracing._plan._tree import Tree
 
 _BLOCK_PATHS = 1 << 19
-_TESTS_PER_TASK = 200_000
+_TESTS_PER_TASK = 90_000
 """The fewest beam tests that repay handing work to a thread."""
 _BYTES_PER_PATH = 47
 """At the peak: the result, and the routes from which it is written."""
