@@ -74,10 +74,11 @@ def sionna(case, receivers, order, threads, carrier_hz):
         arrays = (delay_s, paths.valid, paths.theta_r, paths.phi_r)
         return seconds, [np.array(array).reshape(len(batch), -1) for array in arrays]
 
-    solve(receivers[:SIONNA_BATCH])
     total, rows = 0.0, []
     for first in range(0, len(receivers), SIONNA_BATCH):
         batch = receivers[first : first + SIONNA_BATCH]
+        # A batch that Sionna has not met before takes several times as long, so each is warmed up.
+        solve(batch)
         seconds, (delay_s, valid, theta, phi) = solve(batch)
         receiver = first + np.nonzero(valid)[0]
         towards = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)

@@ -1,0 +1,80 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import raytest
+from raytest._errors import InputError
+from raytest.campaign._execute import execute
+from tests import commands
+
+SMALL = {"plan": "box", "methods": ["dd"], "pairs": {"count": 3}, "report": {"budget_pairs": 0}}
+FORMAT_1 = Path(__file__).parents[1] / "data" / "run_format_1"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_changed_campaign_is_refused_with_what_differs_unless_it_may_overwrite(tmp_path):
+    execute(SMALL, tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    before, changed = contents(tmp_path), SMALL | {"radio": {"snr_db": 40}}
+    with pytest.raises(InputError, match=r"radio.snr_db: was 60.0, is now 40.0"):
+        execute(changed, tmp_path)
+    assert contents(tmp_path) == before
+    assert execute(changed, tmp_path, overwrite=True).campaign.radio.snr_db == 40
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_plan_may_move_but_not_change(tmp_path):
+    text = "height = 3\n[outline]\npoints = [[0, 0], [9, 0], [9, 6], [0, 6]]\n"
+    (tmp_path / "moved").mkdir()
+    for plan in (tmp_path / "room.toml", tmp_path / "moved" / "room.toml"):
+        plan.write_text(text)
+        assert execute(SMALL | {"plan": plan}, tmp_path / "out").complete
+    plan.write_text(text + 'material = "glass"\n')
+    with pytest.raises(InputError, match="plan 'room': geometry has changed"):
+        execute(SMALL | {"plan": plan}, tmp_path / "out")
+
+
+def test_a_new_name_or_target_computes_nothing_again(tmp_path):
+    execute(SMALL, tmp_path)
+    run = execute(SMALL | {"name": "better", "report": {"budget_pairs": 0, "accuracy_m": 0.1}}, tmp_path)
+    assert (run.campaign.name, run.campaign.report.accuracy_m) == ("better", 0.1)
+    assert len(json.loads((tmp_path / "timings.json").read_text())) == 1
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_other_peoples_files_are_never_overwritten(tmp_path, overwrite):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(InputError, match="is not a run folder"):
+        execute(SMALL, tmp_path, overwrite=overwrite)
+    assert (tmp_path / "summary.csv").read_text() == "mine"
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "run.json").write_text('{"format": 99}')
+    with pytest.raises(InputError, match=r"format 99.*upgrade"):
+        raytest.open_run(tmp_path)
+
+
+def test_a_run_of_format_1_opens_whole(tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "run")
+    run = raytest.open_run(folder)
+    results = run.results()
+    assert run.complete
+    assert run.points == [{"radio.snr_db": 60}, {"radio.snr_db": 45}]
+    assert run.settings_at(1).radio.snr_db == 45
+    assert run.scenes["l_room"].size_m.tolist() == [12, 9, 3]
+    assert (len(results), len(run.budget())) == (8 * 2 * 3, 4 * 3 * 5)
+    pd.testing.assert_frame_equal(results, pd.read_parquet(FORMAT_1 / "results"))
+    stored = results.query("pair == 5 and point == 1 and estimator == 'dd'").iloc[0]
+    np.testing.assert_allclose(
+        run.replay(5, 1).outcome("dd").estimates.distance_m, stored.distance_m, rtol=1e-6
+    )
+    assert commands.raytest("report", folder) == 0
+    assert execute(folder / "campaign.toml", folder).complete
