@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
 from raytest._errors import InputError
 from raytest._files._toml import did_you_mean
 from raytest.campaign._settings import Campaign, Method, Selection
@@ -123,7 +126,26 @@ def _step(
             if option not in known:
                 hint = did_you_mean(option, known) if known else "it has none"
                 raise InputError(f"{key}: '{name}' has no option '{option}'; {hint}")
+    # A function given as an option from Python is stored by its name.
+    options = {option: functions.get(str(value), value) for option, value in options.items()}
+    if not is_users(name):
+        options = {
+            option: _typed(f"{key}: option '{option}'", value, parameters[option].annotation)
+            for option, value in options.items()
+        }
     return Step(name, function, options)
+
+
+def _typed(what: str, value: Any, annotation: Any) -> Any:
+    adapter = TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True))
+    try:
+        return adapter.validate_python(
+            np.array(value, float) if isinstance(value, list) else value, strict=True
+        )
+    except ValidationError as error:
+        raise InputError(f"{what} {error.errors()[0]['msg'].removeprefix('Input ')}, not {value!r}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"{what} should hold numbers, not {value!r}") from None
 
 
 @functools.lru_cache(maxsize=256)

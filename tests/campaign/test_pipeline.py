@@ -175,3 +175,12 @@ def test_persistent_selection_drops_injected_aliens():
     results = raytest.simulate(campaign | {"sweep": {"selection.rule": ["strongest", "persistent"]}})
     spurious = results.groupby("selection.rule", observed=True).alien_spurious.mean()
     assert spurious["persistent"] < 0.2 * spurious["strongest"]
+
+
+def test_an_option_can_be_a_function():
+    def gaussian(errors_s):
+        return -np.sum((errors_s / 1e-10) ** 2)
+
+    likeliest = {"name": "likeliest", "preset": "dd", "options": {"error_log_density": gaussian}}
+    results = raytest.simulate(SMALL, {"methods": ["dd", likeliest], "pairs.count": 2})
+    np.testing.assert_allclose(results.dx_m[1::2], results.dx_m[::2], atol=1e-4)

@@ -36,6 +36,11 @@ def load(tmp_path, content):
         ('plan = "box"\nmethods = ["dd", "dd"]', "two are named 'dd'"),
         ('plan = "box"\nmethods = [{name = "x", estimator = "nowhere:f"}]', "cannot import 'nowhere'"),
         ('plan = "box"\nmethods = [{name = "dd", options = {speed = 1}}]', "has no option 'speed'"),
+        (
+            'plan = "box"\nmethods = [{name = "dd", options.weighted = "no"}]',
+            "'weighted' should be a valid bool",
+        ),
+        ('plan = "box"\nselection = {rule = "sinr", options.min_sinr_db = "x"}', "should be a valid number"),
         ('plan = "box"\nmethods = [{name = "mvue", planar = true}]', "no planar form"),
         ('plan = "box"\nselection.rule = "strong"', "selection.rule: .*did you mean 'strongest'"),
         ('plan = "box"\npairs.distances_m = [30]', "pairs.distances_m: two nodes do not fit 30 m apart"),
