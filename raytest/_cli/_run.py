@@ -1,5 +1,6 @@
 """`raytest run`."""
 
+import os
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
@@ -67,7 +68,8 @@ def run(
         notices.print(
             f"Interrupted. What is done is saved in {out}; the same command resumes.", soft_wrap=True
         )
-        raise typer.Exit(_INTERRUPTED) from None
+        # A normal exit would wait for the threads, which may be compiling or deep in a chunk.
+        os._exit(_INTERRUPTED)
     results.print(summary_table(summary))
     results.print(f"Report: {out / 'report.html'}", soft_wrap=True)
 
