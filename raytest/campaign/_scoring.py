@@ -12,6 +12,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray, IntArray, group_of_rows
 from raytest._jit import kernel
+from raytest.association._oracle import associate_oracle
 from raytest.association._pairing import Pairing
 from raytest.campaign._observed import Node, Observed, Selected
 from raytest.receiver._truth import Fate
@@ -103,9 +104,10 @@ def pairing_columns(selected: Selected, pairing: Pairing | None) -> dict[str, np
 
 def matches(selected: Selected) -> tuple[IntArray, IntArray]:
     """For each selected MPC of A, and of B, the row of its match at the other node, or −1 for an alien."""
-    ids_a, ids_b = _int64(selected.path_id_a), _int64(selected.path_id_b)
-    of_a, of_b = np.full(len(ids_a), -1, np.int64), np.full(len(ids_b), -1, np.int64)
-    _match(_int64(selected.mpcs.a.offsets), ids_a, _int64(selected.mpcs.b.offsets), ids_b, of_a, of_b)
+    mpcs = selected.mpcs
+    true = associate_oracle(mpcs, selected.path_id_a, selected.path_id_b)
+    of_a, of_b = np.full(len(mpcs.a), -1, np.int64), np.full(len(mpcs.b), -1, np.int64)
+    of_a[true.a], of_b[true.b] = true.b, true.a
     return of_a, of_b
 
 
@@ -180,21 +182,6 @@ def _rays(node: Node, rows: IntArray) -> _Rays:
 
 def _int64(array: IntArray) -> IntArray:
     return np.ascontiguousarray(array, np.int64)
-
-
-@kernel
-def _match(
-    offsets_a: IntArray, ids_a: IntArray, offsets_b: IntArray, ids_b: IntArray, of_a: IntArray, of_b: IntArray
-) -> None:
-    for link in range(len(offsets_a) - 1):
-        for a in range(offsets_a[link], offsets_a[link + 1]):
-            if ids_a[a] < 0:
-                continue
-            for b in range(offsets_b[link], offsets_b[link + 1]):
-                if ids_b[b] == ids_a[a] and of_b[b] < 0:
-                    of_a[a] = b
-                    of_b[b] = a
-                    break
 
 
 @kernel
