@@ -63,6 +63,11 @@ def derive(keys: KeyArray, label: str | int | IntArray) -> KeyArray:
     return _children(np.ascontiguousarray(keys), np.full(len(keys), index, np.int64))
 
 
+def fan_out(keys: KeyArray, count: int) -> KeyArray:
+    """`count` numbered children of each key, side by side."""
+    return derive(np.repeat(keys, count), np.tile(np.arange(count), len(keys)))
+
+
 def uniforms(keys: KeyArray, count: int) -> FloatArray:
     """Draws on (0, 1), of shape (len(keys), count)."""
     return _draws(np.ascontiguousarray(keys), count, False)
@@ -71,6 +76,13 @@ def uniforms(keys: KeyArray, count: int) -> FloatArray:
 def normals(keys: KeyArray, count: int) -> FloatArray:
     """Standard normal draws, of shape (len(keys), count)."""
     return _draws(np.ascontiguousarray(keys), count, True)
+
+
+def on_sphere(height_draw: FloatArray, azimuth_draw: FloatArray) -> FloatArray:
+    """Unit vectors (..., 3), uniform on the sphere for draws that are uniform on (0, 1)."""
+    z, azimuth = 2 * height_draw - 1, 2 * np.pi * azimuth_draw
+    radius = np.sqrt(1 - z * z)
+    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z], axis=-1)
 
 
 def _hash(text: str) -> int:

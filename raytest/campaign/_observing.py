@@ -9,7 +9,7 @@ import numpy as np
 
 from raytest._arrays import FloatArray, KeyArray
 from raytest._errors import InputError
-from raytest._random import derive, uniforms
+from raytest._random import derive, fan_out, uniforms
 from raytest.campaign._interleave import interleave
 from raytest.campaign._observed import Node, Observed
 from raytest.campaign._pairs import Layout, PairBatch
@@ -131,7 +131,7 @@ def observe(settings: Campaign, channels: tuple[Channels, Channels], keys: KeyAr
     """`keys` has one key for each pair."""
     observers = channels[0].links // len(keys)
     pair_keys = np.repeat(keys, observers)
-    link_keys = derive(pair_keys, np.tile(np.arange(observers), len(keys)))
+    link_keys = fan_out(keys, observers)
     clocks = clock_offsets(settings.clock, keys, observers)
     nodes = []
     for name, own, offset_s in zip("AB", channels, clocks[:2], strict=True):

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from raytest._arrays import BoolArray, FloatArray, KeyArray
 from raytest._constants import SPEED_OF_LIGHT
-from raytest._random import derive, uniforms
+from raytest._random import derive, fan_out, on_sphere, uniforms
 from raytest._settings import Settings
 from raytest.channel._channels import Channels
 from raytest.channel._power import one_metre_energy
@@ -54,14 +54,14 @@ def statistical_channels(
     B sees the same virtual sources as A: cτ_B e_B = cτ_A e_A + d. A link is pair * observers + observer.
     """
     shape = (len(keys), settings.observers, settings.mpcs_per_observer)
-    link_keys = _children(keys, settings.observers)
-    path_keys = _children(link_keys, settings.mpcs_per_observer)
+    link_keys = fan_out(keys, settings.observers)
+    path_keys = fan_out(link_keys, settings.mpcs_per_observer)
     draws = uniforms(path_keys, 7).T.reshape(7, *shape)
     direct = np.zeros(shape, bool)
     direct[..., 0] = uniforms(link_keys, 1).reshape(shape[:2]) < settings.los_probability
     excess_s = np.where(direct, 0.0, _draw_excess_delay(draws[:3], radio.diffuse))
     length_a = settings.observer_distance_m + SPEED_OF_LIGHT * excess_s
-    direction_a, mirror = _on_sphere(draws[3], draws[4]), _on_sphere(draws[5], draws[6])
+    direction_a, mirror = on_sphere(draws[3], draws[4]), on_sphere(draws[5], draws[6])
     mirror[direct] = 0.0
 
     ray_b = length_a[..., None] * direction_a + displacement_m[:, None, None, :]
@@ -74,10 +74,10 @@ def statistical_channels(
         lots = draws[0].reshape(shape[0], shape[1] * shape[2])
         alien = (lots.argsort().argsort() < settings.aliens).reshape(shape)
         length_b = _redraw_in_order(length_b, alien, draws[1], settings.observer_distance_m, radio.diffuse)
-        direction_b[alien] = _on_sphere(draws[2][alien], draws[3][alien])
+        direction_b[alien] = on_sphere(draws[2][alien], draws[3][alien])
     a = _channels(settings, radio, length_a, direction_a, mirror, direct, id_a, np.zeros_like(displacement_m))
     if settings.aliens:
-        mirror[alien] = _on_sphere(draws[4][alien], draws[5][alien])
+        mirror[alien] = on_sphere(draws[4][alien], draws[5][alien])
     id_b = id_a + alien * shape[2]
     return a, _channels(settings, radio, length_b, direction_b, mirror, direct & ~alien, id_b, displacement_m)
 
@@ -109,16 +109,6 @@ def _channels(
         carrier_hz=radio.carrier_hz,
         diffuse_onset_s=np.full(links, settings.observer_distance_m / SPEED_OF_LIGHT),
     )
-
-
-def _children(keys: KeyArray, count: int) -> KeyArray:
-    return derive(np.repeat(keys, count), np.tile(np.arange(count), len(keys)))
-
-
-def _on_sphere(height_draw: FloatArray, azimuth_draw: FloatArray) -> FloatArray:
-    z, azimuth = 2 * height_draw - 1, 2 * np.pi * azimuth_draw
-    radius = np.sqrt(1 - z * z)
-    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z], axis=-1)
 
 
 def _fast_decay_s(profile: Diffuse) -> float:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from raytest._arrays import FloatArray, IntArray, KeyArray, group_of_rows, kept_rows, offsets_from_counts
 from raytest._errors import InputError
-from raytest._random import derive, uniforms
+from raytest._random import derive, on_sphere, uniforms
 from raytest._settings import Settings
 from raytest.receiver._error_model import in_delay_order
 from raytest.receiver._mpcs import PER_MPC, Mpcs
@@ -80,8 +80,8 @@ def _aliens(mpcs: Mpcs, count: int, keys: KeyArray) -> Mpcs:
     return replace(
         twins,
         delay_s=mpcs.delay_s[first] + draws[:, 1] * span_s,
-        direction=None if twins.direction is None else _on_sphere(draws[:, 2:4]),
-        observer_direction=None if twins.observer_direction is None else _on_sphere(draws[:, 4:6]),
+        direction=None if twins.direction is None else on_sphere(draws[:, 2], draws[:, 3]),
+        observer_direction=None if twins.observer_direction is None else on_sphere(draws[:, 4], draws[:, 5]),
         amplitude=None if twins.amplitude is None else twins.amplitude * np.exp(2j * math.pi * draws[:, 6]),
     )
 
@@ -98,14 +98,8 @@ def _inject(mpcs: Mpcs, truth: Truth, aliens: Mpcs) -> tuple[Mpcs, Truth]:
 
 
 def _axes(keys: KeyArray, stress: Stress) -> FloatArray:
-    axes = _on_sphere(uniforms(keys, 2))
+    axes = on_sphere(*uniforms(keys, 2).T)
     return axes if stress.rotation_axis == "random" else np.copysign([0.0, 0.0, 1.0], axes)
-
-
-def _on_sphere(draws: FloatArray) -> FloatArray:
-    z, azimuth = 2 * draws[:, 0] - 1, 2 * math.pi * draws[:, 1]
-    level = np.sqrt(1 - z * z)
-    return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), z], axis=1)
 
 
 def _turned(vectors: FloatArray, axis: FloatArray, angle: float) -> FloatArray:
