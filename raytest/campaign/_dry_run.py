@@ -33,7 +33,9 @@ def forecast(study: Study, workers: int | None) -> Forecast:
     seconds = disk_bytes = 0.0
     for chunk in timed:
         tiny = chunk._replace(stop=1)
-        Simulator(study).results(tiny), Simulator(study).budget(tiny)  # compiles
+        rehearsal = Simulator(study)
+        rehearsal.results(tiny)  # compiles
+        rehearsal.budget(tiny)
         simulator, pairs = Simulator(study), study.sites[chunk.site].pairs
         marks = [time.perf_counter()]
         simulator.results(tiny)  # builds the trees

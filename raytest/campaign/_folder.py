@@ -68,8 +68,7 @@ def prepare(folder: Path, study: Study, chunk_pairs: int, overwrite: bool) -> di
             scratch.unlink()
     for index, site in enumerate(study.sites):
         if site.scene is not None and not scene_path(folder, index).exists():
-            with replacing(scene_path(folder, index)) as scratch:
-                save_scene(site.scene, scratch)
+            save_scene(site.scene, scene_path(folder, index))
         if site.listed.size and not listed_path(folder).exists():
             with replacing(listed_path(folder)) as scratch:
                 np.save(scratch, site.listed)
