@@ -16,6 +16,10 @@ _ROW_SHAPES: dict[str, tuple[int | None, ...]] = {
     "displacement_m": (3,),
     "covariance_m2": (3, 3),
     "observer_offset_s": (None,),
+    "probability": (),
+    "tolerance_m": (),
+    "distance_interval_m": (2,),
+    "mirror_displacement_m": (3,),
 }
 
 
@@ -31,6 +35,8 @@ class Status(IntEnum):
         NOT_CONVERGED: A search or a fit found no answer.
         UNTRUSTED: The estimator has an answer, and gives it, but does not believe it. It counts as a failure.
         NO_PATH_IDS: The method needs the true association, and the MPC table does not give it.
+        AMBIGUOUS: The answer and its mirror image fit about equally well. Both are given. It counts as a
+            failure.
 
     Example:
         >>> from raytest.estimators import Status
@@ -46,6 +52,7 @@ class Status(IntEnum):
     NOT_CONVERGED = 5
     UNTRUSTED = 6
     NO_PATH_IDS = 7
+    AMBIGUOUS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,10 @@ class Estimates:
         covariance_m2: (n, 3, 3) of the displacement, in m².
         observer_offset_s: (n, observers) B's offset minus A's at each observer, for "per-observer".
         pairing: From an estimator that finds its own association.
+        probability: (n,) that the answer is within `tolerance_m` of the truth, by the estimator's own account.
+        tolerance_m: (n,) the error in metres that `probability` is about. Without it, 0.5 m is meant.
+        distance_interval_m: (n, 2) the ends of an interval that holds the distance with a probability of 95 %.
+        mirror_displacement_m: (n, 3) the other answer of an AMBIGUOUS pair, in metres. NaN for other pairs.
 
     Example:
         >>> from raytest.estimators import Estimates, Status
@@ -76,6 +87,10 @@ class Estimates:
     covariance_m2: FloatArray | None = None
     observer_offset_s: FloatArray | None = None
     pairing: Pairing | None = None
+    probability: FloatArray | None = None
+    tolerance_m: FloatArray | None = None
+    distance_interval_m: FloatArray | None = None
+    mirror_displacement_m: FloatArray | None = None
 
     def __post_init__(self) -> None:
         fields, status = vars(self), array(self.status, "status", np.int64, (None,))

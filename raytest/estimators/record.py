@@ -14,7 +14,7 @@ class Estimator:
     name: str
     """In campaigns, in `raytest estimate` and in the results."""
     function: Callable[..., Estimates]
-    """Takes `MpcPairs`, and whichever it names of `pairing`, `clock` and `height_difference_m`."""
+    """Takes `MpcPairs`, and whichever it names of `pairing`, `clock`, `heading` and `height_difference_m`."""
     about: str
     """One line for `raytest list`."""
     association: str | None = None
@@ -23,5 +23,7 @@ class Estimator:
     """The nodes whose directions it needs. Without them it is not called, and reports `no_directions`."""
     plane_waves: bool = False
     """Whether it assumes them. The error budget then charges it for curved wavefronts."""
+    partial_directions: bool = False
+    """Whether it reads azimuths and single direction cosines by itself. Others get whole directions."""
     variants: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Further methods by name: this estimator after another association, and the line about each."""

@@ -15,7 +15,7 @@ from raytest.estimators.estimates import Estimates, Status
 from raytest.estimators.method import ResolvedMethod, Step, is_users
 from raytest.estimators.registry import ESTIMATORS
 from raytest.estimators.user_functions import Errors, user_association, user_estimates
-from raytest.receiver import MpcPairs, Mpcs
+from raytest.receiver import Heading, MpcPairs, Mpcs, levelled
 
 
 class SideInformation(NamedTuple):
@@ -26,6 +26,8 @@ class SideInformation(NamedTuple):
     """For planar methods"""
     clock_offsets_s: tuple[FloatArray, FloatArray] | None = None
     """A's and B's on each link, taken off for `sync` methods. None if the delays are free of them."""
+    heading: Heading = "known"
+    """For estimators that have this parameter"""
 
 
 class Runner:
@@ -34,13 +36,19 @@ class Runner:
     def __init__(self, mpcs: MpcPairs, side: SideInformation, errors: Errors | None = None) -> None:
         """`errors` names the pairs that have failed already."""
         self._mpcs, self._side, self._errors = mpcs, side, errors or {}
-        self._pairings: dict[tuple[str, str], tuple[Pairing, Errors]] = {}
+        self._pairings: dict[tuple[str, str, bool], tuple[Pairing, Errors]] = {}
 
     def run(self, method: ResolvedMethod) -> tuple[Pairing | None, Estimates, Errors]:
         mpcs = self._synchronised if method.clock == "sync" else self._mpcs
+        record = ESTIMATORS.get(method.estimator.name)
+        level = method.planar and self._side.height_difference_m is not None
+        level = level and not (record and record.partial_directions) and mpcs.a.azimuth_rad is not None
+        if level:
+            # Azimuths fix no height, but a method that is told the height can work in the plane.
+            mpcs = replace(mpcs, a=levelled(mpcs.a), b=levelled(mpcs.b))
         pairing, errors = None, self._errors
         if method.association is not None:
-            key = method.association.key, method.clock
+            key = method.association.key, method.clock, level
             if key not in self._pairings:
                 self._pairings[key] = self._associate(method.association, mpcs, method.clock)
             pairing, errors = self._pairings[key]
@@ -58,13 +66,15 @@ class Runner:
         self, method: ResolvedMethod, mpcs: MpcPairs, pairing: Pairing | None, errors: Errors
     ) -> Estimates:
         step, height = method.estimator, self._side.height_difference_m if method.planar else None
+        offered = {"clock": method.clock, "heading": self._side.heading}
         if is_users(step.name):
-            return user_estimates(step, mpcs, pairing, errors, height, clock=method.clock)
-        directed = [getattr(mpcs, node) for node in ESTIMATORS[step.name].directions]
+            return user_estimates(step, mpcs, pairing, errors, height, **offered)
+        record = ESTIMATORS[step.name]
+        directed = [] if record.partial_directions else [getattr(mpcs, node) for node in record.directions]
         if any(node.direction is None for node in directed):
             blank = np.full(len(mpcs), np.nan)
             return Estimates(np.full(len(mpcs), Status.NO_DIRECTIONS, np.uint8), blank, blank)
-        estimates = step(mpcs, pairing=pairing, clock=method.clock, height_difference_m=height)
+        estimates = step(mpcs, pairing=pairing, height_difference_m=height, **offered)
         estimates.status[(estimates.status == Status.OK) & ~np.isfinite(estimates.distance_m)] = (
             Status.NOT_CONVERGED
         )

@@ -1,6 +1,6 @@
 """Running methods on a batch of observed pairs: the selection, and then the estimators' runner."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from raytest.estimators import (
     is_users,
     user_selection,
 )
-from raytest.receiver import levelled, transformed
+from raytest.receiver import transformed
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +62,6 @@ class Outcomes:
         selected, errors, runner = self.select(method)
         if edited is not None:
             selected, runner = edited, self._runner(edited, errors)
-        if method.planar and (mpcs := selected.mpcs).a.azimuth_rad is not None:
-            # Azimuths fix no height, but a method that is told the height can work in the plane.
-            level = replace(mpcs, a=levelled(mpcs.a), b=levelled(mpcs.b))
-            runner = self._runner(replace(selected, mpcs=level), errors)
         return Outcome(selected, *runner.run(method), self._circumstances.frames)
 
     def select(self, method: ResolvedMethod) -> tuple[Selected, Errors, Runner]:
@@ -79,7 +75,8 @@ class Outcomes:
 
     def _runner(self, selected: Selected, errors: Errors) -> Runner:
         clocks, height_m = self._circumstances.clocks, self._circumstances.height_difference_m
-        side = SideInformation(selected.path_id_a, selected.path_id_b, height_m, (clocks.a_s, clocks.b_s))
+        offsets_s, heading = (clocks.a_s, clocks.b_s), self._circumstances.heading
+        side = SideInformation(selected.path_id_a, selected.path_id_b, height_m, offsets_s, heading)
         return Runner(selected.mpcs, side, errors)
 
     def _marks(self, step: Step, count: int, errors: Errors) -> tuple[Any, Any]:

@@ -19,6 +19,7 @@ from raytest.campaign.sources.receiving import (
     observe,
     pair_inputs,
     receiver_inputs,
+    turns_frames,
 )
 from raytest.campaign.sources.source import Batch, Circumstances, Memo, Source
 from raytest.campaign.sources.trajectory import (
@@ -83,6 +84,7 @@ class _SimulatedBatch:
             pairs.displacement_m[:, 2].copy(),
             cache(lambda: self._neighbours(point)),
             frames_of_a(settings, pairs.keys),
+            settings.device.heading if turns_frames(settings) else "known",
         )
 
     def _channels_at(self, point: int) -> tuple[Channels, Channels]:

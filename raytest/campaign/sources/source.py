@@ -10,7 +10,7 @@ from raytest.campaign.config.pairs import PairBatch, PairLayout
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
 from raytest.campaign.sources.observed import Observed
-from raytest.receiver import Mpcs
+from raytest.receiver import Heading, Mpcs
 
 Value = TypeVar("Value")
 
@@ -32,6 +32,8 @@ class Circumstances(NamedTuple):
     """A's and B's MPCs at the adjacent points of a trajectory, and the longest step to them."""
     frames: FloatArray | None = None
     """(pairs, 3, 3) from the building's frame to A's, if they differ. It is truth, for the scoring alone."""
+    heading: Heading = "known"
+    """Whether the nodes know how their frames are turned against each other."""
 
 
 class Batch(Protocol):

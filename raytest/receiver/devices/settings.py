@@ -9,6 +9,8 @@ from raytest._core.arrays import FloatArray
 from raytest._core.settings import Settings
 from raytest.channel import SHAPES, Elements, antenna_positions, listed_antennas, measured_axes
 
+Heading = Literal["known", "unknown"]
+
 _CHIP = {"delay_std_s": 50e-12, "drift_std_ppm": 0.02}
 _BOARD = _CHIP | {"phase_std_deg": 4.4, "field_of_view_deg": 120.0}
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -38,7 +40,7 @@ class Hardware(Settings):
     """With `phase_std_deg`, the errors of each antenna."""
     facing_deg: float | Literal["same", "random"] = "same"
     """The azimuth of the front: given, drawn once for both nodes, or drawn for each."""
-    heading: Literal["known", "unknown"] = "known"
+    heading: Heading = "known"
     heading_std_deg: float = Field(default=0.0, ge=0, le=180)
     """The error of a known heading."""
     tilt_std_deg: float = Field(default=0.0, ge=0, le=90)
