@@ -71,7 +71,7 @@ def _turned(mpcs: MpcPairs, rotation: FloatArray) -> MpcPairs:
     assert mpcs.b.direction is not None
     pair = group_of_rows(mpcs.b.offsets) // mpcs.observers
     direction = np.einsum("kij,kj->ki", rotation[pair], mpcs.b.direction)
-    return replace(mpcs, b=replace(mpcs.b, direction=direction, azimuth_rad=None))
+    return replace(mpcs, b=replace(mpcs.b, direction=direction, azimuth_rad=None, front=None))
 
 
 def _best_rotations(mpcs: MpcPairs, pairing: Pairing) -> FloatArray:

@@ -40,6 +40,11 @@ class Mpcs(Links):
             opposite to its direction of travel. NaN where there is none; a whole `direction` needs none.
         observer_azimuth_rad: (M,) where each MPC leaves the observer for, in radians anticlockwise from the
             observer's +x. That is along its direction of travel.
+        direction_bias_rad: (M,) the part of `direction_std_rad` that comes from the antennas' calibration,
+            and so does not average out over a node's MPCs.
+        front: (M, 3) the unit vector that a line or a plane of antennas faces along, if it reports every
+            path as if it came from that side. The path may have come from the mirror image.
+        front_probability: (M,) that it did come from the front. Without it, both sides are equally likely.
 
     Example:
         >>> from raytest.receiver import Mpcs
@@ -58,6 +63,9 @@ class Mpcs(Links):
     sinr: FloatArray | None = None
     azimuth_rad: FloatArray | None = None
     observer_azimuth_rad: FloatArray | None = None
+    direction_bias_rad: FloatArray | None = None
+    front: FloatArray | None = None
+    front_probability: FloatArray | None = None
 
     _ROW_COLUMNS: ClassVar[Columns] = {
         "delay_s": (np.float64,),
@@ -69,11 +77,14 @@ class Mpcs(Links):
         "sinr": (np.float64,),
         "azimuth_rad": (np.float64,),
         "observer_azimuth_rad": (np.float64,),
+        "direction_bias_rad": (np.float64,),
+        "front": (np.float64, 3),
+        "front_probability": (np.float64,),
     }
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("direction", "observer_direction"):
+        for name in ("direction", "observer_direction", "front"):
             if vars(self)[name] is not None:
                 vars(self)[name] = _unit_rows(vars(self)[name])
 

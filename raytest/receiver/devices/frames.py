@@ -31,7 +31,8 @@ def rotations(turn: FloatArray) -> FloatArray:
 
 def without_directions(mpcs: Mpcs) -> Mpcs:
     """The MPCs of a node with one antenna. The observer's directions stay."""
-    return mpcs._with(direction=None, direction_std_rad=None, azimuth_rad=None)
+    columns = "direction direction_std_rad azimuth_rad direction_bias_rad front front_probability"
+    return mpcs._with(**dict.fromkeys(columns.split()))
 
 
 def azimuth_of(vectors: FloatArray) -> FloatArray:
@@ -51,16 +52,16 @@ def in_turned_frame(mpcs: Mpcs, angle_rad: float, keys: KeyArray, *, any_axis: b
     A direction that was measured only in part cannot be turned, and becomes NaN. An azimuth turns with the
     horizontal path that it stands for.
     """
-    if mpcs.azimuth_rad is not None:
-        level = levelled(mpcs._with(direction=None))._with(azimuth_rad=None)
-        turned = in_turned_frame(level, angle_rad, keys, any_axis=any_axis).direction
-        assert turned is not None
-        mpcs = mpcs._with(azimuth_rad=azimuth_of(-turned))
-    if mpcs.direction is None:
-        return mpcs
     axes = on_sphere(*uniforms(keys, 2).T)
     axis = (axes if any_axis else np.copysign([0.0, 0.0, 1.0], axes))[group_of_rows(mpcs.offsets)]
-    # Rodrigues' formula.
-    along = axis * np.sum(axis * mpcs.direction, axis=1, keepdims=True)
-    across, ahead = mpcs.direction - along, np.cross(axis, mpcs.direction)
-    return mpcs._with(direction=along + math.cos(angle_rad) * across + math.sin(angle_rad) * ahead)
+
+    def turned(vectors: FloatArray | None) -> FloatArray | None:
+        if vectors is None:
+            return None
+        # Rodrigues' formula.
+        along = axis * np.sum(axis * vectors, axis=1, keepdims=True)
+        return along + math.cos(angle_rad) * (vectors - along) + math.sin(angle_rad) * np.cross(axis, vectors)
+
+    level = turned(levelled(mpcs._with(direction=None)).direction)
+    azimuth_rad = None if level is None else azimuth_of(-level)
+    return mpcs._with(direction=turned(mpcs.direction), azimuth_rad=azimuth_rad, front=turned(mpcs.front))

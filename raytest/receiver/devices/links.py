@@ -15,6 +15,9 @@ from raytest.receiver.devices.units import Units, field_gain
 from raytest.receiver.mpcs import Mpcs
 from raytest.receiver.truth import Truth
 
+_SELECTION_POWER = 0.35
+"""The number of paths that pass a threshold grows with about this power of their power gain."""
+
 
 class LinkEnd:
     """The radio at one end of each link. Directions are those of travel towards it."""
@@ -71,15 +74,35 @@ class LinkEnd:
         """The directions in the frame that the radio believes in, and the RMS errors that it states."""
         hardware = self.hardware
         if self._array is not None:
-            calibration = (
-                math.radians(hardware.phase_std_deg) ** 2 + (self._lag_per_s * hardware.delay_std_s) ** 2
-            )
-            variance = variance + calibration * self._array.variance(direction)
+            variance = variance + self._calibration_variance(direction)
             if len(hardware.axes) < 3 and hardware.assume_front:
                 direction, variance = self._array.from_the_front(direction, variance)
         if not hardware.gives_cosines:
             direction = transformed(self.poses.to_report[link], direction)
         return direction, np.sqrt(np.minimum(variance, 3.0))
+
+    def caveats(self, direction: FloatArray, link: IntArray) -> dict[str, FloatArray]:
+        """The columns of `Mpcs` in which the radio says what it knows of its own faults."""
+        if self._array is None:
+            return {}
+        hardware, columns = self.hardware, {}
+        if hardware.phase_std_deg or hardware.delay_std_s:
+            columns["direction_bias_rad"] = np.sqrt(self._calibration_variance(direction))
+        if len(hardware.axes) < 3 and hardware.assume_front:
+            axis = min({0, 1, 2} - set(hardware.axes))
+            ahead = -self._array.from_the_front(direction, np.zeros(len(link)))[0][:, 0]
+            behind = -ahead if axis == 0 else ahead
+            odds = (field_gain(hardware, ahead) / field_gain(hardware, behind)) ** (2 * _SELECTION_POWER)
+            columns |= {"front": self.poses.to_report[link, :, axis], "front_probability": odds / (1 + odds)}
+        return columns
+
+    def _calibration_variance(self, direction: FloatArray) -> FloatArray:
+        assert self._array is not None
+        phase_rad, lag_rad = (
+            math.radians(self.hardware.phase_std_deg),
+            self._lag_per_s * self.hardware.delay_std_s,
+        )
+        return (phase_rad**2 + lag_rad**2) * self._array.variance(direction)
 
 
 class DeviceLinks:
@@ -119,6 +142,7 @@ class DeviceLinks:
             sinr = mpcs.sinr if noisy and node.has_own_array else None
             direction, own = node.sensed(mpcs.direction, link, sinr, self._keys(mpcs, truth, keys, "node"))
             variance = own if node.has_own_array else variance
+        mpcs = mpcs._with(**node.caveats(direction, link))
         direction, std_rad = node.reported(direction, variance, link)
         if node.hardware.gives_azimuths:
             return mpcs._with(direction=None, azimuth_rad=azimuth_of(-direction), direction_std_rad=std_rad)

@@ -1,17 +1,20 @@
 """A beam search over associations. It proposes; the fit judges.
 
 Each of A's MPCs in turn either stays alone or takes a free MPC of B, and the likeliest hypotheses go on.
-An observer's own unknowns are forgotten once its MPCs are done, so a hypothesis has five unknowns however
+An observer's own unknowns are forgotten once its MPCs are done, so a hypothesis has six unknowns however
 many observers there are.
 """
 
+import math
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import routine
-from raytest.estimators.position.robust.geometry import set_frame
+from raytest._core.vectors import head
+from raytest.estimators.position.robust.cues import departure_factors, power_factor
+from raytest.estimators.position.robust.geometry import BISECTOR, Turn, dot, set_frame, turned
 from raytest.estimators.position.robust.hypotheses import (
     HYPOTHESIS,
     OPTION,
@@ -27,7 +30,8 @@ from raytest.estimators.position.robust.links import (
     SEARCH_RANGE_VAR,
     PreparedPairs,
 )
-from raytest.estimators.position.robust.state import OFFSET, RANGE, STATES
+from raytest.estimators.position.robust.readings import MOST_READINGS
+from raytest.estimators.position.robust.state import HEADING, OFFSET, RANGE, STATES, X, Y, Z, displacement
 from raytest.estimators.structured_arrays import Record, Records, record_type
 
 PROPOSALS = 3
@@ -36,6 +40,9 @@ _MARGIN = 14.0
 _WORTH_A_BRANCH = 10.0
 """A pairing that shrinks the belief's determinant less than this is harmless if wrong: it is simply taken."""
 _LEADERS = 4
+_HASH_MODULUS = (1 << 55) - 55
+_LEAST_COS = 0.2
+"""Two MPCs from nearly opposite sides have no usable bisector."""
 _WIDE_STEPS = 10
 _LEAST_WIDTH = 8
 """After `_WIDE_STEPS` MPCs the truth is among the leaders or lost, and the beam narrows towards this."""
@@ -53,8 +60,10 @@ class Effort(NamedTuple):
     width: int
     noise_factor: float
     """on the stated standard deviations, beyond the little that the search always adds"""
-    reach_m: float
+    reach_m: float = 6.0
     """the prior's standard deviation, for each component of the displacement and for the offset"""
+    scattered_share: float = 0.0
+    heading_std_rad: float = 0.0
 
 
 class Proposals(NamedTuple):
@@ -76,13 +85,13 @@ class _BeamSpace(NamedTuple):
     ranks: IntArray
     """(2, width + 1) the slots from the best down, then the spare one"""
     options: Records
-    """(MOST_MPCS,) the MPC in hand against each of B's"""
+    """each reading of the MPC in hand against each of B's"""
     trail: Records
     """(observers, MOST_MPCS, width) every step of every hypothesis"""
 
 
-def search(prepared: PreparedPairs, effort: Effort, apart_m: float) -> Proposals:
-    """Each pair's proposals, at least `apart_m` from each other."""
+def search(prepared: PreparedPairs, effort: Effort, heading_rad: FloatArray, apart_m: float) -> Proposals:
+    """Each pair's proposals near its `heading_rad`, at least `apart_m` from each other."""
     links = prepared.links
     shape = (len(links), PROPOSALS, links.shape[1])
     found = Proposals(
@@ -93,33 +102,44 @@ def search(prepared: PreparedPairs, effort: Effort, apart_m: float) -> Proposals
     work = _BeamSpace(
         np.zeros((2, effort.width + 2), HYPOTHESIS),
         np.zeros((2, effort.width + 1), np.int64),
-        np.zeros(MOST_MPCS, OPTION),
+        np.zeros(MOST_MPCS * MOST_READINGS**2, OPTION),
         np.zeros((links.shape[1], MOST_MPCS, effort.width), _TRAIL_STEP),
     )
-    _search_pairs(prepared, effort, apart_m, work, found)
+    _search_pairs(prepared, effort, heading_rad, apart_m, work, found)
     return found
 
 
 @routine
 def _search_pairs(
-    prepared: PreparedPairs, effort: Effort, apart_m: float, work: _BeamSpace, found: Proposals
+    prepared: PreparedPairs,
+    effort: Effort,
+    headings: FloatArray,
+    apart_m: float,
+    work: _BeamSpace,
+    found: Proposals,
 ) -> None:
-    a, b, links, pairs = prepared.a, prepared.b, prepared.links, prepared.pairs
+    links, pairs = prepared.links, prepared.pairs
     observers, beams, ranks, trail = links.shape[1], work.beams, work.ranks, work.trail
     for pair in range(len(pairs)):
         side, size, steps = _ZERO, _ONE, 0
+        turn = math.cos(headings[pair]), math.sin(headings[pair])
+        has_twins = pairs[pair].several_readings or effort.scattered_share > 0.0
         for rank in range(effort.width + 1):
             ranks[0, rank] = ranks[1, rank] = rank
-        begin(beams[0, 0], pairs[pair], effort.reach_m)
-        for turn in range(observers):
-            observer = (effort.first_link + turn) % observers
+        begin(beams[0, 0], pairs[pair], effort.reach_m, effort.heading_std_rad)
+        for number in range(observers):
+            observer = (effort.first_link + number) % observers
             link = links[pair, observer]
             for rank in range(size):
                 enter_link(beams[side, ranks[side, rank]], pairs[pair], effort.reach_m)
             for i in range(link.count_a):
-                mpc = a[link.first_a + (effort.first_mpc + i) % link.count_a]
-                size = _extend(mpc, b, link, effort, work, side, size)
+                mpc = prepared.mpcs[link.first_a + (effort.first_mpc + i) % link.count_a]
+                options = work.options[
+                    : _list_options(mpc, prepared, pairs[pair], link, turn, effort, work.options)
+                ]
+                size = _extend(options, work, side, size)
                 side, steps = 1 - side, steps + 1
+                size = _prune(beams[side], ranks[side], size, has_twins)
                 size = min(size, max(effort.width * _WIDE_STEPS**2 // steps**2, _LEAST_WIDTH))
                 for rank in range(size):
                     step, child = trail[observer, i, rank], beams[side, ranks[side, rank]]
@@ -128,6 +148,11 @@ def _search_pairs(
         proposed = _ZERO
         for rank in range(size):
             last = beams[side, ranks[side, rank]]
+            half = 0.5 * last.state[HEADING]
+            last.state[X], last.state[Y], _ = turned(
+                displacement(last.state), (math.cos(half), math.sin(half))
+            )
+            last.state[HEADING] += headings[pair]
             if proposed < PROPOSALS and _is_new(last, found.state, pair, proposed, apart_m):
                 found.score[pair, proposed], states = last.score, found.state[pair, proposed]
                 _trace_back(last, rank, trail, links[pair], effort, states, found.partner[pair, proposed])
@@ -135,38 +160,66 @@ def _search_pairs(
 
 
 @routine
-def _extend(
-    mpc: Record, b: Records, link: Record, effort: Effort, work: _BeamSpace, side: int, size: int
+def _list_options(
+    a: Record, prepared: PreparedPairs, pair: Record, link: Record, turn: Turn, effort: Effort, out: Records
 ) -> int:
-    """Fill the other beam with the best children of this side's hypotheses, and count them."""
-    widening = 1.5 * effort.noise_factor**2
+    """The ways in which one of A's MPCs can be one path with one of B's."""
+    widening, count = 1.5 * effort.noise_factor**2, 0
     for j in range(link.count_b):
-        other, option = b[link.first_b + j], work.options[j]
-        set_frame(option, mpc, other)
-        option.first_b = b[link.first_b].range
-        option.odds = link.odds * mpc.rarity * other.rarity
-        option.range_a, option.range_b = mpc.range, other.range
-        option.range_var = widening * (mpc.range_var + other.range_var + 2 * SEARCH_RANGE_VAR)
-        option.angle_var = widening * (mpc.angle_var + other.angle_var + 2 * SEARCH_ANGLE_VAR)
+        b = prepared.mpcs[link.first_b + j]
+        odds = link.odds * a.rarity * b.rarity * power_factor(a, b)
+        for reading_a in range(a.first, a.end):
+            for reading_b in range(b.first, b.end):
+                own, other, option = prepared.readings[reading_a], prepared.readings[reading_b], out[count]
+                if own.slope != other.slope:
+                    continue
+                set_frame(option, own, other, turn, pair)
+                option.j, option.one_angle, option.first_b = (
+                    j,
+                    pair.one_angle,
+                    prepared.mpcs[link.first_b].range,
+                )
+                option.range_a, option.range_b = a.range, b.range
+                option.range_var = widening * (a.range_var + b.range_var + 2 * SEARCH_RANGE_VAR)
+                option.angle_var = widening * (own.angle_var + other.angle_var + 2 * SEARCH_ANGLE_VAR)
+                m = head(option.axes, BISECTOR)
+                for axis in range(3):
+                    option.turn[axis] = option.cos * dot((-m[1], m[0], 0.0), head(option.axes, axis))
+                gap_var = option.angle_var + option.parallax_extra + effort.heading_std_rad**2
+                specular, scattered = departure_factors(a, b, option.gap, gap_var)
+                prior = odds * own.prior * other.prior * option.cos**2
+                option.odds[0] = prior * specular * (1.0 - 0.5 * effort.scattered_share)
+                option.odds[1] = prior * scattered * effort.scattered_share
+                count += option.cos > _LEAST_COS
+    return count
+
+
+@routine
+def _extend(options: Records, work: _BeamSpace, side: int, size: int) -> int:
+    """Fill the other beam with the best children of this side's hypotheses, and count them."""
     beam, ranks, count = work.beams[1 - side], work.ranks[1 - side], _ZERO
     successor = beam[-1]
     for rank in range(size):
         # The parent lives on in one child without a branch: as it is, or with its best harmless pairing.
         parent = beam[-1] = work.beams[side, work.ranks[side, rank]]
-        successor.parent, successor.partner = rank, -1
-        for j in range(link.count_b):
-            if parent.taken >> j & 1 or not may_pair(parent, work.options[j]):
+        signature = parent.signature % _HASH_MODULUS * (MOST_MPCS + 1)
+        successor.parent, successor.partner, successor.signature = rank, -1, signature
+        for option in options:
+            j = option.j
+            if parent.taken >> j & 1 or not may_pair(parent, option):
                 continue
-            child = beam[ranks[count]]
-            learnt = pair_up(parent, child, work.options[j])
-            child.taken, child.parent, child.partner = parent.taken | 1 << j, rank, j
-            if learnt > _WORTH_A_BRANCH:
-                count = _admit(beam, ranks, count)
-            elif learnt > 0.0 and child.score > successor.score:
-                beam[-1] = child
+            for kind in range(2 if option.odds[1] > 0.0 else 1):
+                child = beam[ranks[count]]
+                learnt = pair_up(parent, child, option, kind == 1)
+                child.taken, child.parent, child.partner = parent.taken | 1 << j, rank, j
+                child.signature = signature + j + 1
+                if learnt > _WORTH_A_BRANCH:
+                    count = _admit(beam, ranks, count)
+                elif learnt > 0.0 and child.score > successor.score:
+                    beam[-1] = child
         beam[ranks[count]] = successor
         count = _admit(beam, ranks, count)
-    return _prune(beam, ranks, count)
+    return count
 
 
 @routine
@@ -181,16 +234,18 @@ def _admit(beam: Records, ranks: IntArray, count: int) -> int:
 
 
 @routine
-def _prune(beam: Records, ranks: IntArray, count: int) -> int:
-    """Drop hypotheses that trail far behind, or that have come to believe what a leader does."""
+def _prune(beam: Records, ranks: IntArray, count: int, has_twins: bool) -> int:
+    """Drop hypotheses that trail far behind, or that have come to believe what a leader or a twin does."""
     kept = 1
     for rank in range(1, count):
         hypothesis = beam[ranks[rank]]
         if hypothesis.score < beam[ranks[0]].score - _MARGIN:
             break
         repeats = False
-        for leader in range(min(kept, _LEADERS)):
-            repeats = repeats or agree(beam[ranks[leader]], hypothesis)
+        for place in range(kept if has_twins else min(kept, _LEADERS)):
+            better = beam[ranks[place]]
+            if place < _LEADERS or better.signature == hypothesis.signature:
+                repeats = repeats or agree(better, hypothesis)
         if not repeats:
             ranks[kept], ranks[rank] = ranks[rank], ranks[kept]
             kept += 1
@@ -201,7 +256,7 @@ def _prune(beam: Records, ranks: IntArray, count: int) -> int:
 def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m: float) -> bool:
     for earlier in range(proposed):
         gap = 0.0
-        for k in range(3):
+        for k in range(X, Z + 1):
             gap += (last.state[k] - states[pair, earlier, 0, k]) ** 2
         if gap < apart_m**2:
             return False

@@ -1,40 +1,75 @@
-"""The pairings that a fit considers: their residuals, their likelihood and their probability.
+"""The pairings that a fit considers: their residuals and their likelihood.
 
 Errors follow Student's t, since merged and weak MPCs stray much further than their stated deviation.
 """
 
 import math
+from typing import NamedTuple
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import routine
-from raytest._core.vectors import head
-from raytest.estimators.position.robust.geometry import BISECTOR, FRAME, NORMAL, PARALLAX, dot, set_frame
-from raytest.estimators.position.robust.links import ANGLE, DELAY, NEAREST_M, PreparedPairs
-from raytest.estimators.position.robust.state import OFFSET, RANGE
+from raytest._core.vectors import Vector, head, moved
+from raytest.estimators.position.robust.cues import departure_factors, power_factor
+from raytest.estimators.position.robust.geometry import (
+    BISECTOR,
+    FRAME,
+    NORMAL,
+    PARALLAX,
+    TURN,
+    Turn,
+    dot,
+    loose_delay_var,
+    set_frame,
+    turned,
+)
+from raytest.estimators.position.robust.links import NEAREST_M, PreparedPairs
+from raytest.estimators.position.robust.state import HEADING, OFFSET, RANGE, displacement
 from raytest.estimators.structured_arrays import Record, Records, record_type
 
 DOF = 5.0
-_PEAK = math.gamma((DOF + 1) / 2) / math.gamma(DOF / 2) / math.sqrt(DOF * math.pi) / (2 * math.pi)
-"""of a standard t in one dimension, times that of one in two"""
-_GATE = 60.0
+_PEAK_1D = math.gamma((DOF + 1) / 2) / math.gamma(DOF / 2) / math.sqrt(DOF * math.pi)
+_PEAK_2D = 1 / (2 * math.pi)
+_GATE = 100.0
 _LEAST_ODDS = 0.01
-_SWEEPS = 4
 
-Scales = tuple[float, float]
-"""The factors on the stated variances, for DELAY and ANGLE"""
+SCATTERED = 3
+"""A fourth equation: coplanarity, for a path whose wave is centred nearer than its length"""
+EQUATIONS = 4
+
+
+class Model(NamedTuple):
+    """What a fit learns about a pair's channel."""
+
+    delay_scale: float
+    angle_scale: float
+    """the factors on the stated variances"""
+    scattered_share: float
+    inclined_share: float
+    """of the paths whose elevation is not measured"""
+
 
 CANDIDATE = record_type(
     ("link", "i8"),
     ("i", "i8"),
     ("j", "i8"),
+    ("reading_a", "i8"),
+    ("reading_b", "i8"),
+    ("head", "i8"),  # the first candidate of the same two MPCs, which speaks for all of them
+    ("inclined", "?"),
     *FRAME,
-    ("error", "f8", 3),
-    ("precision", "f8", 3),
-    ("delay_share", "f8", 3),  # of each variance; the rest comes from the directions
-    ("tail", "f8", 3),  # what Student's t makes of each precision
+    ("error", "f8", EQUATIONS),
+    ("precision", "f8", EQUATIONS),
+    ("noise_share", "f8", (EQUATIONS, 2)),  # of each variance: from the delays, and from the directions
+    ("applies", "f8", EQUATIONS),  # the probability that the path obeys it
+    ("tail", "f8", EQUATIONS),  # that, times what Student's t makes of its precision
+    ("heading_slope", "f8", EQUATIONS),
     ("distance", "f8"),
+    ("near_nearness", "f8"),  # 1 over the distance of a scatterer
     ("prior", "f8"),
+    ("cues", "f8", 2),  # if it is specular, and if it is scattered
+    ("scattered", "f8"),  # the probability of that
     ("odds", "f8"),
+    ("total", "f8"),  # of all with this head
     ("to_a", "f8"),  # the messages of belief propagation
     ("to_b", "f8"),
     ("weight", "f8"),
@@ -43,109 +78,148 @@ CANDIDATE = record_type(
 
 @routine
 def collect(
-    prepared: PreparedPairs, pair: int, state: FloatArray, scales: Scales, only: IntArray, out: Records
+    prepared: PreparedPairs, index: int, state: FloatArray, model: Model, only: IntArray, out: Records
 ) -> int:
     """List the pairings that are plausible, and count them. Unless `only` has no rows, list its pairings."""
-    a, b, links, proposed, count = prepared.a, prepared.b, prepared.links[pair], len(only) > 0, 0
-    length = math.sqrt(state[0, 0] ** 2 + state[0, 1] ** 2 + state[0, 2] ** 2)
+    mpcs, readings, links, pair = (
+        prepared.mpcs,
+        prepared.readings,
+        prepared.links[index],
+        prepared.pairs[index],
+    )
+    proposed, count, d = len(only) > 0, 0, displacement(state[0])
+    turn = math.cos(state[0, HEADING]), math.sin(state[0, HEADING])
     for number in range(len(links)):
         link = links[number]
         for i in range(link.count_a):
             for j in range(link.count_b):
-                mpc, other = a[link.first_a + i], b[link.first_b + j]
                 if proposed and only[number, i] != j:
                     continue
-                beyond = max(abs(other.range - mpc.range - state[number, OFFSET]) - 1.5 * length, 0.0)
-                if not proposed and beyond**2 > _GATE * scales[DELAY] * (mpc.range_var + other.range_var):
-                    continue
-                c = out[count]
-                c.link, c.i, c.j = number, i, j
-                set_frame(c, mpc, other)
-                c.weight = c.to_a = 1.0
-                c.prior = link.odds * mpc.rarity * other.rarity
-                compare(c, mpc, other, state[number], scales)
-                if proposed or c.odds > _LEAST_ODDS:
-                    count += 1
+                a, b, first = mpcs[link.first_a + i], mpcs[link.first_b + j], count
+                difference = b.range - a.range - state[number, OFFSET]
+                range_var = model.delay_scale * (a.range_var + b.range_var)
+                for reading_a in range(a.first, a.end):
+                    for reading_b in range(b.first, b.end):
+                        own, other = readings[reading_a], readings[reading_b]
+                        if own.slope != other.slope or count == len(out):
+                            continue
+                        at_a, at_b = head(own.vectors, BISECTOR), turned(head(other.vectors, BISECTOR), turn)
+                        error = 0.5 * ((1.0 + dot(at_a, at_b)) * difference - dot(moved(at_a, at_b, 1.0), d))
+                        angle_var = 0.25 * model.angle_scale * (own.angle_var + other.angle_var)
+                        loose = head(own.vectors, PARALLAX)
+                        variance = range_var + (angle_var + 0.25 * dot(loose, loose)) * dot(d, d)
+                        if not proposed and error**2 > _GATE * variance:
+                            continue
+                        c = out[count]
+                        c.link, c.i, c.j, c.head, c.inclined = number, i, j, first, own.slope != 0
+                        c.reading_a, c.reading_b, c.weight, c.to_a = reading_a, reading_b, 1.0, 1.0
+                        c.prior = (
+                            link.odds * a.rarity * b.rarity * own.prior * other.prior * power_factor(a, b)
+                        )
+                        orient(c, a, b, own, other, turn, pair)
+                        compare(c, a, b, own, other, state[number], model, pair)
+                        if c.odds > (0.0 if proposed else _LEAST_ODDS):
+                            count += 1
     return count
 
 
 @routine
-def compare(c: Record, a: Record, b: Record, state: FloatArray, scales: Scales) -> None:
-    """The candidate's three residuals at `state`, their precisions, and the odds that follow."""
-    d = (state[0], state[1], state[2])
-    along, length_squared = dot(head(c.axes, BISECTOR), d), dot(d, d)
+def orient(c: Record, a: Record, b: Record, own: Record, other: Record, turn: Turn, pair: Record) -> None:
+    """What depends on B's heading, and on nothing else."""
+    set_frame(c, own, other, turn, pair)
+    c.cues[0], c.cues[1] = departure_factors(a, b, c.gap, own.angle_var + other.angle_var + c.parallax_extra)
+
+
+@routine
+def compare(
+    c: Record, a: Record, b: Record, own: Record, other: Record, state: FloatArray, model: Model, pair: Record
+) -> None:
+    """The candidate's residuals at `state`, their precisions, and the odds that follow."""
+    d, difference = displacement(state), b.range - a.range - state[OFFSET]
+    along, across, aside = (
+        dot(head(c.axes, BISECTOR), d),
+        dot(head(c.axes, PARALLAX), d),
+        dot(head(c.axes, NORMAL), d),
+    )
+    length_squared = dot(d, d)
     range_a = max(state[RANGE] + a.range, NEAREST_M)
     range_b = max(state[RANGE] + b.range - state[OFFSET], NEAREST_M)
     c.distance = 0.5 * max(range_a + range_b, math.sqrt(length_squared))
     nearness = 1.0 / c.distance
-    c.error[BISECTOR] = c.cos * (b.range - a.range - state[OFFSET]) - along
-    parallax = dot(head(c.axes, PARALLAX), d) * nearness
-    c.error[PARALLAX] = 2.0 * c.sin - parallax
-    c.error[NORMAL] = -dot(head(c.axes, NORMAL), d) * nearness
+    parallax = across * nearness
+    c.error[BISECTOR], c.error[PARALLAX], c.error[NORMAL] = (
+        c.cos * difference - along,
+        c.gap - parallax,
+        -aside * nearness,
+    )
+    _set_heading_slopes(c, d, difference, range_b * nearness)
 
-    range_var = scales[DELAY] * (a.range_var + b.range_var)
-    lateral_var = a.angle_var * range_a**2 + b.angle_var * range_b**2
-    angle_var = scales[ANGLE] * lateral_var * (2.0 / (range_a + range_b)) ** 2
-    across_squared = length_squared * (1.0 + 0.5 * angle_var) - along**2
-    in_delay, in_parallax = c.cos**2 * range_var, (0.5 * parallax * nearness) ** 2 * range_var
-    c.precision[BISECTOR] = 1.0 / (in_delay + 0.25 * angle_var * abs(across_squared))
-    c.precision[PARALLAX] = 1.0 / (in_parallax + c.cos**2 * angle_var)
-    c.precision[NORMAL] = 1.0 / angle_var
-    c.delay_share[BISECTOR], c.delay_share[NORMAL] = in_delay * c.precision[BISECTOR], 0.0
-    c.delay_share[PARALLAX] = in_parallax * c.precision[PARALLAX]
+    range_var = model.delay_scale * (a.range_var + b.range_var)
+    lateral_var = own.angle_var * range_a**2 + other.angle_var * range_b**2
+    angle_var = model.angle_scale * lateral_var * (2.0 / (range_a + range_b)) ** 2
+    from_angles, unmeasured = 0.25 * angle_var * abs(length_squared * (1.0 + 0.5 * angle_var) - along**2), 0.0
+    if pair.one_angle:
+        from_angles, unmeasured = 0.25 * angle_var * across**2, loose_delay_var(c, d)
+    elif pair.several_readings:
+        from_angles += model.angle_scale * loose_delay_var(c, d)
+    _set_noise(c, BISECTOR, c.cos**2 * range_var, from_angles, unmeasured)
+    from_angles = c.cos**2 * angle_var + (0.0 if pair.one_angle else model.angle_scale * c.parallax_extra)
+    unmeasured = c.parallax_extra if pair.one_angle else 0.0
+    _set_noise(c, PARALLAX, (0.5 * parallax * nearness) ** 2 * range_var, from_angles, unmeasured)
+    _set_noise(c, NORMAL, 0.0, angle_var + model.angle_scale * c.normal_extra, 0.0)
 
+    # Student's t has the power (DOF + 1) / 2 in one dimension, and (DOF + 2) / 2 in two.
     delay = DOF / (DOF + c.error[BISECTOR] ** 2 * c.precision[BISECTOR])
-    in_plane = DOF + c.error[PARALLAX] ** 2 * c.precision[PARALLAX]
-    direction = DOF / (in_plane + c.error[NORMAL] ** 2 * c.precision[NORMAL])
     c.tail[BISECTOR] = delay * (DOF + 1) / DOF
-    c.tail[PARALLAX] = c.tail[NORMAL] = direction * (DOF + 2) / DOF
-    # The powers are (DOF + 1) / 2 and (DOF + 2) / 2.
-    sharpness = c.precision[BISECTOR] * c.precision[PARALLAX] * c.precision[NORMAL]
-    c.odds = c.prior * _PEAK * (delay * direction) ** 3 * math.sqrt(sharpness * direction)
+    sharpness = math.sqrt(c.precision[PARALLAX])
+    excess = c.error[PARALLAX] * sharpness
+    direction = DOF / (DOF + excess**2 + c.error[NORMAL] ** 2 * c.precision[NORMAL])
+    far = _PEAK_1D * direction**3 * sharpness
+    if not pair.one_angle:
+        far = _PEAK_2D * direction**3 * math.sqrt(direction * c.precision[NORMAL]) * sharpness
+
+    # A scatterer is equally likely anywhere along the path. Where noise hides its parallax, it looks far.
+    expected = math.sqrt(across**2 + aside**2) * nearness * sharpness
+    share = model.scattered_share * c.cues[1]
+    looks_far = far * share / (1.0 + expected)
+    far, near, aligned = far * (1.0 - model.scattered_share) * c.cues[0] + looks_far, 0.0, 0.0
+    c.near_nearness = c.error[SCATTERED] = 0.0
+    if excess > 0.0 and across > 0.5 * c.gap * NEAREST_M:
+        c.near_nearness = c.gap / across
+        c.error[SCATTERED] = -aside * c.near_nearness
+        least, rise = parallax * sharpness, min(0.5 * excess, 1.0)
+        near = (
+            share * rise**2 * (3.0 - 2.0 * rise) * sharpness * least / max(least + excess, least + 1.0) ** 2
+        )
+        if not pair.one_angle:
+            aligned = DOF / (DOF + c.error[SCATTERED] ** 2 * c.precision[NORMAL])
+            near *= _PEAK_1D * aligned**3 * math.sqrt(c.precision[NORMAL])
+    is_near = near / (near + far + 1e-300)
+    c.scattered = is_near + looks_far / (near + far + 1e-300)
+    c.precision[SCATTERED] = c.precision[NORMAL]
+    c.tail[PARALLAX] = (1.0 - is_near) * direction * (DOF + (1 if pair.one_angle else 2)) / DOF
+    c.tail[NORMAL] = 0.0 if pair.one_angle else c.tail[PARALLAX]
+    c.tail[SCATTERED] = is_near * aligned * (DOF + 1) / DOF
+    c.applies[BISECTOR], c.applies[PARALLAX] = 1.0, 1.0 - is_near
+    c.applies[NORMAL], c.applies[SCATTERED] = (0.0, 0.0) if pair.one_angle else (1.0 - is_near, is_near)
+    c.noise_share[SCATTERED, 0], c.noise_share[SCATTERED, 1] = 0.0, 1.0
+
+    prior = c.prior
+    if pair.one_angle and pair.several_readings:
+        prior *= 2.0 * (model.inclined_share if c.inclined else 1.0 - model.inclined_share)
+    c.odds = prior * c.cos**2 * _PEAK_1D * delay**3 * math.sqrt(c.precision[BISECTOR]) * (far + near)
 
 
 @routine
-def weigh(candidates: Records, at_a: FloatArray, at_b: FloatArray) -> None:
-    """The probability of each pairing, given that an MPC has at most one partner, by belief propagation.
-
-    `at_a` and `at_b` are (observers, MOST_MPCS) scratch, for the sum of the messages that each MPC gets.
-    """
-    for _ in range(_SWEEPS):
-        for c in candidates:
-            at_a[c.link, c.i] = at_b[c.link, c.j] = 1.0
-        for c in candidates:
-            at_a[c.link, c.i] += c.odds * c.to_a
-        for c in candidates:
-            total, own = at_a[c.link, c.i], c.odds * c.to_a
-            c.to_b = c.odds / max(total - own, 1.0)
-            at_b[c.link, c.j] += c.to_b
-        for c in candidates:
-            total = at_b[c.link, c.j]
-            c.to_a, c.weight = 1.0 / max(total - c.to_b, 1.0), c.to_b / total
+def _set_noise(c: Record, equation: int, from_delays: float, from_angles: float, unmeasured: float) -> None:
+    c.precision[equation] = precision = 1.0 / (from_delays + from_angles + unmeasured)
+    c.noise_share[equation, 0], c.noise_share[equation, 1] = from_delays * precision, from_angles * precision
 
 
 @routine
-def conclude(
-    candidates: Records, at_a: FloatArray, at_b: FloatArray, partner: IntArray
-) -> tuple[float, float]:
-    """Write out the pairings that are more likely than not.
-
-    Returns the log odds summed over associations (Bethe's approximation), and the expected number paired.
-    """
-    for link in range(partner.shape[0]):
-        for i in range(partner.shape[1]):
-            partner[link, i] = -1
-    evidence = paired = 0.0
-    for c in candidates:
-        at_a[c.link, c.i] = at_b[c.link, c.j] = 1.0
-    for c in candidates:
-        at_a[c.link, c.i] += c.odds * c.to_a
-        at_b[c.link, c.j] += c.to_b
-        evidence -= math.log(1.0 + c.to_a * c.to_b)
-        paired += c.weight
-        if c.weight > 0.5:
-            partner[c.link, c.i] = c.j
-    for c in candidates:
-        evidence += math.log(at_a[c.link, c.i] * at_b[c.link, c.j])
-        at_a[c.link, c.i] = at_b[c.link, c.j] = 1.0
-    return evidence, paired
+def _set_heading_slopes(c: Record, d: Vector, difference: float, lever: float) -> None:
+    """How each residual falls as B's frame turns."""
+    turn = head(c.axes, TURN)
+    c.heading_slope[BISECTOR] = (dot(turn, d) - c.turn_along_a * difference) / (2.0 * c.cos)
+    c.heading_slope[PARALLAX] = -lever * dot(turn, head(c.axes, PARALLAX))
+    c.heading_slope[NORMAL] = c.heading_slope[SCATTERED] = -lever * dot(turn, head(c.axes, NORMAL))

@@ -13,10 +13,14 @@ from raytest.estimators.output import with_mean_offset
 from raytest.estimators.position.fit_options import fit_options
 from raytest.estimators.position.robust.links import PreparedPairs, prepare
 from raytest.estimators.position.robust.multistart import Multistart
-from raytest.estimators.position.robust.state import OFFSET
+from raytest.estimators.position.robust.state import DISPLACEMENT, OFFSET
+from raytest.estimators.position.robust.trust import TRUSTED, judge
 from raytest.estimators.record import Estimator
 from raytest.estimators.structured_arrays import Records
-from raytest.receiver import MpcPairs
+from raytest.receiver import Heading, MpcPairs
+
+_EVEN_LEAD = 3.0
+"""A mirror image that trails by smaller log odds fits about as well."""
 
 
 @checked
@@ -26,25 +30,29 @@ def position_robust(
     clock: Clock = "async",
     height_difference_m: float | FloatArray | None = None,
     tolerance_m: float = 0.5,
+    heading: Heading = "known",
 ) -> Estimates:
     """The displacement d from A to B, its covariance and the pairing, from unassociated MPCs.
 
-    Finds the pairing under which d = cτ_B e_B − cτ_A e_A is likeliest, with any MPC free to stay alone and
-    every clock offset that `clock` leaves open as an unknown. Delays and directions weigh by their standard
-    deviations, which are rescaled to the residuals, or learnt from them where they are absent or zero.
+    Finds the pairing under which d = r_B e_B − r_A e_A is likeliest. r is cτ for a specular path, and unknown
+    for a scattered one. Any MPC may stay alone, and every clock offset that `clock` leaves open is an
+    unknown. Delays and directions weigh by their standard deviations, which are rescaled to the residuals,
+    or learnt from them where they are absent or zero. Powers and departure angles count where they are given.
 
     Args:
-        mpcs: The MPCs of n pairs, with both nodes' directions in one frame. Of each link, the earliest 64
-            that have a whole direction are used.
+        mpcs: The MPCs of n pairs, with whole directions, azimuths, or the direction cosines of a plane or a
+            level line of antennas. Of each link, the earliest 64 that have one of these are used.
         clock: The unknown clock offsets between A and B: one ("async"), none ("sync"), or one for each
             observer ("per-observer").
         height_difference_m: The known z of d in metres, as one value or (n,). It selects the planar form.
-        tolerance_m: The status is UNTRUSTED, with the answer still given, if the RMS error is expected to
-            exceed this many metres, if an answer that far away is nearly as likely, or if the fit could be
-            chance.
+        tolerance_m: The error in metres that the probability is about. Below a probability of 0.9 the status
+            is UNTRUSTED, or AMBIGUOUS if a mirror image fits about as well. The answer is still given.
+        heading: "unknown" if B's frame is turned about the vertical by any angle. A "known" heading is
+            overruled where the MPCs plainly contradict it.
 
     Returns:
-        The displacement of each pair, with its covariance, its length, the clock offset and the pairing.
+        The displacement of each pair in A's frame, with its covariance, its length, the clock offset, the
+        pairing, the probability that it is within the tolerance, and the mirror image of an ambiguous one.
 
     Example:
         >>> import numpy as np
@@ -60,20 +68,23 @@ def position_robust(
     if not 0 < tolerance_m < 1e9:
         raise InputError(f"tolerance_m must be a length above 0, not {tolerance_m!r}")
     height_m = fit_options(mpcs, clock, height_difference_m).height_m
-    prepared = prepare(mpcs, clock, height_m)
+    prepared = prepare(mpcs, clock, height_m, heading)
     searches = Multistart(prepared, tolerance_m)
-    covariance = searches.covariance_m2()
+    probability, covariance = judge(searches, prepared.pairs, searches.lead(), tolerance_m)
+    ambiguous = (probability < TRUSTED) & (searches.mirror_lead < _EVEN_LEAD)
+    if ambiguous.any():
+        ambiguous &= judge(searches, prepared.pairs, searches.lead(searches.mirror_m), tolerance_m)[0] > 0.5
     answered = np.isfinite(searches.best.summary["evidence"])
     status = np.select(
-        [searches.trusted(covariance), answered, _lacks_directions(mpcs, prepared)],
-        [Status.OK, Status.UNTRUSTED, Status.NO_DIRECTIONS],
+        [probability >= TRUSTED, ambiguous, answered, _lacks_directions(mpcs, prepared)],
+        [Status.OK, Status.AMBIGUOUS, Status.UNTRUSTED, Status.NO_DIRECTIONS],
         Status.TOO_FEW_MPCS,
     )
 
     as_given = np.arange(len(mpcs))[:, None], np.argsort(prepared.observer, axis=1)
-    partner, displacement = searches.best.partner[as_given], searches.best.state[:, 0, :3].copy()
-    if len(height_m):
-        displacement[answered, 2] = height_m[answered]
+    partner, displacement = searches.best.partner[as_given], searches.best.state[:, 0, DISPLACEMENT].copy()
+    planar = answered & ~np.isnan(prepared.pairs["height"])
+    displacement[planar, 2] = prepared.pairs["height"][planar]
     offset_m = searches.best.state[as_given][:, :, OFFSET] * (clock != "sync")
     offset_s = prepared.removed_offset_s + offset_m / mpcs.speed_m_s
     if clock == "per-observer":
@@ -82,7 +93,13 @@ def position_robust(
         offset_s = offset_s[:, :1]
     distance_m = np.sqrt((displacement**2).sum(axis=1))
     found = with_mean_offset(status, distance_m, offset_s, clock, displacement, covariance)
-    return replace(found, pairing=_pairing(prepared, prepared.links[as_given], partner))
+    return replace(
+        found,
+        pairing=_pairing(prepared, prepared.links[as_given], partner),
+        probability=probability,
+        tolerance_m=np.full(len(mpcs), tolerance_m),
+        mirror_displacement_m=np.where(ambiguous[:, None], searches.mirror_m, np.nan),
+    )
 
 
 def _lacks_directions(mpcs: MpcPairs, prepared: PreparedPairs) -> BoolArray:
@@ -97,11 +114,15 @@ def _pairing(prepared: PreparedPairs, links: Records, partner: IntArray) -> Pair
     pair, observer, i = np.nonzero(partner >= 0)
     return Pairing(
         offsets_from_counts((partner >= 0).sum(axis=2).ravel()),
-        prepared.a["row"][links["first_a"][pair, observer] + i],
-        prepared.b["row"][links["first_b"][pair, observer] + partner[pair, observer, i]],
+        prepared.mpcs["row"][links["first_a"][pair, observer] + i],
+        prepared.mpcs["row"][links["first_b"][pair, observer] + partner[pair, observer, i]],
     )
 
 
 ESTIMATOR = Estimator(
-    "robust", position_robust, "Position and association together, in spite of aliens", directions="ab"
+    "robust",
+    position_robust,
+    "Position and association together, in spite of aliens",
+    directions="ab",
+    partial_directions=True,
 )

@@ -1,7 +1,7 @@
 """From a proposal to the nearest peak of the posterior, and the evidence for it.
 
 The proposed pairings are fitted first. Then each round weighs all plausible pairings, takes a Gauss-Newton
-step, and rescales the stated noise to what the residuals show.
+step, and learns the noise and the shares of the kinds of path from the residuals.
 """
 
 import math
@@ -11,24 +11,37 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import routine
-from raytest.estimators.position.robust.candidates import CANDIDATE, collect, compare, conclude, weigh
+from raytest.estimators.position.robust.candidates import (
+    CANDIDATE,
+    EQUATIONS,
+    Model,
+    collect,
+    compare,
+    orient,
+)
 from raytest.estimators.position.robust.links import ANGLE, DELAY, MOST_MPCS, PreparedPairs
+from raytest.estimators.position.robust.marginals import conclude, weigh
 from raytest.estimators.position.robust.newton import step
-from raytest.estimators.position.robust.state import OFFSET, STATES
+from raytest.estimators.position.robust.state import HEADING, OFFSET, STATES
 from raytest.estimators.structured_arrays import Record, Records, record_type
 
+_MOST_CANDIDATES = 1 << 14
 _MOST_ROUNDS = 30
 _MOST_HELD_ROUNDS = 8
 _ROUNDS_PER_LIST = 4
 _FIRST_WIDENING = 16.0
 """on the variances in the first round, when the proposal's state may still be far off"""
 _SETTLED = 0.1
+_SCATTERED_PRIOR, _INCLINED_PRIOR = (0.3, 2.0), (1.0, 1.5)
+"""Each share is learnt as if so many paths of its kind, and so many others, had been seen before."""
 
 SOLUTION = record_type(
     ("evidence", "f8"),  # log odds against "all MPCs are aliens"
-    ("information", "f8", (3, 3)),
+    ("information", "f8", (OFFSET, OFFSET)),  # of the heading and the displacement
     ("paired", "f8"),
     ("log_scale", "f8", 2),  # of the factors on the stated variances, for DELAY and ANGLE
+    ("scattered_share", "f8"),
+    ("inclined_share", "f8"),
 )
 
 
@@ -41,15 +54,21 @@ class Solutions(NamedTuple):
     """(n, observers, most MPCs), as in `Proposals`"""
 
 
-def fit(prepared: PreparedPairs, state: FloatArray, partner: IntArray, noise_factor: float) -> Solutions:
-    """Refine one proposal for each pair, starting from the noise that the search assumed."""
+def fit(
+    prepared: PreparedPairs, state: FloatArray, partner: IntArray, noise_factor: float, scattered_share: float
+) -> Solutions:
+    """Refine one proposal for each pair, starting from what the search assumed."""
     links, pairs = prepared.links, prepared.pairs
     solutions = Solutions(np.zeros(len(pairs), SOLUTION), state.copy(), partner.copy())
     start = pairs["first_log_scale"] + 2 * math.log(noise_factor)
     solutions.summary["log_scale"] = np.minimum(start, pairs["most_log_scale"])
+    solutions.summary["scattered_share"], solutions.summary["inclined_share"] = (
+        max(scattered_share, 0.05),
+        0.5,
+    )
     if not pairs["own_offsets"].any():
         solutions.state[:, :, OFFSET] = np.median(state[:, :, OFFSET], axis=1, keepdims=True)
-    slots = np.empty((links["count_a"] * links["count_b"]).sum(axis=1).max(initial=0), CANDIDATE)
+    slots = np.empty(min(links["combinations"].sum(axis=1).max(initial=0), _MOST_CANDIDATES), CANDIDATE)
     systems = np.zeros((links.shape[1] + 1, STATES, STATES + 1))
     _fit_pairs(prepared, solutions, slots, np.zeros((2, links.shape[1], MOST_MPCS)), systems)
     return solutions
@@ -59,35 +78,59 @@ def fit(prepared: PreparedPairs, state: FloatArray, partner: IntArray, noise_fac
 def _fit_pairs(
     prepared: PreparedPairs, solutions: Solutions, slots: Records, totals: FloatArray, systems: FloatArray
 ) -> None:
-    a, b, at_a, at_b = prepared.a, prepared.b, totals[0], totals[1]
+    mpcs, readings, at_a, at_b = prepared.mpcs, prepared.readings, totals[0], totals[1]
     for index in range(len(prepared.pairs)):
-        pair, own, solution = prepared.pairs[index], prepared.links[index], solutions.summary[index]
+        pair, links, solution = prepared.pairs[index], prepared.links[index], solutions.summary[index]
         state, partner = solutions.state[index], solutions.partner[index]
-        candidates, settled, held, moved = slots[:0], False, _MOST_HELD_ROUNDS, math.inf
-        for turn in range(_MOST_ROUNDS):
-            if turn > 1 and moved < 1.0:
-                held = min(held, turn)
-            proposed, widening = turn < held, _FIRST_WIDENING if turn == 0 else 1.0
-            log_scale = solution.log_scale
-            scales = (widening * math.exp(log_scale[DELAY]), widening * math.exp(log_scale[ANGLE]))
-            if turn == 0 or (not proposed and (turn - held) % _ROUNDS_PER_LIST == 0):
+        candidates, settled, held, moved, heading = slots[:0], False, _MOST_HELD_ROUNDS, math.inf, 0.0
+        for number in range(_MOST_ROUNDS):
+            if number > 1 and moved < 1.0:
+                held = min(held, number)
+            proposed, widening = number < held, _FIRST_WIDENING if number == 0 else 1.0
+            model = Model(
+                widening * math.exp(solution.log_scale[DELAY]),
+                widening * math.exp(solution.log_scale[ANGLE]),
+                solution.scattered_share,
+                solution.inclined_share,
+            )
+            has_turned, heading = abs(state[0, HEADING] - heading) > 1e-13, state[0, HEADING]
+            if number == 0 or (not proposed and (number - held) % _ROUNDS_PER_LIST == 0):
                 only = partner[: len(partner) if proposed else 0]
-                candidates = slots[: collect(prepared, index, state, scales, only, slots)]
+                candidates = slots[: collect(prepared, index, state, model, only, slots)]
             else:
+                turn = math.cos(heading), math.sin(heading)
                 for c in candidates:
-                    link = own[c.link]
-                    compare(c, a[link.first_a + c.i], b[link.first_b + c.j], state[c.link], scales)
-            if not proposed:
-                weigh(candidates, at_a, at_b)
+                    a, b = mpcs[links[c.link].first_a + c.i], mpcs[links[c.link].first_b + c.j]
+                    own, other = readings[c.reading_a], readings[c.reading_b]
+                    if has_turned:
+                        orient(c, a, b, own, other, turn, pair)
+                    compare(c, a, b, own, other, state[c.link], model, pair)
+            weigh(candidates, at_a, at_b, proposed)
             solution.evidence, moved = step(candidates, pair, state, systems, solution)
             if settled:
                 break
             if not proposed:
-                settled = max(moved, _rescale(candidates, pair, len(own), solution)) < _SETTLED
+                _learn_shares(candidates, solution)
+                settled = max(moved, _rescale(candidates, pair, len(links), solution)) < _SETTLED
         log_odds, solution.paired = conclude(candidates, at_a, at_b, partner)
         solution.evidence += log_odds
         for kind in range(2):
             solution.evidence -= math.log(1.0 + (solution.log_scale[kind] / pair.prior_width[kind]) ** 2)
+
+
+@routine
+def _learn_shares(candidates: Records, solution: Record) -> None:
+    paired = scattered = inclined = 0.0
+    for c in candidates:
+        paired += c.weight
+        scattered += c.weight * c.scattered
+        inclined += c.weight * c.inclined
+    solution.scattered_share = (scattered + _SCATTERED_PRIOR[0]) / (
+        paired + _SCATTERED_PRIOR[0] + _SCATTERED_PRIOR[1]
+    )
+    solution.inclined_share = (inclined + _INCLINED_PRIOR[0]) / (
+        paired + _INCLINED_PRIOR[0] + _INCLINED_PRIOR[1]
+    )
 
 
 @routine
@@ -100,15 +143,15 @@ def _rescale(candidates: Records, pair: Record, observers: int, solution: Record
     for kind in range(2):
         misfit = count = 0.0
         for c in candidates:
-            for equation in range(3):
-                in_delay = c.delay_share[equation]
-                share = c.weight * (in_delay if kind == DELAY else 1.0 - in_delay)
+            for equation in range(EQUATIONS):
+                share = c.weight * c.noise_share[equation, kind]
                 misfit += share * c.tail[equation] * c.error[equation] ** 2 * c.precision[equation]
-                count += share
+                count += share * c.applies[equation]
         if kind == DELAY:
             fitted = 3.0 if pair.synchronous else 3.0 + observers if pair.own_offsets else 4.0
         else:
             fitted = 2.0 if pair.synchronous else 2.0 + observers
+        fitted += pair.any_heading and kind == ANGLE
         spare, old = max(count - fitted, 0.0), solution.log_scale[kind]
         shown = old + math.log(max(misfit, 1e-9) / max(spare, 0.5))
         pull = 4.0 / (pair.prior_width[kind] ** 2 + old**2)

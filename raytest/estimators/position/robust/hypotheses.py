@@ -1,31 +1,62 @@
-"""A hypothesis of the search: some pairings, their log odds, and the Gaussian belief that follows."""
+"""A hypothesis of the search: some pairings, their log odds, and the Gaussian belief that follows.
+
+Its heading is a small turn beyond the one that the search starts from. Each node takes half of it, which
+leaves the bisectors as they are.
+"""
 
 import math
 from typing import NamedTuple
 
 from raytest._core.jit import routine
 from raytest._core.vectors import Vector, head
-from raytest.estimators.position.robust.geometry import BISECTOR, FRAME, NORMAL, PARALLAX, dot
+from raytest.estimators.position.robust.geometry import (
+    BISECTOR,
+    FRAME,
+    LOOSE,
+    NORMAL,
+    PARALLAX,
+    dot,
+    loose_delay_var,
+)
 from raytest.estimators.position.robust.links import NEAREST_M
-from raytest.estimators.position.robust.state import OFFSET, RANGE, RANGE_PRIOR_M, STATES, TYPICAL_RANGE_M
+from raytest.estimators.position.robust.state import (
+    HEADING,
+    OFFSET,
+    RANGE,
+    RANGE_PRIOR_M,
+    STATES,
+    TYPICAL_RANGE_M,
+    Row,
+    X,
+    Y,
+    Z,
+    displacement,
+    row_of,
+)
 from raytest.estimators.structured_arrays import Record, record_type
 
 _GATE = 18.0
 """on a pairing's squared standard score"""
 _LEAST_GAIN = -7.0
 _SETTLED_M = 0.5
+_SCATTERER_SHARE, _SCATTERER_SPREAD = 0.45, 0.28
+"""The distance of a scatterer over the path's length, and its standard deviation"""
 
 HYPOTHESIS = record_type(
     ("score", "f8"),
     ("state", "f8", STATES),
     ("cov", "f8", (STATES, STATES)),
     ("taken", "i8"),  # a bit for each of B's MPCs on this link
+    ("signature", "i8"),  # a hash of its pairings, whatever their readings and kinds
     ("parent", "i8"),
     ("partner", "i8"),
 )
 OPTION = record_type(
     *FRAME,
-    ("odds", "f8"),
+    ("j", "i8"),
+    ("odds", "f8", 2),  # if the path is specular, and if it is scattered
+    ("turn", "f8", 3),  # how the gap grows with the heading, along each axis
+    ("one_angle", "?"),
     ("range_a", "f8"),
     ("range_b", "f8"),
     ("first_b", "f8"),  # the range of the link's first MPC at B
@@ -34,29 +65,28 @@ OPTION = record_type(
 )
 """Two MPCs that might be one path"""
 
-_Row = tuple[float, float, float, float, float]
-
 
 class _Innovation(NamedTuple):
     """How a reading differs from what was believed."""
 
-    gain: _Row
+    gain: Row
     """its covariance with the state"""
     error: float
     precision: float
 
 
 @routine
-def begin(root: Record, pair: Record, reach_m: float) -> None:
-    root.score = 0.0
+def begin(root: Record, pair: Record, reach_m: float, heading_std_rad: float) -> None:
+    root.score, root.signature = 0.0, 0
     for row in range(STATES):
         root.state[row] = 0.0
         for column in range(STATES):
             root.cov[row, column] = reach_m**2 if row == column else 0.0
+    root.cov[HEADING, HEADING] = heading_std_rad**2 + pair.bias_var[0] + pair.bias_var[1]
     if pair.synchronous:
         root.cov[OFFSET, OFFSET] = root.cov[RANGE, RANGE] = 0.0
     if not math.isnan(pair.height):
-        root.state[2], root.cov[2, 2] = pair.height, 0.0
+        root.state[Z], root.cov[Z, Z] = pair.height, 0.0
 
 
 @routine
@@ -74,82 +104,127 @@ def enter_link(hypothesis: Record, pair: Record, reach_m: float) -> None:
 
 @routine
 def agree(leader: Record, other: Record) -> bool:
-    """Whether two hypotheses have settled on one belief, so that the lesser adds nothing."""
+    """Whether two hypotheses believe the same, and the lesser adds nothing. They must have settled on it,
+    unless they pair the same MPCs."""
+    are_twins = leader.signature == other.signature
+    if not are_twins and _spread(leader) > _SETTLED_M**2:
+        return False
     for k in range(STATES):
         variance = leader.cov[k, k]
-        if (leader.state[k] - other.state[k]) ** 2 > 4.0 * variance or other.cov[k, k] > 4.0 * variance:
+        gap = (leader.state[k] - other.state[k]) ** 2
+        if gap > (1.0 if are_twins else 4.0) * variance or other.cov[k, k] > 4.0 * variance:
             return False
-    return leader.cov[0, 0] + leader.cov[1, 1] + leader.cov[2, 2] < _SETTLED_M**2
+    return True
+
+
+@routine
+def _spread(hypothesis: Record) -> float:
+    return hypothesis.cov[X, X] + hypothesis.cov[Y, Y] + hypothesis.cov[Z, Z]
 
 
 @routine(fastmath={"contract"})
 def may_pair(parent: Record, option: Record) -> bool:
     """A quick gate on the delay and on coplanarity."""
-    state, cov = parent.state, parent.cov
-    d = (state[0], state[1], state[2])
-    bisector, normal = head(option.axes, BISECTOR), head(option.axes, NORMAL)
+    state, cov, d = parent.state, parent.cov, displacement(parent.state)
+    bisector, normal, loose = head(option.axes, BISECTOR), head(option.axes, NORMAL), head(option.axes, LOOSE)
     error = option.cos * (option.range_b - option.range_a - state[OFFSET]) - dot(bisector, d)
-    shared = 2.0 * dot(bisector, (cov[OFFSET, 0], cov[OFFSET, 1], cov[OFFSET, 2]))
+    shared = 2.0 * dot(bisector, (cov[OFFSET, X], cov[OFFSET, Y], cov[OFFSET, Z]))
     variance = _variance_along(parent, bisector) + option.cos * (shared + option.cos * cov[OFFSET, OFFSET])
-    length_squared = dot(d, d) + cov[0, 0] + cov[1, 1] + cov[2, 2]
-    if not error**2 < _GATE * (variance + option.range_var + 0.25 * option.angle_var * length_squared):
+    length_squared = dot(d, d) + _spread(parent)
+    variance += option.range_var + (0.25 * option.angle_var + 0.3 * dot(loose, loose)) * length_squared
+    if not error**2 < _GATE * variance:
         return False
     distance = state[RANGE] + 0.5 * (option.range_a + option.range_b - state[OFFSET])
     area = max(distance**2, 0.25 * length_squared) + 0.5 * cov[RANGE, RANGE]
-    return dot(normal, d) ** 2 < _GATE * (_variance_along(parent, normal) + option.angle_var * area)
+    turning = option.turn[NORMAL] ** 2 * (cov[HEADING, HEADING] + 0.1 * state[HEADING] ** 2)
+    angle_var = option.angle_var + option.normal_extra + turning
+    return dot(normal, d) ** 2 < _GATE * (_variance_along(parent, normal) + angle_var * area)
 
 
 @routine(fastmath={"contract"})
 def _variance_along(hypothesis: Record, direction: Vector) -> float:
     cov, (x, y, z) = hypothesis.cov, direction
-    mixed = x * y * cov[0, 1] + x * z * cov[0, 2] + y * z * cov[1, 2]
-    return x * x * cov[0, 0] + y * y * cov[1, 1] + z * z * cov[2, 2] + 2.0 * mixed
+    mixed = x * y * cov[X, Y] + x * z * cov[X, Z] + y * z * cov[Y, Z]
+    return x * x * cov[X, X] + y * y * cov[Y, Y] + z * z * cov[Z, Z] + 2.0 * mixed
 
 
 @routine
-def pair_up(parent: Record, child: Record, option: Record) -> float:
+def pair_up(parent: Record, child: Record, option: Record, scattered: bool) -> float:
     """Make `child` the parent with one more pairing.
 
     Returns the factor by which the belief's determinant shrinks, or 0 if the MPCs cannot be one path.
     The two angular equations are multiplied by the believed distance, which makes them linear.
     """
-    state, cov, axes = parent.state, parent.cov, option.axes
-    d = (state[0], state[1], state[2])
-    spread = cov[0, 0] + cov[1, 1] + cov[2, 2]
-    across_squared = dot(d, d) + spread - dot(head(axes, BISECTOR), d) ** 2
+    state, cov, axes, d = parent.state, parent.cov, option.axes, displacement(parent.state)
+    across_squared = dot(d, d) + _spread(parent) - dot(head(axes, BISECTOR), d) ** 2
     delay_var = option.cos**2 * option.range_var + 0.25 * option.angle_var * across_squared
+    delay_var += loose_delay_var(option, d) + _variance_along(parent, head(axes, LOOSE))
     distance, area = _distance(parent, option)
-    normal_var = option.angle_var * area
-    parallax_var = option.cos**2 * normal_var + option.sin**2 * option.range_var
 
     # Only the share of the angle that noise cannot explain speaks of the range.
-    angle = 2.0 * option.sin
-    slope = max(angle - 2.0 * option.angle_var / angle, 0.0)
-    reading = (angle - slope) * distance + 0.5 * slope * (option.range_a + option.range_b)
+    turn_u, turn_w = option.turn[PARALLAX], option.turn[NORMAL]
+    gap_u, gap_w = option.gap + turn_u * state[HEADING], turn_w * state[HEADING]
+    angle_var, turning_var = option.angle_var + option.parallax_extra, cov[HEADING, HEADING]
+    noise = 2.0 * (angle_var + (turn_u**2 + turn_w**2) * turning_var)
+    resolved = max(1.0 - noise / (gap_u**2 + gap_w**2), 0.0)
+    # The part of the distance's variance that the equations do not follow
+    unfollowed = 0.0
+    if scattered:
+        if resolved < 0.5:
+            return 0.0
+        unfollowed, resolved = _SCATTERER_SPREAD**2 * area + _SCATTERER_SHARE**2 * cov[RANGE, RANGE], 0.0
+        distance *= _SCATTERER_SHARE
+        area = distance**2 + unfollowed
+    turning_var *= area - distance**2
+    parallax_var = (option.cos**2 * option.angle_var + option.parallax_extra) * area + turn_u**2 * turning_var
+    parallax_var += gap_u**2 * (0.25 * option.range_var + unfollowed)
+    beyond = 0.5 * (option.range_a + option.range_b) - distance
 
+    none = _Innovation((0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0)
     difference = option.cos * (option.range_b - option.range_a)
-    # Moving these loads changes which multiply-adds are fused, and so the last digits of the result.
-    none = _Innovation((0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0)
-    first = _read(parent, (*head(axes, BISECTOR), option.cos, 0.0), difference, delay_var, none, none)
-    second = _read(parent, (*head(axes, PARALLAX), slope / 2, -slope), reading, parallax_var, first, none)
+    first = _read(
+        parent, row_of(0.0, head(axes, BISECTOR), option.cos, 0.0), difference, delay_var, none, none
+    )
+    slope = resolved * gap_u
+    row = row_of(-distance * turn_u, head(axes, PARALLAX), 0.5 * slope, -slope)
+    second = _read(parent, row, distance * option.gap + slope * beyond, parallax_var, first, none)
     misfit = first.error**2 * first.precision + second.error**2 * second.precision
     if misfit > _GATE:
         return 0.0
-    third = _read(parent, (*head(axes, NORMAL), 0.0, 0.0), 0.0, normal_var, first, second)
-    misfit += third.error**2 * third.precision
+    if scattered:
+        # The parallax has now told how far the scatterer is.
+        left = gap_u**2 * unfollowed * second.precision
+        distance -= left * second.error / gap_u
+        if distance < -math.sqrt(unfollowed * (1.0 - left)):
+            return 0.0
+        unfollowed *= 1.0 - left
+        distance = max(distance, NEAREST_M)
+        area = distance**2 + unfollowed
+    third, precision = none, first.precision * second.precision
+    noise_share, volume = parallax_var * second.precision, delay_var * parallax_var
+    if not option.one_angle:
+        normal_var = (
+            (option.angle_var + option.normal_extra) * area + turn_w**2 * turning_var + gap_w**2 * unfollowed
+        )
+        slope = resolved * gap_w
+        row = row_of(-distance * turn_w, head(axes, NORMAL), 0.5 * slope, -slope)
+        third = _read(parent, row, slope * beyond, normal_var, first, second)
+        misfit += third.error**2 * third.precision
+        precision, volume = precision * third.precision, volume * normal_var
+        noise_share = 0.5 * (noise_share + normal_var * third.precision)
     if not misfit <= _GATE:
         return 0.0
     _absorb(parent, child, first, second, third)
 
-    # From metres back to steradians: at the old distance where noise rules, else at the new one.
-    noise_share = 0.5 * (parallax_var * second.precision + normal_var * third.precision)
-    area = noise_share * area + (1.0 - noise_share) * _distance(child, option)[1]
-    student = (7.0 / (7.0 + misfit)) ** 5
-    precision = first.precision * second.precision * third.precision
-    gain = math.log(option.odds * area * student * math.sqrt(precision / (2.0 * math.pi) ** 3))
+    # From metres back to angles: at the old distance where noise rules, else at the new one.
+    if not scattered:
+        area = noise_share * area + (1.0 - noise_share) * _distance(child, option)[1]
+    squared = precision * area / (2.0 * math.pi) ** 2 * (1.0 if option.one_angle else area / (2.0 * math.pi))
+    odds = option.odds[1] if scattered else option.odds[0]
+    gain = math.log(odds * (7.0 / (7.0 + misfit)) ** 5 * math.sqrt(squared))
     gain += _penalty(parent, option.first_b) - _penalty(child, option.first_b)
     child.score = parent.score + gain
-    return 1.0 / (precision * delay_var * normal_var * parallax_var) if gain > _LEAST_GAIN else 0.0
+    return 1.0 / (precision * volume) if gain > _LEAST_GAIN else 0.0
 
 
 @routine
@@ -157,7 +232,7 @@ def _distance(hypothesis: Record, option: Record) -> tuple[float, float]:
     """The believed distance to the virtual source, and its square widened by its variance."""
     state = hypothesis.state
     distance = state[RANGE] + 0.5 * (option.range_a + option.range_b - state[OFFSET])
-    distance = max(distance, 0.5 * math.sqrt(state[0] ** 2 + state[1] ** 2 + state[2] ** 2), NEAREST_M)
+    distance = max(distance, 0.5 * math.sqrt(state[X] ** 2 + state[Y] ** 2 + state[Z] ** 2), NEAREST_M)
     return distance, distance**2 + 0.5 * hypothesis.cov[RANGE, RANGE]
 
 
@@ -175,10 +250,10 @@ def _penalty(hypothesis: Record, first_b: float) -> float:
 
 @routine(fastmath={"contract"}, forceinline=True)
 def _read(
-    parent: Record, row: _Row, reading: float, noise_var: float, first: _Innovation, second: _Innovation
+    parent: Record, row: Row, reading: float, noise_var: float, first: _Innovation, second: _Innovation
 ) -> _Innovation:
     """What the reading of `row` · state adds to the parent's belief and to two earlier readings."""
-    g0 = g1 = g2 = g3 = g4 = 0.0
+    g0 = g1 = g2 = g3 = g4 = g5 = 0.0
     for k in range(STATES):
         reading -= row[k] * parent.state[k]
         g0 += row[k] * parent.cov[k, 0]
@@ -186,18 +261,19 @@ def _read(
         g2 += row[k] * parent.cov[k, 2]
         g3 += row[k] * parent.cov[k, 3]
         g4 += row[k] * parent.cov[k, 4]
+        g5 += row[k] * parent.cov[k, 5]
     for earlier in (first, second):
         known, gain = _inner(row, earlier.gain) * earlier.precision, earlier.gain
         reading -= known * earlier.error
         g0, g1, g2 = g0 - known * gain[0], g1 - known * gain[1], g2 - known * gain[2]
-        g3, g4 = g3 - known * gain[3], g4 - known * gain[4]
-    gain = (g0, g1, g2, g3, g4)
+        g3, g4, g5 = g3 - known * gain[3], g4 - known * gain[4], g5 - known * gain[5]
+    gain = (g0, g1, g2, g3, g4, g5)
     return _Innovation(gain, reading, 1.0 / (noise_var + _inner(row, gain)))
 
 
 @routine(fastmath={"contract"})
-def _inner(a: _Row, b: _Row) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + (a[3] * b[3] + a[4] * b[4])
+def _inner(a: Row, b: Row) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + (a[3] * b[3] + a[4] * b[4] + a[5] * b[5])
 
 
 @routine(fastmath={"contract"}, forceinline=True)

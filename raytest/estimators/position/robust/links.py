@@ -6,12 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, group_of_rows, offsets_from_counts
-from raytest._core.jit import routine
 from raytest.association import Clock
-from raytest.association.kernel_arrays import MpcArrays, mpc_arrays
 from raytest.estimators.clock_offsets import coarse_offsets, first_delays
+from raytest.estimators.position.robust.measured import (
+    LINE,
+    NOTHING,
+    PLANE,
+    Measured,
+    measured_directions,
+    on_common_terms,
+)
+from raytest.estimators.position.robust.rarity import rate_rarity
+from raytest.estimators.position.robust.readings import readings_of
 from raytest.estimators.structured_arrays import Records, record_type
-from raytest.receiver import MpcPairs
+from raytest.receiver import Heading, MpcPairs, Mpcs
 
 MOST_MPCS = 64
 """Of each link, the earliest. The search marks those in use in the bits of one word."""
@@ -28,32 +36,43 @@ _WIDTH_IF_STATED, _WIDTH_IF_GUESSED = 0.6, 2.5
 
 _PARTNER_PROBABILITY = 0.6
 _SPAN_MARGIN_M, _LONGEST_SPAN_M = 5.0, 200.0
-_EVEN_WEIGHT = 4.0
-"""The density of directions is a kernel estimate, plus this many MPCs spread evenly."""
-_KERNEL_VERSINE = 1 - math.cos(math.radians(20))
-_EARLY_BONUS = 1.5
+_USUAL_GAIN_STEP_DB = 3.0
+"""Where the mean powers of a link differ by more at A and B, the rest is put down to the radios' gains."""
 
 MPC = record_type(
-    ("x", "f8"),
-    ("y", "f8"),
-    ("z", "f8"),
     ("range", "f8"),
     ("range_var", "f8"),
     ("angle_var", "f8"),  # per axis
     ("rarity", "f8"),  # its factor on the odds of a pairing
-    ("row", "i8"),  # in the caller's table
+    ("first", "i8"),  # of its readings
+    ("end", "i8"),
+    ("mirrored", "?"),  # whether they lie on both sides of an array
+    ("power_db", "f8"),
+    ("power_rarity", "f8"),  # 0 without a power
+    ("leaving_angles", "i8"),  # how many the observer has measured
+    ("x", "f8"),  # its direction at the observer
+    ("y", "f8"),
+    ("z", "f8"),
+    ("leaving_rarity", "f8"),
+    ("row", "i8"),  # in its node's table
 )
 LINK = record_type(
     ("first_a", "i8"),
     ("count_a", "i8"),
     ("first_b", "i8"),
     ("count_b", "i8"),
-    ("odds", "f8"),  # prior odds of a pairing, over the density of aliens [m sr]
+    ("combinations", "i8"),  # of a reading of A and one of B
+    ("odds", "f8"),  # prior odds of a pairing, over the density of aliens [m sr, or m rad]
 )
 PAIR = record_type(
     ("synchronous", "?"),
     ("own_offsets", "?"),
+    ("any_heading", "?"),
+    ("one_angle", "?"),  # whether elevations are not measured
+    ("several_readings", "?"),
     ("height", "f8"),  # NaN if unknown
+    ("front", "f8", (2, 3)),  # of A's and of B's flat array, or 0
+    ("bias_var", "f8", 2),  # of A's and of B's directions, per axis
     ("mean_var", "f8", 2),  # for DELAY and ANGLE, as are the next
     ("prior_width", "f8", 2),  # of the prior on the logarithm of a factor on the variances
     ("first_log_scale", "f8", 2),
@@ -63,8 +82,9 @@ PAIR = record_type(
 
 
 class PreparedPairs(NamedTuple):
-    a: Records
-    b: Records
+    mpcs: Records
+    """A's, then B's"""
+    readings: Records
     links: Records
     """(n, observers), the most promising observer first"""
     pairs: Records
@@ -75,100 +95,114 @@ class PreparedPairs(NamedTuple):
 
     def take(self, which: IntArray) -> "PreparedPairs":
         """Some of the pairs. Their MPCs stay where they are."""
-        observer, removed_s = self.observer[which], self.removed_offset_s[which]
-        return PreparedPairs(self.a, self.b, self.links[which], self.pairs[which], observer, removed_s)
+        return PreparedPairs(self.mpcs, self.readings, *(each[which] for each in self[2:]))
 
 
-def prepare(mpcs: MpcPairs, clock: Clock, height_m: FloatArray) -> PreparedPairs:
+def prepare(given: MpcPairs, clock: Clock, height_m: FloatArray, heading: Heading) -> PreparedPairs:
     """`height_m` is (n,), or empty where the height difference is unknown."""
-    a, b = _DirectedMpcs(mpc_arrays(mpcs.a)), _DirectedMpcs(mpc_arrays(mpcs.b))
-    shape, speed = (len(mpcs), mpcs.observers), mpcs.speed_m_s
-    removed = coarse_offsets((b.first_s - a.first_s).reshape(shape), clock)
-    origin = np.zeros(a.first_s.shape) if clock == "sync" else np.nan_to_num(a.first_s)
-    a.records["range"] = (a.delay_s - origin[a.link]) * speed
-    b.records["range"] = (b.delay_s - origin[b.link] - removed.ravel()[b.link]) * speed
+    shape, speed, nodes = (len(given), given.observers), given.speed_m_s, (given.a, given.b)
+    count = given.a.links
+    # An end is one node's half of a link: A's come first.
+    end = np.concatenate([group_of_rows(given.a.offsets), count + group_of_rows(given.b.offsets)])
+    measured = Measured._make(map(np.concatenate, zip(*map(measured_directions, nodes), strict=True)))
+    measured, level = on_common_terms(measured, end % max(count, 1) // shape[1], end >= count, shape[0])
+    delay_s = np.concatenate([node.delay_s for node in nodes])
+    rows = _usable_rows(measured, delay_s, end, 2 * count)
+    end, measured, delay_s = end[rows], measured.take(rows), delay_s[rows]
+    counts = np.bincount(end, minlength=2 * count)
+    offsets, pair, of_b = offsets_from_counts(counts), end % max(count, 1) // shape[1], end >= count
 
-    pairs = np.zeros(len(mpcs), PAIR)
+    mpcs = np.zeros(len(rows), MPC)
+    mpcs["row"] = rows - of_b * len(given.a)
+    first_s = first_delays(offsets, delay_s)
+    removed = coarse_offsets((first_s[count:] - first_s[:count]).reshape(shape), clock)
+    origin = np.zeros(count) if clock == "sync" else np.nan_to_num(first_s[:count])
+    extra_s = np.concatenate([np.zeros(count), removed.ravel()])
+    mpcs["range"] = (delay_s - np.tile(origin, 2)[end] - extra_s[end]) * speed
+    _add_cues(mpcs, nodes, rows, end, count)
+
+    pairs = np.zeros(shape[0], PAIR)
     pairs["synchronous"], pairs["own_offsets"] = clock == "sync", clock == "per-observer"
-    pairs["height"] = height_m if len(height_m) else np.nan
-    pair = np.concatenate([a.link, b.link]) // mpcs.observers
-    for kind, field, std in (
-        (DELAY, "range_var", np.concatenate([a.delay_std_s, b.delay_std_s]) * speed),
-        (ANGLE, "angle_var", np.concatenate([a.direction_std_rad, b.direction_std_rad]) * 0.5**0.5),
-    ):
-        a.records[field], b.records[field] = np.split(_variances(std, pair, kind, pairs), [len(a.link)])
+    pairs["any_heading"] = heading == "unknown"
+    pairs["height"] = height_m if len(height_m) else np.where(level, 0.0, np.nan)
+    pairs["one_angle"][pair[measured.kind >= LINE]] = True
+    pairs["front"][pair, of_b.astype(int)] = measured.front
+    node = 2 * pair + of_b
+    sizes = np.maximum(np.bincount(node, minlength=2 * shape[0]), 1)
+    pairs["bias_var"] = (np.bincount(node, measured.bias_variance, 2 * shape[0]) / sizes).reshape(-1, 2)
+    range_std = np.minimum(_joined(nodes, "delay_std_s")[rows] * speed, 1e3)
+    mpcs["range_var"] = _variances(np.where(range_std > 0, range_std**2, np.nan), pair, DELAY, pairs)
+    mpcs["angle_var"] = angle_var = _variances(measured.variance, pair, ANGLE, pairs)
     mean_var = pairs["mean_var"]
     pairs["first_log_scale"] = np.log(np.maximum((SEARCH_RANGE_VAR, SEARCH_ANGLE_VAR) / mean_var, 1.0))
     pairs["least_log_scale"] = np.log(np.minimum(_LEAST_VAR / mean_var, 1.0))
     pairs["most_log_scale"] = np.log(np.maximum(_MOST_VAR / mean_var, 1.0))
 
-    span = np.nan_to_num(np.maximum(a.span_s, b.span_s)) * speed
-    links = np.zeros(len(span), LINK)
-    links["first_a"], links["count_a"] = a.offsets[:-1], a.counts
-    links["first_b"], links["count_b"] = b.offsets[:-1], b.counts
-    aliens = (1 - _PARTNER_PROBABILITY) * np.maximum(np.maximum(a.counts, b.counts), 1)
-    volume = 4 * np.pi * (np.minimum(span, _LONGEST_SPAN_M) + _SPAN_MARGIN_M)
+    readings, firsts = readings_of(measured, angle_var, (delay_s - first_s[end]) * speed, level[pair])
+    mpcs["first"], mpcs["end"] = firsts[:-1], firsts[1:]
+    mpcs["mirrored"] = (measured.kind == PLANE) | (measured.kind == LINE)
+    pairs["several_readings"][pair[np.diff(firsts) > 1]] = True
+    one_angle = np.repeat(pairs["one_angle"], shape[1])
+    rate_rarity(mpcs, readings, offsets, np.tile(one_angle, 2))
+
+    span_s = np.append(delay_s, np.nan)[offsets[1:] - 1] - first_s
+    span = np.nan_to_num(np.maximum(span_s[:count], span_s[count:])) * speed
+    links = np.zeros(count, LINK)
+    links["first_a"], links["first_b"] = offsets[:-1].reshape(2, count)
+    links["count_a"], links["count_b"] = counts = counts.reshape(2, count)
+    links["combinations"] = np.diff(firsts[offsets]).reshape(2, count).prod(axis=0)
+    aliens = (1 - _PARTNER_PROBABILITY) * np.maximum(counts.max(axis=0), 1)
+    volume = np.where(one_angle, 2, 4) * np.pi * (np.minimum(span, _LONGEST_SPAN_M) + _SPAN_MARGIN_M)
     links["odds"] = _PARTNER_PROBABILITY / (1 - _PARTNER_PROBABILITY) * volume / aliens
-    observer = np.lexsort((-span.reshape(shape), -np.minimum(a.counts, b.counts).reshape(shape)))
+    observer = np.lexsort((-span.reshape(shape), -counts.min(axis=0).reshape(shape)))
     links = np.take_along_axis(links.reshape(shape), observer, axis=1)
-    return PreparedPairs(a.records, b.records, links, pairs, observer, removed)
+    return PreparedPairs(mpcs, readings, links, pairs, observer, removed)
 
 
-class _DirectedMpcs:
-    """The MPCs of one node that have a whole direction, in order of delay and then of direction."""
-
-    def __init__(self, node: MpcArrays) -> None:
-        direction = node.direction if len(node.direction) else np.zeros((len(node.delay_s), 3))
-        length = np.sqrt(direction[:, 0] ** 2 + direction[:, 1] ** 2 + direction[:, 2] ** 2)
-        link = group_of_rows(node.offsets)
-        rows = np.flatnonzero(np.isfinite(length) & (length > 0))
-        if np.any((np.diff(node.delay_s[rows]) <= 0) & (np.diff(link[rows]) == 0)):
-            rows = rows[np.lexsort((*direction[rows].T, node.delay_s[rows], link[rows]))]
-        counts = np.bincount(link[rows], minlength=len(node.offsets) - 1)
-        rows = rows[np.arange(len(rows)) - offsets_from_counts(counts)[link[rows]] < MOST_MPCS]
-
-        self.counts = np.minimum(counts, MOST_MPCS)
-        self.offsets = offsets_from_counts(self.counts)
-        self.link, self.delay_s = link[rows], node.delay_s[rows]
-        self.delay_std_s, self.direction_std_rad = (
-            std[rows] if len(std) else np.zeros(len(rows))
-            for std in (node.delay_std_s, node.direction_std_rad)
-        )
-        self.first_s = first_delays(self.offsets, self.delay_s)
-        self.span_s = np.append(self.delay_s, np.nan)[self.offsets[1:] - 1] - self.first_s
-        self.records = np.zeros(len(rows), MPC)
-        self.records["row"] = rows
-        for column, name in enumerate("xyz"):
-            self.records[name] = direction[rows, column] / length[rows]
-        _rate_rarity(self.records, self.offsets)
+def _usable_rows(measured: Measured, delay_s: FloatArray, end: IntArray, ends: int) -> IntArray:
+    """The earliest MPCs of each end that have some direction, in order of delay and then of direction."""
+    rows = np.flatnonzero(measured.kind != NOTHING)
+    if np.any((np.diff(delay_s[rows]) <= 0) & (np.diff(end[rows]) == 0)):
+        rows = rows[np.lexsort((*measured.part[rows].T, delay_s[rows], end[rows]))]
+    offsets = offsets_from_counts(np.bincount(end[rows], minlength=ends))
+    return rows[np.arange(len(rows)) - offsets[end[rows]] < MOST_MPCS]
 
 
-def _variances(std: FloatArray, pair: IntArray, kind: int, pairs: Records) -> FloatArray:
-    """Each MPC's variance, or its pair's mean if none is stated. Fills in `mean_var` and `prior_width`."""
-    stated = np.isfinite(std) & (std > 0)
-    variance = np.where(stated, np.clip(std, _LEAST_VAR[kind] ** 0.5, 1e3) ** 2, 0.0)
+def _joined(nodes: tuple[Mpcs, Mpcs], name: str, *shape: int) -> np.ndarray:
+    """A column of both nodes, NaN where one does not have it."""
+    columns = ((getattr(node, name), len(node)) for node in nodes)
+    return np.concatenate([np.full((rows, *shape), np.nan) if own is None else own for own, rows in columns])
+
+
+def _add_cues(mpcs: Records, nodes: tuple[Mpcs, Mpcs], rows: IntArray, end: IntArray, links: int) -> None:
+    size = np.abs(_joined(nodes, "amplitude")[rows])
+    mpcs["power_rarity"] = known = np.isfinite(size) & (size > 0)
+    power_db = 20 * np.log10(np.where(known, size, 1.0))
+    mean_db = np.bincount(end, power_db, 2 * links) / np.maximum(np.bincount(end, known, 2 * links), 1)
+    step_db = mean_db[links:] - mean_db[:links]
+    step_db -= np.clip(step_db, -_USUAL_GAIN_STEP_DB, _USUAL_GAIN_STEP_DB)
+    mpcs["power_db"] = power_db - np.concatenate([np.zeros(links), step_db])[end]
+
+    if all(node.observer_direction is None and node.observer_azimuth_rad is None for node in nodes):
+        return
+    leaving, azimuth = (
+        _joined(nodes, "observer_direction", 3)[rows],
+        _joined(nodes, "observer_azimuth_rad")[rows],
+    )
+    whole = np.isfinite(leaving).all(axis=1)
+    # Elevations that are all exactly 0 were not measured.
+    sloping = np.bincount(end % max(links, 1), whole & (leaving[:, 2] != 0), links)[end % max(links, 1)] > 0
+    mpcs["leaving_angles"] = np.where(whole, 1 + sloping, np.isfinite(azimuth))
+    level = np.column_stack([np.cos(azimuth), np.sin(azimuth), np.zeros(len(rows))])
+    mpcs["x"], mpcs["y"], mpcs["z"] = np.nan_to_num(np.where(whole[:, None], leaving, level)).T
+
+
+def _variances(variance: FloatArray, pair: IntArray, kind: int, pairs: Records) -> FloatArray:
+    """Each MPC's variance, or its pair's mean if that is NaN. Fills in `mean_var` and `prior_width`."""
+    stated = ~np.isnan(variance)
+    variance = np.where(stated, np.maximum(variance, _LEAST_VAR[kind]), 0.0)
     count = np.bincount(pair, stated, len(pairs))
     mean = np.bincount(pair, variance, len(pairs)) / np.maximum(count, 1)
     pairs["mean_var"][:, kind] = mean = np.where(count > 0, mean, _GUESSED_VAR[kind])
     pairs["prior_width"][:, kind] = np.where(count > 0, _WIDTH_IF_STATED, _WIDTH_IF_GUESSED)
     return np.where(stated, variance, mean[pair])
-
-
-@routine
-def _rate_rarity(mpcs: Records, offsets: IntArray) -> None:
-    """Lower the odds of MPCs whose direction is crowded, or that come late.
-
-    In a room many paths run near the horizon or along a corridor, so agreement there is often chance.
-    And late MPCs are the ones that a threshold or a selection takes from one node only.
-    """
-    for link in range(len(offsets) - 1):
-        first, count = offsets[link], offsets[link + 1] - offsets[link]
-        for rank in range(count):
-            own, crowding = mpcs[first + rank], _EVEN_WEIGHT
-            for other in range(count):
-                mpc = mpcs[first + other]
-                versine = 1.0 - (own.x * mpc.x + own.y * mpc.y + own.z * mpc.z)
-                if other != rank:
-                    crowding += (2.0 + _KERNEL_VERSINE) * _KERNEL_VERSINE / (_KERNEL_VERSINE + versine) ** 2
-            earliness = math.exp(_EARLY_BONUS * (0.5 - (rank + 0.5) / count))
-            own.rarity = earliness * math.sqrt((_EVEN_WEIGHT + count - 1) / crowding)

@@ -1,6 +1,6 @@
 """One Gauss-Newton step on the weighted residuals of all candidates.
 
-Each observer has normal equations of its own, over the five states. Its own unknowns are eliminated, and
+Each observer has normal equations of its own, over the six states. Its own unknowns are eliminated, and
 what is left goes into one more system, that of the shared unknowns. Only lower triangles are kept.
 """
 
@@ -8,9 +8,22 @@ import math
 
 from raytest._core.arrays import FloatArray
 from raytest._core.jit import routine
-from raytest._core.vectors import head
-from raytest.estimators.position.robust.geometry import BISECTOR, PARALLAX
-from raytest.estimators.position.robust.state import OFFSET, RANGE, RANGE_PRIOR_M, STATES, TYPICAL_RANGE_M
+from raytest._core.vectors import head, moved, scaled
+from raytest.estimators.position.robust.candidates import EQUATIONS, SCATTERED
+from raytest.estimators.position.robust.geometry import BISECTOR, NORMAL, PARALLAX
+from raytest.estimators.position.robust.state import (
+    HEADING,
+    HEADING_PRIOR,
+    HEADING_STD_RAD,
+    OFFSET,
+    RANGE,
+    RANGE_PRIOR_M,
+    STATES,
+    TYPICAL_RANGE_M,
+    X,
+    Z,
+    row_of,
+)
 from raytest.estimators.structured_arrays import Record, Records
 
 _RHS = STATES
@@ -25,7 +38,7 @@ _KNOWN = 1e30
 def step(
     candidates: Records, pair: Record, state: FloatArray, systems: FloatArray, solution: Record
 ) -> tuple[float, float]:
-    """Move `state`, and write the displacement's information matrix into `solution`.
+    """Move `state`, and write the information matrix of heading and displacement into `solution`.
 
     Returns the logarithm of prior density times posterior volume, and the size of the step in σ.
     """
@@ -46,10 +59,14 @@ def step(
         for k in range(max(first, OFFSET), end):
             log_volume += _add_prior(system, k, state[link % observers, k], pair)
         for k in range(end - 1, first - 1, -1):
-            if k == 2:
-                for row in range(3):
-                    for column in range(3):
+            if k == Z:
+                for row in range(OFFSET):
+                    for column in range(OFFSET):
                         solution.information[row, column] = system[max(row, column), min(row, column)]
+            if k == HEADING:
+                before = system[k, k]
+                log_volume += _add_heading_prior(system, state[0, k], pair)
+                solution.information[k, k] += system[k, k] - before
             log_volume -= 0.5 * math.log(system[k, k])
             _eliminate(system, k)
         for row in range(first):
@@ -90,14 +107,20 @@ def _substitute_back(systems: FloatArray, shared: int, state: FloatArray) -> flo
 @routine(fastmath={"contract"})
 def _add_candidate(system: FloatArray, c: Record) -> None:
     nearness = 1.0 / c.distance
-    for equation in range(3):
-        x, y, z = head(c.axes, equation)
+    for equation in range(EQUATIONS):
+        weight = c.weight * c.tail[equation]
+        if weight < 1e-4 and equation != BISECTOR:
+            continue
+        weight *= c.precision[equation]
         if equation == BISECTOR:
-            slope = (x, y, z, c.cos, 0.0)
+            slope = row_of(c.heading_slope[equation], head(c.axes, BISECTOR), c.cos, 0.0)
+        elif equation == SCATTERED:
+            axis = moved(head(c.axes, NORMAL), head(c.axes, PARALLAX), c.error[equation] / c.gap)
+            slope = row_of(c.heading_slope[equation], scaled(axis, c.near_nearness), 0.0, 0.0)
         else:
-            shrinking = ((2.0 * c.sin if equation == PARALLAX else 0.0) - c.error[equation]) * nearness
-            slope = (x * nearness, y * nearness, z * nearness, 0.5 * shrinking, -shrinking)
-        weight = c.weight * c.tail[equation] * c.precision[equation]
+            shrinking = ((c.gap if equation == PARALLAX else 0.0) - c.error[equation]) * nearness
+            axis = scaled(head(c.axes, equation), nearness)
+            slope = row_of(c.heading_slope[equation], axis, 0.5 * shrinking, -shrinking)
         for row in range(STATES):
             system[row, _RHS] += weight * slope[row] * c.error[equation]
             for column in range(row + 1):
@@ -120,18 +143,45 @@ def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
 
 
 @routine
-def _add_displacement_prior(system: FloatArray, d: FloatArray, pair: Record) -> float:
+def _add_displacement_prior(system: FloatArray, state: FloatArray, pair: Record) -> float:
     """The same for the displacement, whose Cauchy prior has two or three dimensions."""
     free = 3 if math.isnan(pair.height) else 2
     power, spread, log_peak = 0.5 * (free + 1), 1.0, 0.0
     for k in range(free):
-        spread += (d[k] / _DISPLACEMENT_PRIOR_M[k]) ** 2
+        spread += (state[X + k] / _DISPLACEMENT_PRIOR_M[k]) ** 2
         log_peak -= math.log(_DISPLACEMENT_PRIOR_M[k])
     for k in range(free):
         precision = 2.0 * power / (spread * _DISPLACEMENT_PRIOR_M[k] ** 2)
-        system[k, k] += precision
-        system[k, _RHS] -= precision * d[k]
+        system[X + k, X + k] += precision
+        system[X + k, _RHS] -= precision * state[X + k]
     if free == 2:
-        system[2, 2] += _KNOWN
+        system[Z, Z] += _KNOWN
     log_peak += 0.5 * math.log(_KNOWN if free == 2 else 8.0 / math.pi)
     return log_peak - power * math.log(spread)
+
+
+@routine
+def _add_heading_prior(system: FloatArray, heading: float, pair: Record) -> float:
+    """The same for the heading. Of its three priors, it takes the one that explains the data best."""
+    data_var = 1.0 / max(system[HEADING, HEADING], 1e-9)
+    heading = (heading + math.pi) % (2.0 * math.pi) - math.pi
+    shown = heading + system[HEADING, _RHS] * data_var
+    weight = 1.0 if pair.any_heading else HEADING_PRIOR[2]
+    best, variance = math.log(weight / math.sqrt(2.0 * math.pi)), 0.0
+    log_density = best
+    for number in range(0 if pair.any_heading else 2):
+        own = pair.bias_var[0] + pair.bias_var[1] + (HEADING_STD_RAD**2 if number else 1.0 / _KNOWN)
+        total = own + min(data_var, 2.0 * math.pi)
+        merit = math.log(HEADING_PRIOR[number] / math.sqrt(total)) - 0.5 * shown**2 / (own + data_var)
+        if merit > best:
+            best, variance = merit, own
+            # The density where the step will end, since a fixed heading has none anywhere else.
+            log_density = (
+                math.log(HEADING_PRIOR[number] / math.sqrt(own)) - 0.5 * own * (shown / (own + data_var)) ** 2
+            )
+    if variance == 0.0:
+        system[HEADING, HEADING] += 1.0 / (2.0 * math.pi)
+    else:
+        system[HEADING, HEADING] += 1.0 / variance
+        system[HEADING, _RHS] -= heading / variance
+    return log_density
