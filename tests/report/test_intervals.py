@@ -6,7 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from raytest.report.statistics.intervals import mean_interval, quantile_ranks, rms_interval, share_interval
+from raytest.report.statistics.intervals import (
+    difference_interval,
+    mean_interval,
+    quantile_ranks,
+    rms_interval,
+    share_interval,
+)
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
 
 
@@ -62,3 +68,18 @@ def test_failures_rank_last_and_end_the_distribution_early():
     assert found.quantile(0.9).tolist() == [np.inf, np.inf]
     np.testing.assert_allclose(found.distribution(0, 10), [[1, 2, 3], [0.2, 0.4, 0.6]])
     assert len(found.distribution(1, 10)[0]) == 0
+
+
+@pytest.mark.parametrize(("clusters", "effect"), [(1, 0.0), (5, 0.06), (8, 0.06), (40, 0.06)])
+def test_the_interval_of_a_paired_difference_covers_it(clusters, effect):
+    random, trials = np.random.default_rng(3), 4000
+    lead = random.normal(0.1, effect, trials * clusters).clip(-0.1, 0.3)
+    shares = np.column_stack([0.2 + lead / 2, 0.2 - lead / 2, np.full(len(lead), 0.6)])
+    first, second, _ = random.multinomial(300, shares).T
+    group, pairs = np.repeat(np.arange(trials), clusters), np.full(len(lead), 300)
+    low, high = difference_interval(group, first, second, pairs)
+    assert 0.94 < np.mean((low <= 0.1) & (high >= 0.1)) < 0.98
+    plain = difference_interval(np.arange(trials), *(np.bincount(group, n) for n in (first, second, pairs)))
+    assert (low <= plain[0]).all()
+    assert (high >= plain[1]).all()
+    assert clusters == 1 or np.mean((plain[0] <= 0.1) & (plain[1] >= 0.1)) < 0.75

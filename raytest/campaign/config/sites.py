@@ -31,6 +31,7 @@ class Site:
     """(n, 2, 3) A and B of the pairs of a table"""
     first_pair: int = 0
     pairs: int = 0
+    placement: int = 0
 
 
 def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path) -> Iterator[Site]:
