@@ -6,6 +6,7 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.association.by_order import associate_by_order
+    from raytest.association.cost import GATE_COST
     from raytest.association.hungarian import associate_hungarian
     from raytest.association.kernel_arrays import Clock
     from raytest.association.oracle import associate_oracle

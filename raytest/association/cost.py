@@ -14,6 +14,8 @@ from raytest.association.pairing import Pairing
 from raytest.receiver import MpcPairs
 
 GATE_DEG = 30.0
+GATE_COST = (2 * math.sin(math.radians(GATE_DEG) / 2)) ** 2
+"""J of two MPCs that the gate just admits, if their delays agree: 0.268."""
 
 
 class _CostRule(NamedTuple):
@@ -25,17 +27,25 @@ class _CostRule(NamedTuple):
     """0 to estimate it for each pair"""
     gate: float
     """The largest squared distance between two unit vectors that may be paired"""
+    max_cost: float
+    """What it costs to leave two MPCs unpaired, or inf to pair as many as possible"""
 
 
 def cheapest_pairing(
-    mpcs: MpcPairs, clock: Clock, gate_deg: float = GATE_DEG, spread_s: float = 0.0, both_ends: bool = False
+    mpcs: MpcPairs,
+    clock: Clock,
+    gate_deg: float = GATE_DEG,
+    spread_s: float = 0.0,
+    both_ends: bool = False,
+    max_cost: float = math.inf,
 ) -> Pairing:
     a, b = mpc_arrays(mpcs.a), mpc_arrays(mpcs.b)
     gate = (2 * math.sin(math.radians(gate_deg) / 2)) ** 2 + 1e-12
     partner = np.full(len(mpcs.a), -1, np.int64)
     if len(a.direction) and len(b.direction):
         work = assignment_space(max(np.diff(a.offsets).max(), np.diff(b.offsets).max()))
-        _associate(a, b, _CostRule(mpcs.observers, clock == "sync", both_ends, spread_s, gate), work, partner)
+        rule = _CostRule(mpcs.observers, clock == "sync", both_ends, spread_s, gate, float(max_cost))
+        _associate(a, b, rule, work, partner)
     offsets, rows = kept_rows(a.offsets, partner >= 0)
     return Pairing(offsets, rows, partner[rows])
 
@@ -63,7 +73,7 @@ def _associate(a: MpcArrays, b: MpcArrays, rule: _CostRule, work: Assignment, pa
 def _fill_costs(
     one: MpcArrays, other: MpcArrays, link: int, rule: _CostRule, weight: float, cost: FloatArray
 ) -> float:
-    """Write J, and return the cost given to barred pairs: more than any set of allowed ones."""
+    """Write J, and return the cost given to barred pairs: `max_cost`, or more than all allowed ones."""
     first_row, first_column = one.offsets[link], other.offsets[link]
     rows, columns = one.offsets[link + 1] - first_row, other.offsets[link + 1] - first_column
     shift = 0.0 if rule.synchronous else mean_delay(other, link) - mean_delay(one, link)
@@ -77,9 +87,10 @@ def _fill_costs(
             if rule.both_ends:
                 far_turn = _squared_distance(one.observer_direction, i, other.observer_direction, j)
             total = turn + far_turn + (weight * (other.delay_s[j] - one.delay_s[i] - shift)) ** 2
-            allowed = (turn <= rule.gate) & (far_turn <= rule.gate) & (total < 1e100)
+            allowed = (turn <= rule.gate) & (far_turn <= rule.gate) & (total < min(rule.max_cost, 1e100))
             cost[row, column] = total if allowed else -1.0
             barred += 2.0 * total if allowed else 0.0
+    barred = min(barred, rule.max_cost)
     for row in range(rows):
         for column in range(columns):
             cost[row, column] = barred if cost[row, column] < 0.0 else cost[row, column]

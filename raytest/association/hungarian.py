@@ -1,5 +1,6 @@
 """The paper's association: a linear assignment on directions and delays, with a gate on the angle."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
@@ -21,6 +22,7 @@ def associate_hungarian(
     delay_spread_s: float | None = None,
     directions: Literal["node", "observer", "both"] = "node",
     align: bool = False,
+    max_cost: float | None = None,
 ) -> Pairing:
     """Pair as many MPCs of each link as the gate allows, at the least total cost.
 
@@ -37,6 +39,8 @@ def associate_hungarian(
         directions: Which directions count: those at the nodes, those at the observer, or both, each with its
             own term and gate.
         align: First turn B's frame onto A's, as `align_frames` does.
+        max_cost: A cut-off on J, as in the OSPA metric: two MPCs stay unpaired at this cost, so none that
+            cost more are paired. The gate of 30° alone costs 0.268.
 
     Returns:
         The pairing, with each link's rows in the order of A's rows.
@@ -53,6 +57,8 @@ def associate_hungarian(
         raise InputError(f"gate_deg must be above 0 and at most 180, not {gate_deg}")
     if delay_spread_s is not None and not delay_spread_s > 0:
         raise InputError(f"delay_spread_s must be above 0, not {delay_spread_s}")
+    if max_cost is not None and not max_cost > 0:
+        raise InputError(f"max_cost must be above 0, not {max_cost}")
     if directions != "node" and (mpcs.a.observer_direction is None or mpcs.b.observer_direction is None):
         raise InputError(f"directions = {directions!r} needs MPCs with directions at the observer")
     if directions == "observer":
@@ -60,4 +66,6 @@ def associate_hungarian(
         mpcs = replace(mpcs, a=a, b=b)
     elif align:
         mpcs = align_frames(mpcs, clock=clock)[0]
-    return cheapest_pairing(mpcs, clock, gate_deg, delay_spread_s or 0.0, directions == "both")
+    return cheapest_pairing(
+        mpcs, clock, gate_deg, delay_spread_s or 0.0, directions == "both", max_cost or math.inf
+    )

@@ -101,7 +101,8 @@ def _known_names(estimators: str | Sequence[str]) -> list[str]:
 
 
 def _resolved(preset: Preset, clock: Clock) -> ResolvedMethod:
-    association = Step(preset.association, ASSOCIATIONS[preset.association]) if preset.association else None
+    name = preset.association
+    association = Step(name, ASSOCIATIONS[name], preset.association_options) if name else None
     return ResolvedMethod(
         association, Step(preset.estimator, ESTIMATORS[preset.estimator].function), clock, True
     )

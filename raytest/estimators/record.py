@@ -6,10 +6,12 @@ from typing import Literal
 
 from raytest.estimators.estimates import Estimates
 
+Role = Literal["", "guess", "rival"]
+
 
 @dataclass(frozen=True)
 class Estimator:
-    """An estimator's module declares one, as `ESTIMATOR`."""
+    """An estimator's module declares one as `ESTIMATOR`, or a tuple of them."""
 
     name: str
     """In campaigns, in `raytest estimate` and in the results."""
@@ -27,3 +29,7 @@ class Estimator:
     """Whether it reads azimuths and single direction cosines by itself. Others get whole directions."""
     variants: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Further methods by name: this estimator after another association, and the line about each."""
+    role: Role = ""
+    """What the report holds the other methods against: a "guess" ignores the MPCs, a "rival" is simple."""
+    privilege: str = ""
+    """The parameter that gets what no other method is told, from `SideInformation.privileges`."""

@@ -3,9 +3,11 @@
 It alone hands out what is known beside the MPCs, and gives each method only what that method is entitled to.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,8 @@ class SideInformation(NamedTuple):
     """A's and B's on each link, taken off for `sync` methods. None if the delays are free of them."""
     heading: Heading = "known"
     """For estimators that have this parameter"""
+    privileges: Mapping[str, Callable[[], Any]] = MappingProxyType({})
+    """For the baselines alone, by `Estimator.privilege`. Each is made only if a method asks for it."""
 
 
 class Runner:
@@ -66,10 +70,12 @@ class Runner:
         self, method: ResolvedMethod, mpcs: MpcPairs, pairing: Pairing | None, errors: Errors
     ) -> Estimates:
         step, height = method.estimator, self._side.height_difference_m if method.planar else None
-        offered = {"clock": method.clock, "heading": self._side.heading}
+        offered: dict[str, Any] = {"clock": method.clock, "heading": self._side.heading}
         if is_users(step.name):
             return user_estimates(step, mpcs, pairing, errors, height, **offered)
         record = ESTIMATORS[step.name]
+        if record.privilege in self._side.privileges:
+            offered[record.privilege] = self._side.privileges[record.privilege]()
         directed = [] if record.partial_directions else [getattr(mpcs, node) for node in record.directions]
         if any(node.direction is None for node in directed):
             blank = np.full(len(mpcs), np.nan)

@@ -47,8 +47,12 @@ def filled_in(campaign: Campaign) -> dict[str, Method]:
     filled = {}
     for method in campaign.methods:
         preset = PRESETS.get(method.preset or ("" if method.estimator else method.name))
+        inherited = (
+            preset.association_options if preset and method.association in (None, preset.association) else {}
+        )
         filled[method.name] = method.model_copy(
             update={
+                "association_options": {**inherited, **method.association_options},
                 "association": method.association or (preset and preset.association),
                 "estimator": method.estimator or (preset and preset.estimator),
                 "selection": method.selection or campaign.selection,

@@ -76,7 +76,14 @@ class Outcomes:
     def _runner(self, selected: Selected, errors: Errors) -> Runner:
         clocks, height_m = self._circumstances.clocks, self._circumstances.height_difference_m
         offsets_s, heading = (clocks.a_s, clocks.b_s), self._circumstances.heading
-        side = SideInformation(selected.path_id_a, selected.path_id_b, height_m, offsets_s, heading)
+        side = SideInformation(
+            selected.path_id_a,
+            selected.path_id_b,
+            height_m,
+            offsets_s,
+            heading,
+            privileges=self._circumstances.privileges,
+        )
         return Runner(selected.mpcs, side, errors)
 
     def _marks(self, step: Step, count: int, errors: Errors) -> tuple[Any, Any]:

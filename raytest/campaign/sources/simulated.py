@@ -85,6 +85,7 @@ class _SimulatedBatch:
             cache(lambda: self._neighbours(point)),
             frames_of_a(settings, pairs.keys),
             settings.device.heading if turns_frames(settings) else "known",
+            {"distance_m": lambda: self._source.guessed_distance_m},
         )
 
     def _channels_at(self, point: int) -> tuple[Channels, Channels]:

@@ -2,14 +2,19 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest.campaign.config.pairs import PairBatch, PairLayout
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
 from raytest.campaign.sources.observed import Observed
+from raytest.estimators import best_constant_distance
 from raytest.receiver import Heading, Mpcs
 
 Value = TypeVar("Value")
@@ -34,6 +39,8 @@ class Circumstances(NamedTuple):
     """(pairs, 3, 3) from the building's frame to A's, if they differ. It is truth, for the scoring alone."""
     heading: Heading = "known"
     """Whether the nodes know how their frames are turned against each other."""
+    privileges: Mapping[str, Callable[[], Any]] = MappingProxyType({})
+    """What only the baselines are told, as in `SideInformation`."""
 
 
 class Batch(Protocol):
@@ -59,6 +66,18 @@ class Source(ABC):
     def layout(self, point: int) -> PairLayout:
         pairs = self.points[point].pairs
         return self._layouts.get(pairs, lambda: PairLayout(self.site, pairs))
+
+    @cached_property
+    def guessed_distance_m(self) -> float:
+        """One for all points of the sweep, or a sweep over the distance would give it away."""
+        distances_m: list[Any] = []
+        for pairs, point in {each.pairs: index for index, each in enumerate(self.points)}.items():
+            if pairs.layout in ("random", "grid"):
+                distances_m.append(pairs.distances_m)
+            else:
+                listed = self.layout(point).listed
+                distances_m.append(np.linalg.norm(listed[:, 1] - listed[:, 0], axis=1))
+        return best_constant_distance(np.concatenate(distances_m), self.points[0].report.accuracy_m)
 
     @abstractmethod
     def batch(self, numbers: IntArray) -> Batch:
