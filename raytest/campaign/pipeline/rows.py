@@ -13,11 +13,11 @@ from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.sweep import sweep_points
 from raytest.campaign.pipeline.chunks import Chunk
 from raytest.campaign.pipeline.outcomes import Outcome
-from raytest.campaign.scores.record import Scored
-from raytest.campaign.scores.registry import score_columns
+from raytest.campaign.scores.record import Knowns, Scored
+from raytest.campaign.scores.registry import knowns_columns, score_columns
 from raytest.campaign.sources.observed import Observed
 from raytest.campaign.sources.receiving import turns_frames
-from raytest.estimators import Status, estimate_columns
+from raytest.estimators import ResolvedMethod, Status, estimate_columns
 
 _ANSWERS = ("distance_m", "dx_m", "dy_m", "dz_m", "clock_offset_s", "error_m")
 
@@ -54,6 +54,7 @@ class ResultRows:
         observed: Observed,
         outcomes: Sequence[Outcome],
         true_clock_offset_s: Sequence[FloatArray],
+        methods: Sequence[ResolvedMethod],
     ) -> None:
         displacement_m = pairs.displacement_m
         truth = {"true_distance_m": np.linalg.norm(displacement_m, axis=1)}
@@ -71,9 +72,13 @@ class ResultRows:
             for key, of_pairing in ((selected, False), ((selected, pairing), True)):
                 if key not in scores:
                     scores[key] = score_columns(scored[selected], pairing, of_pairing=of_pairing)
+            knowns = Knowns(methods[method].clock, methods[method].planar)
+            if (selected, knowns) not in scores:
+                scores[selected, knowns] = knowns_columns(scored[selected], knowns)
             columns = self._statuses.columns(outcome, pairs) | truth
             columns |= {"true_clock_offset_s": true_clock_offset_s[method]} | place
-            for name, values in (columns | scores[selected] | scores[selected, pairing]).items():
+            columns |= scores[selected] | scores[selected, pairing] | scores[selected, knowns]
+            for name, values in columns.items():
                 if name not in self._columns:
                     self._columns[name] = np.empty(self._shape, values.dtype)
                 self._columns[name][:, point, method] = values
@@ -87,28 +92,6 @@ class ResultRows:
         settings = {key: _swept_column([each[key] for each in swept], point) for key in loaded.campaign.sweep}
         labels = {"pair": chunk.first_pair + pair, "point": point.astype(np.int32)}
         return pa.table(labels | _names(loaded, chunk, method) | settings | values)
-
-
-def budget_table(
-    loaded: LoadedCampaign, chunk: Chunk, stages: Sequence[str], pairs: PairBatch, outcomes: Sequence[Outcome]
-) -> pa.Table:
-    """`outcomes` go by method, then by stage."""
-    statuses = _Statuses()
-    columns = [statuses.columns(outcome, pairs) for outcome in outcomes]
-    status, error_m = (
-        np.column_stack([each[name] for each in columns]).ravel() for name in ("status", "error_m")
-    )
-    pair, method, stage = np.indices((len(pairs), len(loaded.campaign.methods), len(stages))).reshape(3, -1)
-    return pa.table(
-        {
-            "pair": loaded.sites[chunk.site].first_pair + pairs.numbers[pair],
-            **_names(loaded, chunk, method),
-            "nominal_distance_m": pairs.nominal_distance_m[pair],
-            "stage": _categories(stage, stages),
-            "status": _categories(status, list(statuses.codes)),
-            "error_m": error_m,
-        }
-    )
 
 
 def _names(loaded: LoadedCampaign, chunk: Chunk, method: np.ndarray) -> dict[str, pa.Array]:

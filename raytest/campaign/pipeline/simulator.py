@@ -10,9 +10,10 @@ from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.methods import resolve_methods
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.pipeline.budget import STAGES, budget_outcomes
+from raytest.campaign.pipeline.budget_rows import budget_table
 from raytest.campaign.pipeline.chunks import Chunk
 from raytest.campaign.pipeline.outcomes import Outcomes
-from raytest.campaign.pipeline.rows import ResultRows, budget_table
+from raytest.campaign.pipeline.rows import ResultRows
 from raytest.campaign.sources.receiving import channel_inputs, pair_inputs, receiver_inputs
 from raytest.campaign.sources.registry import source_of
 from raytest.campaign.sources.source import Memo, Source
@@ -39,7 +40,7 @@ class Simulator:
                 )
                 outcomes = list(map(Outcomes(observed, circumstances).of, methods))
                 between_s = [circumstances.clocks.between_s * (method.clock != "sync") for method in methods]
-                rows.add(point, batch.pairs(point), observed, outcomes, between_s)
+                rows.add(point, batch.pairs(point), observed, outcomes, between_s, methods)
         return rows.table()
 
     def budget(self, chunk: Chunk) -> pa.Table | None:

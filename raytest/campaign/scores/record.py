@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, group_of_rows
-from raytest.association import Pairing, associate_oracle
+from raytest.association import Clock, associate_oracle
 from raytest.campaign.sources.observed import Observed, Selected
 
 
@@ -36,6 +36,13 @@ class Scored:
         return np.bincount(pair * codes + code, minlength=pairs * codes).reshape(pairs, codes)
 
 
+class Knowns(NamedTuple):
+    """What a method is told beside the MPCs."""
+
+    clock: Clock
+    planar: bool
+
+
 Rows = Mapping[str, FloatArray]
 """A score's stored columns, for some rows of the results."""
 
@@ -57,9 +64,11 @@ class Score(NamedTuple):
 
     columns: tuple[str, ...]
     """What it adds to the results."""
-    compute: Callable[[Scored, Pairing | None], list[np.ndarray]]
-    """An (n,) array for each column."""
+    compute: Callable[[Scored, Any], list[np.ndarray]]
+    """An (n,) array for each column. Its second argument is the method's pairing, if there is one."""
     summary: Mapping[str, Ratio]
     """What it adds to the summary."""
     uses_pairing: bool = False
     """If not, methods with the same selection share it."""
+    uses_knowns: bool = False
+    """If so, it gets `Knowns` in place of the pairing, and only methods that agree in them share it."""

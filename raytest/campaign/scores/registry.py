@@ -5,13 +5,14 @@ import importlib
 import numpy as np
 
 from raytest.association import Pairing
-from raytest.campaign.scores.record import Score, Scored
+from raytest.campaign.scores.record import Knowns, Score, Scored
 
 # One line for each module that declares a SCORE.
 _MODULES = (
     "aliens",
     "association_errors",
     "geometry",
+    "bound",
 )
 
 SCORES: list[Score] = [
@@ -21,9 +22,17 @@ SCORES: list[Score] = [
 
 def score_columns(scored: Scored, pairing: Pairing | None, *, of_pairing: bool) -> dict[str, np.ndarray]:
     """The columns of the scores that use the pairing, or of those that do not."""
-    scores = [score for score in SCORES if score.uses_pairing == of_pairing]
+    scores = [score for score in SCORES if score.uses_pairing == of_pairing and not score.uses_knowns]
+    return _columns(scores, scored, pairing)
+
+
+def knowns_columns(scored: Scored, knowns: Knowns) -> dict[str, np.ndarray]:
+    return _columns([score for score in SCORES if score.uses_knowns], scored, knowns)
+
+
+def _columns(scores: list[Score], scored: Scored, given: Pairing | Knowns | None) -> dict[str, np.ndarray]:
     return {
         name: values
         for score in scores
-        for name, values in zip(score.columns, score.compute(scored, pairing), strict=True)
+        for name, values in zip(score.columns, score.compute(scored, given), strict=True)
     }

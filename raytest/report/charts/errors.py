@@ -1,4 +1,4 @@
-"""How large the errors are: against distance, as distributions, and stage by stage."""
+"""How large the errors are: against distance, and as distributions."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,28 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from raytest._core.constants import SPEED_OF_LIGHT
-from raytest.campaign import STAGES
 from raytest.estimators import dd_rmse, mvue_rmse
-from raytest.report.charts.axes import (
-    bars,
-    category_axis,
-    distance_axis,
-    length_axis,
-    outage_axis,
-    share_axis,
-    target_line,
-)
+from raytest.report.charts.axes import distance_axis, length_axis, outage_axis, share_axis, target_line
 from raytest.report.charts.sheet import Chart, LegendEntry, Sheet, line_entry
-from raytest.report.charts.style import BLUE, GREEN, INK, MOST_CURVES, ORANGE, PURPLE, curve_style
+from raytest.report.charts.style import INK, MOST_CURVES, curve_style
 from raytest.report.statistics.analysis import Analysis
-from raytest.report.statistics.budget import STAGE_NAMES, lasting_outage
 from raytest.report.statistics.summary_rows import columns_of
-from raytest.report.text import accuracy, complement, metres, percent, printable
+from raytest.report.text import metres
 
-_STAGE_COLOURS = dict(zip(STAGES, ("#9aa3af", BLUE, GREEN, ORANGE, PURPLE), strict=True))
 _ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
 _CDF_POINTS = 150
 _ERROR_COLUMNS = "^(estimator|error_of|nominal_distance_m|pairs|failed|(median|rmse|outage).*)$"
@@ -127,36 +115,6 @@ def cdf_chart(analysis: Analysis) -> Chart:
         "cross."
     )
     return Chart("cdf", "Distribution of the error", caption, sheet.finish(), pd.concat(tables))
-
-
-def budget_chart(analysis: Analysis) -> Chart | None:
-    budget = analysis.budget[analysis.budget["plan"] == analysis.baseline["plan"].iloc[0]]
-    names = [name for name in drawn_methods(analysis) if (budget["estimator"] == name).any()]
-    if not names:
-        return None
-    sheet = Sheet()
-    sheet.legend([(Patch(color=colour), STAGE_NAMES[stage]) for stage, colour in _STAGE_COLOURS.items()])
-    distances = np.unique(budget["nominal_distance_m"])
-    for name, axes in zip(names, sheet.grid(len(names), 1.05, "outage"), strict=True):
-        rows = budget[budget["estimator"] == name]
-        outage = rows.pivot(index="stage", columns="nominal_distance_m", values="outage")
-        lasting = lasting_outage(outage.reindex(index=STAGES, columns=distances).to_numpy(np.float64))
-        for stage, added, top in zip(STAGES, np.diff(lasting, axis=0, prepend=0), lasting, strict=True):
-            bars(axes, added, top - added, _STAGE_COLOURS[stage])
-        category_axis(axes, distances, len(names))
-        outage_axis(axes, analysis.target.probability)
-        axes.set_title(printable(name, 16))
-    caption = (
-        f"Each bar is the outage (an error above {accuracy(analysis.target)}, or a failure) of "
-        f"{_count_range(budget['pairs'])} pairs, split by the stage that added it as the idealisations were "
-        "removed one at a time, from the bottom up. What a later stage takes back is not charged to an "
-        f"earlier one. The dotted line is the {percent(complement(analysis.target.probability))} allowed."
-    )
-    return Chart("budget", "Error budget", caption, sheet.finish(), budget.drop(columns="plan"))
-
-
-def _count_range(counts: pd.Series) -> str:
-    return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
 
 
 def _by_kind(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:

@@ -10,8 +10,8 @@ from raytest._core.words import counted
 from raytest.report.charts.causes import CAUSE_NAMES
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.regimes import points_along
+from raytest.report.page.blame import blame_words
 from raytest.report.statistics.analysis import Analysis
-from raytest.report.statistics.budget import STAGE_NAMES, WorstStage
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS
 from raytest.report.text import (
     Formatter,
@@ -25,13 +25,6 @@ from raytest.report.text import (
     setting,
     usable_range,
 )
-
-_STAGE_SENTENCES = {
-    "noise": "The receiver breaks it first: noise and lost paths take",
-    "selection": "Selection breaks it first: choosing MPCs without knowing which are common takes",
-    "association": "Association breaks it first: aliens and wrong pairs take",
-    "pwa": "The plane-wave assumption breaks it first: curved wavefronts take",
-}
 
 _LIKE_THE_STANDARD_DB = 3
 
@@ -80,28 +73,11 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
     else:
         failed = f" ({percent(row.failed / row.pairs)} failed outright)" if row.failed else ""
         words = f"{at} its outage is {share}{failed}."
-        words += _cause(analysis.worst_stage(row.plan, row.estimator, row.nominal_distance_m))
+        words += blame_words(analysis, row.plan, row.estimator, row.nominal_distance_m)
     if row.usable_range_low_m < row.usable_range_high_m:
         open_ended = " or more" * int(row.usable_range_high_m == rows["nominal_distance_m"].iloc[-1])
         span = f"{metres(row.usable_range_low_m)} to {metres(row.usable_range_high_m)}{open_ended}"
         words += f" With this many pairs, the range is uncertain: {span}."
-    return words
-
-
-def _cause(worst: WorstStage | None) -> str:
-    if worst is None:
-        return ""
-    basis = f"in the budget ({counted(worst.pairs, 'pair')})"
-    if worst.stage == "geometry":
-        return (
-            f" Geometry breaks it first: even exact, correctly paired paths leave {percent(worst.after)} "
-            f"{basis}. More observers or more paths would help, such as those through walls."
-        )
-    change = f"from {percent(worst.before)} to {percent(worst.after)}"
-    words = f" {_STAGE_SENTENCES[worst.stage]} it {change} {basis}."
-    if worst.earlier is not None:
-        words = words.replace("breaks it first", "hurts it most")
-        words += f" It already misses the target at the stage of {STAGE_NAMES[worst.earlier]}."
     return words
 
 

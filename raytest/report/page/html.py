@@ -17,13 +17,14 @@ from raytest._core.words import counted
 from raytest._io.tables import csv_text, write_table
 from raytest.report.charts.causes import alien_chart, association_chart, pwa_chart
 from raytest.report.charts.channels import channel_chart
-from raytest.report.charts.errors import budget_chart, cdf_chart, error_chart
+from raytest.report.charts.errors import cdf_chart, error_chart
 from raytest.report.charts.examples import example_charts, plans_chart
 from raytest.report.charts.maps import map_chart
 from raytest.report.charts.regimes import buildings_chart, comparison_chart, regime_charts
 from raytest.report.charts.sheet import Chart
 from raytest.report.charts.style import MOST_CURVES, WIDTH_IN, house_style, save_figure
 from raytest.report.page import findings, tables
+from raytest.report.page.budget import budget_section
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.tally import MAPPED_PLANS
 from raytest.report.text import assignments, listed, printable, rounded, usable_range
@@ -86,7 +87,7 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "Where it works": [map_chart(analysis), *regime_charts(analysis)],
         "Errors": [error_chart(analysis), cdf_chart(analysis)],
         "Causes": [alien_chart(analysis), association_chart(analysis), pwa_chart(analysis)],
-        "Budget": [budget_chart(analysis), tables.budget_stage_table(analysis)],
+        "Budget": budget_section(analysis),
         "Details": tables.detail_tables(analysis),
     }
     filled = {title: [embed(item, prefix) for item in items if item] for title, items in sections.items()}

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from raytest.campaign import STAGES, flatten
+from raytest.campaign import flatten
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.style import outage_scale
-from raytest.report.page.findings import judged_row
+from raytest.report.page.blame import NOTE_CAPTION, blame_note
 from raytest.report.statistics.analysis import Analysis
-from raytest.report.statistics.budget import STAGE_NAMES
 from raytest.report.statistics.summary_rows import columns_of
 from raytest.report.text import (
     NOTHING,
@@ -87,10 +86,9 @@ def plan_table(analysis: Analysis) -> PageTable:
     curves = analysis.by_plan[analysis.by_plan["point"] == 0].drop_duplicates(["plan", "estimator"])
     few = len(analysis.plans) <= 12
     for curve in curves[curves["plan"].isin(rows)].itertuples():
-        worst = analysis.worst_stage(curve.plan, curve.estimator, curve.fails_at_m) if few else None
-        note = STAGE_NAMES[worst.stage] if worst else ""
+        note = blame_note(analysis, curve.plan, curve.estimator, curve.fails_at_m) if few else ""
         rows[curve.plan][curve.estimator] = Cell(usable_range(curve), note)
-    caption = "Under each range, the stage of the budget that adds most outage at the next distance." * few
+    caption = NOTE_CAPTION * few
     if len(rows) < len(analysis.plans):
         caption = f"The first {len(rows)} plans; summary.csv has all."
     body = [
@@ -134,25 +132,6 @@ def _channel_cells(name: str, row: Any) -> list[Cell]:
         Cell(number(row.taps_within_10_db, 5)),
         Cell(f"{row.path_loss_db:.0f} dB at {metres(round(row.distance_m, 1))}"),
     ]
-
-
-def budget_stage_table(analysis: Analysis) -> PageTable | None:
-    rows = []
-    for name, curve in analysis.curves.items():
-        row = judged_row(curve)
-        stages = analysis.stages_at(row.plan, name, row.nominal_distance_m)
-        if len(stages):
-            cells = _outage_cells(stages.set_index("stage").reindex(STAGES), analysis.target.probability)
-            rows.append([Cell(name), Cell(metres(row.nominal_distance_m)), *cells])
-    caption = (
-        "Outage and median error where each method first misses the target, or at the farthest distance if "
-        "it never does. Geometry: exact common paths, truly paired, with plane wavefronts for the methods "
-        "that assume them. Then come the receiver's noise, the method's selection (still without aliens), "
-        "its own association among the aliens, and the true curvature. The last column is the real result "
-        "on the budget's pairs."
-    )
-    header = ["method", "at", STAGE_NAMES[STAGES[0]], *(f"+ {STAGE_NAMES[stage]}" for stage in STAGES[1:])]
-    return PageTable("Stage by stage", header, rows, caption) if rows else None
 
 
 def detail_tables(analysis: Analysis) -> list[PageTable | None]:
