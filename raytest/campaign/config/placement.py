@@ -1,6 +1,7 @@
 """Drawing pairs of nodes in a building's free space."""
 
 import threading
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -19,6 +20,24 @@ _MOST_GRID_POINTS = 4_000_000
 _DRAWS_PER_ROUND = 256
 
 
+class ClearArea:
+    """The free space that is `margin_m` from walls and furniture."""
+
+    def __init__(self, plan: FloorPlan, margin_m: float) -> None:
+        # A wall inside the free space has no width, so shrinking the free space alone would miss it.
+        near_walls = plan.walls.buffer(margin_m, quad_segs=2)
+        self.region = plan.free_space.buffer(-margin_m, quad_segs=2).difference(near_walls)
+        triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self.region))
+        self._corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+        self._area_up_to = np.cumsum(shapely.area(triangles))
+
+    def spots(self, draws: FloatArray) -> FloatArray:
+        """(n, 2) uniform over the area, from (n, 3) uniform draws."""
+        corners = self._corners[np.searchsorted(self._area_up_to, draws[:, 0] * self._area_up_to[-1])]
+        depth, across = np.sqrt(draws[:, 1:2]), draws[:, 2:3]
+        return (1 - depth) * corners[:, 0] + depth * ((1 - across) * corners[:, 1] + across * corners[:, 2])
+
+
 class Placement:
     """A is uniform over the free space, and B lies at the given distance in a uniform compass direction.
 
@@ -31,14 +50,10 @@ class Placement:
         if self._lowest < plan.floor_z_m or self._highest > plan.ceiling_z_m:
             room = plan.ceiling_z_m - plan.floor_z_m
             raise InputError(f"pairs.height_m: must lie between 0 and the building's height, {room:g} m")
-        # A wall inside the free space has no width, so shrinking the free space alone would miss it.
-        near_walls = plan.walls.buffer(pairs.margin_m, quad_segs=2)
-        self._region = plan.free_space.buffer(-pairs.margin_m, quad_segs=2).difference(near_walls)
+        self._area = ClearArea(plan, pairs.margin_m)
+        self._region = self._area.region
         if self._region.is_empty:
             raise InputError(f"pairs.margin_m: no free space is {pairs.margin_m:g} m from every wall")
-        triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self._region))
-        self._corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
-        self._area_up_to = np.cumsum(shapely.area(triangles))
         self._walls = shapely.from_wkb(plan.walls.wkb)  # a copy: preparing changes it
         shapely.prepare([self._region, self._walls])
         # Prepared geometries build their indexes on demand, which two threads must not do at once.
@@ -60,6 +75,7 @@ class Placement:
             raise InputError(f"pairs.distances_m: two nodes do not fit {distance_m[~found][0]:g} m apart")
         return nodes
 
+    @cached_property
     def grid(self) -> tuple[FloatArray, FloatArray]:
         """A and B, and their distance, for each cell and distance at which some B fits."""
         spacing = self._pairs.spacing_m
@@ -104,7 +120,7 @@ class Placement:
         draws = uniforms(keys, 6)
         nodes = np.empty((len(keys), 2, 3))
         a, b = nodes[:, 0], nodes[:, 1]
-        a[:, :2] = self._spots(draws[:, :3]) if spots is None else spots
+        a[:, :2] = self._area.spots(draws[:, :3]) if spots is None else spots
         a[:, 2] = self._lowest + (self._highest - self._lowest) * draws[:, 3]
         # A uniform rise is a uniform direction on the sphere, within the band of heights.
         down, up = (
@@ -120,7 +136,8 @@ class Placement:
                 fits[fits] = ~shapely.intersects(self._walls, shapely.linestrings(nodes[fits, :, :2]))
         return nodes, fits
 
-    def _spots(self, draws: FloatArray) -> FloatArray:
-        corners = self._corners[np.searchsorted(self._area_up_to, draws[:, 0] * self._area_up_to[-1])]
-        depth, across = np.sqrt(draws[:, 1:2]), draws[:, 2:3]
-        return (1 - depth) * corners[:, 0] + depth * ((1 - across) * corners[:, 1] + across * corners[:, 2])
+
+@lru_cache(maxsize=4)
+def placement_in(plan: FloorPlan, pairs: Pairs) -> Placement:
+    """The sites of one plan follow each other, and share it."""
+    return Placement(plan, pairs)

@@ -11,6 +11,7 @@ from raytest.receiver import Device, ErrorModel, Stress, Waveform
 
 MAX_PAIRS = 10**9
 MAX_OBSERVERS = 64
+MAX_PLACEMENTS = 1000
 
 Point = tuple[float, float, float]
 Length = Annotated[float, Field(gt=0, le=1e5)]
@@ -177,6 +178,8 @@ class Campaign(Settings):
     plan: tuple[Plan, ...] = ()
     statistical: Statistical | None = None
     observers: Observers = 3
+    placements: int | None = Field(default=None, ge=1, le=MAX_PLACEMENTS)
+    """So many sets of observers are drawn at random in each plan, and share its pairs."""
     methods: tuple[Method, ...] = Field(
         default=("mvue", "sort", "dd", "ddn", "robust"),  # type: ignore[assignment]
         min_length=1,
@@ -207,6 +210,13 @@ class Campaign(Settings):
             raise ValueError('plan: a campaign needs either a plan, such as plan = "hall", or [statistical]')
         if self.statistical is not None and self.pairs.layout != "random":
             raise ValueError('pairs.layout: the statistical channel has no plan, so only "random" applies')
+        if self.placements is not None:
+            if self.statistical is not None:
+                raise ValueError("placements: the statistical channel has no plan to place observers in")
+            if any(isinstance(plan.observers or self.observers, tuple) for plan in self.plan):
+                raise ValueError(
+                    "placements: draws the observers at random, so observers must be a count, not positions"
+                )
         names = [method.name for method in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"methods: two are named '{twice[0]}'")

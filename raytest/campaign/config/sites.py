@@ -1,6 +1,7 @@
 """The buildings of a campaign, with their observers."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,9 +11,12 @@ import shapely
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.errors import InputError, naming
+from raytest._core.random import derive, seed_keys
 from raytest._io.tables import read_table
-from raytest.campaign.config.placement import Placement
+from raytest.campaign.config.observers import draw_observers
+from raytest.campaign.config.placement import placement_in
 from raytest.campaign.config.settings import MAX_PAIRS, Campaign, Observers, Pairs, Plan
+from raytest.campaign.config.shares import WHOLE_PLAN, Share
 from raytest.scene import Scene, generate_plan, load_scene, place_observers, scene_from_plan
 
 _PAIR_COLUMNS = ("a_x_m", "a_y_m", "a_z_m", "b_x_m", "b_y_m", "b_z_m")
@@ -21,7 +25,7 @@ _ON_THE_SURFACE_M = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """One building. The statistical channel is a site without a scene."""
+    """One building with one placement of its observers. The statistical channel is a site without a scene."""
 
     name: str
     scene: Scene | None
@@ -31,7 +35,9 @@ class Site:
     """(n, 2, 3) A and B of the pairs of a table"""
     first_pair: int = 0
     pairs: int = 0
-    placement: int = 0
+    share: Share = WHOLE_PLAN
+    plan_pairs: int = 0
+    """Of all the plan's placements together."""
 
 
 def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path) -> Iterator[Site]:
@@ -49,20 +55,49 @@ def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Pat
         counts = {_count_pairs(site, pairs) for pairs in {point.pairs for point in points}}
         if len(counts) > 1:
             raise InputError("sweep: its points must have the same number of pairs; set pairs.total")
-        return replace(site, first_pair=first, pairs=counts.pop())
+        pairs = counts.pop()
+        return replace(site, first_pair=first, pairs=pairs, plan_pairs=pairs)
 
     if campaign.statistical is not None:
         yield counted(Site("statistical", None, (np.empty((0, 3)),) * len(points), nowhere))
     for index, plan in enumerate(campaign.plan):
         for name, scene in [files[index]] if index in files else _generated(plan, campaign.seed):
             wanted = [plan.observers or point.observers for point in points]
-            placed = {each: _observers(scene, each) for each in dict.fromkeys(wanted)}
             listed = _listed(scene, pairs_folder / campaign.pairs.file) if campaign.pairs.file else nowhere
-            site = counted(Site(_unused(name, names), scene, tuple(placed[each] for each in wanted), listed))
+            site = counted(Site(_unused(name, names), scene, (), listed))
             names.add(site.name)
             first, to_come = first + site.pairs, to_come - 1
             _check_total(first + to_come * fewest)
-            yield site
+            if campaign.placements is None:
+                placed = {each: _observers(scene, each) for each in dict.fromkeys(wanted)}
+                yield replace(site, observers=tuple(placed[each] for each in wanted))
+            else:
+                yield from _with_random_observers(site, points, wanted, campaign.placements)
+
+
+def _with_random_observers(
+    site: Site, points: Sequence[Campaign], wanted: Sequence[Observers], placements: int
+) -> Iterator[Site]:
+    """A site for each placement. With very few pairs, the last placements get none and are left out."""
+    assert site.scene is not None
+    turn = 1
+    if points[0].pairs.layout in ("random", "grid"):
+        turn = math.lcm(*(len(point.pairs.distances_m) for point in points))
+    used, counts = min(placements, -(-site.pairs // turn)), [each for each in wanted if isinstance(each, int)]
+    keys = {
+        seed: derive(derive(seed_keys(seed, np.arange(used)), site.name), "observers")
+        for seed in {point.seed for point in points}
+    }
+    drawn = {seed: draw_observers(site.scene, keys[seed], max(counts)) for seed in keys}
+    first = site.first_pair
+    for placement in range(used):
+        share = Share(placement, placements, turn)
+        observers = (
+            drawn[point.seed][placement, :count] for point, count in zip(points, counts, strict=True)
+        )
+        pairs = share.among_first(site.pairs)
+        yield replace(site, observers=tuple(observers), first_pair=first, pairs=pairs, share=share)
+        first += pairs
 
 
 def _check_total(pairs: int) -> None:
@@ -149,4 +184,4 @@ def _count_pairs(site: Site | None, pairs: Pairs) -> int:
     if pairs.layout == "csv":
         return pairs.repeats * len(site.listed)
     assert site.scene is not None
-    return pairs.repeats * len(Placement(site.scene.floor_plan, pairs).grid()[0])
+    return pairs.repeats * len(placement_in(site.scene.floor_plan, pairs).grid[0])

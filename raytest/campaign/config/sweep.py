@@ -8,7 +8,17 @@ from typing import Any
 from raytest._core.errors import InputError
 
 MAX_POINTS = 10_000
-_FIXED = ("format", "name", "description", "plan", "sweep", "report", "pairs.layout", "pairs.file")
+_FIXED = (
+    "format",
+    "name",
+    "description",
+    "plan",
+    "placements",
+    "sweep",
+    "report",
+    "pairs.layout",
+    "pairs.file",
+)
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

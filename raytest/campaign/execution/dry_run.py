@@ -49,6 +49,7 @@ def forecast(loaded: LoadedCampaign, workers: int | None) -> Forecast:
         disk_bytes += len(results) * pairs / chunk.pairs
         if budget is not None:
             sampled = loaded.campaign.report.budget_pairs * len(loaded.points[0].pairs.distances_m)
+            sampled = loaded.sites[chunk.site].share.among_first(sampled)
             seconds += budget_s * min(sampled, pairs) / len(budget["pair"].unique())
     scale, pairs = len(firsts) / len(timed), sum(site.pairs for site in loaded.sites)
     workers = min(thread_count(workers), len(chunks))

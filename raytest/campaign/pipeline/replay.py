@@ -21,7 +21,7 @@ class Replay:
     def __init__(self, site: Site, settings: Campaign, pair: int, point: int) -> None:
         self.pair, self.point, self.settings = pair, point, settings
         self.plan, self.scene, self.observers = site.name, site.scene, site.observers[0]
-        self.radio = settings.radio
+        self.placement, self.radio = site.share.placement, settings.radio
         batch = source_of(site, (settings,)).batch(np.array([pair - site.first_pair]))
         self.a, self.b = batch.pairs(0).a[0], batch.pairs(0).b[0]
         self.observed, circumstances = batch.observed(0), batch.circumstances(0)

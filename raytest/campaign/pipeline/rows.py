@@ -91,7 +91,7 @@ class ResultRows:
         swept = sweep_points(loaded.campaign.sweep)
         settings = {key: _swept_column([each[key] for each in swept], point) for key in loaded.campaign.sweep}
         labels = {"pair": chunk.first_pair + pair, "point": point.astype(np.int32)}
-        values["placement"] = np.full(len(pair), loaded.sites[chunk.site].placement, np.int32)
+        values["placement"] = np.full(len(pair), loaded.sites[chunk.site].share.placement, np.int32)
         return pa.table(labels | _names(loaded, chunk, method) | settings | values)
 
 

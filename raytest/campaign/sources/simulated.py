@@ -3,8 +3,6 @@
 from abc import abstractmethod
 from functools import cache
 
-import numpy as np
-
 from raytest._core.arrays import IntArray
 from raytest._core.random import derive
 from raytest.campaign.config.pairs import PairBatch
@@ -49,7 +47,7 @@ class SimulatedSource(Source):
         settings, layout = self.points[point], self.layout(point)
 
         def fit() -> Directions:
-            pairs = layout.batch(settings.seed, np.arange(min(self.site.pairs, len(layout.listed))))
+            pairs = layout.first_lap(settings.seed)
             return fit_along_trajectory(settings, pairs, self.channels(point, pairs))
 
         return self._directions.get(receiver_inputs(settings), fit)

@@ -27,6 +27,7 @@ from raytest.campaign.storage.manifest import (
     changed_settings,
     describe,
     other_software,
+    placements_of,
     read_manifest,
 )
 from raytest.scene import save_scene
@@ -99,7 +100,7 @@ def prepare(folder: Path, loaded: LoadedCampaign, chunk_pairs: int, overwrite: b
     for place in (".", RESULTS, BUDGET, PLANS):
         for scratch in (folder / place).glob(f"{SCRATCH_PREFIX}*"):
             scratch.unlink()
-    for index, site in enumerate(loaded.sites):
+    for index, site in enumerate(site for site in loaded.sites if not site.share.placement):
         if site.scene is not None and not scene_path(folder, index).exists():
             save_scene(site.scene, scene_path(folder, index))
         if site.listed.size and not listed_path(folder).exists():
@@ -170,7 +171,8 @@ def part_path(folder: Path, table: str, chunk: Chunk) -> Path:
 
 
 def chunks_of(manifest: dict[str, Any]) -> list[Chunk]:
-    return split([plan["pairs"] for plan in manifest["plans"]], manifest["chunk_pairs"])
+    pairs = [site["pairs"] for plan in manifest["plans"] for site in placements_of(plan)]
+    return split(pairs, manifest["chunk_pairs"])
 
 
 def is_saved(folder: Path, manifest: dict[str, Any], chunk: Chunk) -> bool:

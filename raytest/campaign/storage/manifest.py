@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import platform
 import reprlib
@@ -14,6 +15,7 @@ from raytest._core.errors import InputError
 from raytest._io.text import read_text
 from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.settings import Campaign
+from raytest.campaign.config.sites import Site
 from raytest.campaign.config.sweep import flatten
 from raytest.scene import scene_digest
 
@@ -37,16 +39,8 @@ def describe(loaded: LoadedCampaign, chunk_pairs: int) -> dict[str, Any]:
             {key: value for key, value in point.items() if value != base.get(key)} for point in points
         ],
         "plans": [
-            {
-                "name": site.name,
-                "geometry": None if site.scene is None else scene_digest(site.scene),
-                "observers": _once_if_equal([each.tolist() for each in site.observers]),
-                "listed_pairs": hashlib.sha256(site.listed.tobytes()).hexdigest()
-                if site.listed.size
-                else None,
-                "pairs": site.pairs,
-            }
-            for site in loaded.sites
+            _plan(list(sites), loaded.campaign.placements is not None)
+            for _, sites in itertools.groupby(loaded.sites, lambda site: site.name)
         ],
         "code": loaded.code.digests(),
         "chunk_pairs": chunk_pairs,
@@ -54,6 +48,28 @@ def describe(loaded: LoadedCampaign, chunk_pairs: int) -> dict[str, Any]:
     }
     # Every part carries it, so that one from any other run is never taken for this one's.
     return manifest | {"stamp": hashlib.sha256(json.dumps(manifest).encode()).hexdigest()[:16]}
+
+
+def _plan(sites: list[Site], drawn: bool) -> dict[str, Any]:
+    """From the sites of one plan. Its `observers` are those of the first."""
+    first = sites[0]
+    placements = [
+        {"observers": _once_if_equal([each.tolist() for each in site.observers]), "pairs": site.pairs}
+        for site in sites
+    ]
+    plan = {
+        "name": first.name,
+        "geometry": None if first.scene is None else scene_digest(first.scene),
+        "observers": placements[0]["observers"],
+        "listed_pairs": hashlib.sha256(first.listed.tobytes()).hexdigest() if first.listed.size else None,
+        "pairs": first.plan_pairs,
+    }
+    return plan | {"placements": placements, "turn": first.share.turn} if drawn else plan
+
+
+def placements_of(plan: dict[str, Any]) -> list[dict[str, Any]]:
+    """The `observers` and the number of `pairs` of each site of a stored plan."""
+    return plan.get("placements", [plan])
 
 
 @functools.cache
@@ -111,9 +127,9 @@ def changed_inputs(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     """What differs in the plans, the pairs and the code that the settings name."""
     old, new = (
         {
-            f"plan '{plan['name']}': {key}": plan[key]
+            f"plan '{plan['name']}': {key}": plan.get(key)
             for plan in each["plans"]
-            for key in ("geometry", "observers", "listed_pairs")
+            for key in ("geometry", "observers", "placements", "listed_pairs")
         }
         | {f"code of {name}": digest for name, digest in each["code"].items()}
         for each in (stored, wanted)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from raytest._core.errors import InputError
 from raytest._core.words import did_you_mean
 from raytest._io.toml import validate
 from raytest.campaign.config.settings import Campaign
+from raytest.campaign.config.shares import Share
 from raytest.campaign.config.sites import Site
 from raytest.campaign.config.sweep import sweep_points, with_changes
 from raytest.campaign.pipeline.link_sample import sample_links, spread_evenly
@@ -34,12 +35,13 @@ from raytest.campaign.storage.folder import (
     part_path,
     scene_path,
 )
-from raytest.campaign.storage.manifest import MANIFEST, read_manifest
+from raytest.campaign.storage.manifest import MANIFEST, placements_of, read_manifest
 from raytest.channel import ChannelStatistics, channel_statistics
 from raytest.scene import Scene, open_scene
 
 _BUDGET_COLUMNS = ("pair", "plan", "estimator", "nominal_distance_m", "stage", "status", "error_m")
 _POOLED_PLANS = 5
+_POOLED_SITES = 10
 _MOST_SAMPLED_LINKS = 20_000
 
 
@@ -73,7 +75,9 @@ class Run:
         campaign: The settings, with every default filled in.
         points: The swept settings at each point of the sweep, by the dotted keys in `sweep_keys`.
         scenes: The `Scene` of each plan, by name.
-        observers: The (n, 3) observers [m] of each plan, at the sweep's first point.
+        observers: The (n, 3) observers [m] of each plan, at the sweep's first point and first placement.
+        placements: The (placements, n, 3) observers [m] of each plan, at the sweep's first point. The
+            results' column `placement` is the first index.
         complete: Whether `pairs_done` has reached `pairs_planned`.
 
     Example:
@@ -94,9 +98,11 @@ class Run:
         try:
             chunks = chunks_of(manifest)
             plans = [(index, plan) for index, plan in enumerate(manifest["plans"]) if plan["geometry"]]
-            self.observers: dict[str, FloatArray] = {
-                plan["name"]: np.array(plan["observers"][0]) for _, plan in plans
+            self.placements: dict[str, FloatArray] = {
+                plan["name"]: np.array([site["observers"][0] for site in placements_of(plan)])
+                for _, plan in plans
             }
+            self.observers = {name: observers[0] for name, observers in self.placements.items()}
         except (KeyError, IndexError, TypeError, ValueError):
             raise InputError(f"{folder / MANIFEST}: is damaged") from None
         self.scenes: Mapping[str, Scene] = _Scenes(
@@ -204,7 +210,8 @@ class Run:
             point: The point of the sweep.
 
         Returns:
-            Its nodes `a` and `b` (3,) [m], what they `observed`, and the `outcome(method)` of any method.
+            Its nodes `a` and `b` (3,) [m], its `observers` (n, 3) [m], what the nodes `observed`, and the
+            `outcome(method)` of any method.
 
         Example:
             >>> import raytest
@@ -217,7 +224,8 @@ class Run:
         settings = self.settings_at(point)
         for index, (first, end) in enumerate(pairwise(self._first_pairs)):
             if first <= pair < end:
-                return Replay(self._site(index, point), settings, pair, point)
+                site = next(site for site in self._sites(index, point) if pair < site.first_pair + site.pairs)
+                return Replay(site, settings, pair, point)
         raise InputError(f"{self.folder}: has pairs 0 to {self.pairs_planned - 1}, not {pair}")
 
     @checked
@@ -229,6 +237,7 @@ class Run:
         Args:
             point: The point of the sweep.
             plan: The name of one plan. By default all are pooled, or five of them if there are more.
+                Of random observers, at most ten placements are used.
             links: About how many to sample. A small run gives all that it has.
             bandwidth_hz: By default the radio's. The figures of IEEE 802.15.4a are for 2e9.
 
@@ -250,21 +259,25 @@ class Run:
         if bandwidth_hz is not None:
             radio = radio.model_copy(update={"bandwidth_hz": within(bandwidth_hz, "bandwidth_hz", 1e4, 1e12)})
         plans = spread_evenly(_POOLED_PLANS, len(names)).tolist() if plan is None else [names.index(plan)]
+        each = _POOLED_SITES // len(plans)
+        sites = (site for index in plans for site in islice(self._sites(index, point), each))
         sample = self._link_samples.get(
-            (channel_inputs(settings), plans, links),
-            lambda: sample_links([self._site(index, point) for index in plans], settings, links),
+            (channel_inputs(settings), plans, links), lambda: sample_links(list(sites), settings, links)
         )
         found = channel_statistics(sample.channels, radio, seed=settings.seed)
         return replace(found, distance_m=sample.distance_m.copy())
 
-    def _site(self, index: int, point: int) -> Site:
-        plan = self._manifest["plans"][index]
-        stored, name = plan["observers"], plan["name"]
-        observers = np.array(stored[point if len(stored) > 1 else 0]).reshape(-1, 3)
+    def _sites(self, index: int, point: int) -> Iterator[Site]:
+        """Those of one plan, at one point of the sweep."""
+        plan, first = self._manifest["plans"][index], self._first_pairs[index]
+        name, scene = plan["name"], self.scenes.get(plan["name"])
         listed = np.load(listed_path(self.folder)) if plan["listed_pairs"] else np.empty((0, 2, 3))
-        return Site(
-            name, self.scenes.get(name), (observers,), listed, self._first_pairs[index], plan["pairs"]
-        )
+        for placement, site in enumerate(placements_of(plan)):
+            stored = site["observers"]
+            observers = np.array(stored[point if len(stored) > 1 else 0]).reshape(-1, 3)
+            share = Share(placement, self.campaign.placements or 1, plan.get("turn", 1))
+            yield Site(name, scene, (observers,), listed, first, site["pairs"], share, plan["pairs"])
+            first += site["pairs"]
 
     @cached_property
     def _link_samples(self) -> Memo:

@@ -40,6 +40,11 @@ class SortedErrors:
         error = _errors(self._keys[self._offsets[:-1] + np.clip(rank, 0, count - 1)])
         return np.where(rank < 0, 0.0, np.where(rank >= count, np.inf, error))
 
+    def count_up_to(self, error_m: FloatArray) -> IntArray:
+        """How many of each cell's errors are finite and no larger than its `error_m`."""
+        keys = pack(np.arange(len(error_m)), np.minimum(error_m, np.finfo(np.float32).max))
+        return np.searchsorted(self._keys, keys, "right") - self._offsets[:-1]
+
     def quantile(self, share: float) -> FloatArray:
         """Each cell's quantile, interpolated as `numpy.quantile` does; infinite if a failure takes part."""
         position = np.round(share * (np.diff(self._offsets) - 1), 9)

@@ -8,7 +8,14 @@ import pandas as pd
 
 from raytest._core.arrays import FloatArray
 from raytest.campaign import SCORES, Report, Run
-from raytest.report.statistics.intervals import mean_interval, quantile_ranks, rms_interval, share_interval
+from raytest.report.statistics.clusters import QUANTILES, spread_of
+from raytest.report.statistics.intervals import (
+    effective_trials,
+    mean_interval,
+    quantile_ranks,
+    rms_interval,
+    share_interval,
+)
 from raytest.report.statistics.tally import CELL, Tally
 from raytest.report.statistics.usable_range import usable_ranges
 from raytest.report.text import setting_cell
@@ -69,17 +76,26 @@ def _error_statistics(tally: Tally) -> dict[str, Any]:
     with np.errstate(invalid="ignore"):
         bias, rmse = sums["excess"] / answered, np.sqrt(sums["error_squared"] / answered)
 
-    def quantile(share: float) -> tuple[FloatArray, ...]:
-        return tally.errors.quantile(share), *map(tally.errors.at_rank, quantile_ranks(share, pairs))
+    def quantile(name: str) -> tuple[FloatArray, ...]:
+        ranks = quantile_ranks(QUANTILES[name], pairs, tally.spread[f"{name} trials"].to_numpy())
+        return tally.errors.quantile(QUANTILES[name]), *map(tally.errors.at_rank, ranks)
 
+    of_bias, of_rmse, of_outage = (spread_of(tally.spread, name) for name in ("bias", "rmse", "outage"))
     statistics = {
-        "bias": (bias, *mean_interval(sums["excess"], sums["excess_squared"], answered)),
-        "median": quantile(0.5),
-        "p90": quantile(0.9),
-        "rmse": (rmse, *rms_interval(sums["error_squared"], sums["error_fourth"], answered)),
-        "outage": (sums["outages"] / pairs, *share_interval(sums["outages"], pairs)),
+        "bias": (bias, *mean_interval(sums["excess"], sums["excess_squared"], answered, of_bias)),
+        "median": quantile("median"),
+        "p90": quantile("p90"),
+        "rmse": (rmse, *rms_interval(sums["error_squared"], sums["error_fourth"], answered, of_rmse)),
+        "outage": (sums["outages"] / pairs, *share_interval(sums["outages"], pairs, of_outage)),
     }
-    return dict(pair for name in statistics for pair in zip(columns_of(name), statistics[name], strict=True))
+    columns = dict(
+        pair for name in statistics for pair in zip(columns_of(name), statistics[name], strict=True)
+    )
+    return columns | {
+        "interval_covers": tally.spread["interval_covers"],
+        "clusters": tally.spread["clusters"],
+        "effective_pairs": effective_trials(sums["outages"], pairs, of_outage),
+    }
 
 
 def columns_of(statistic: str) -> list[str]:

@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from raytest._core.arrays import FloatArray, IntArray
+from raytest._core.arrays import FloatArray, IntArray, KeyArray
 from raytest.campaign import SCORES, Run, Score
+from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
 
 CELL = ["plan", "point", "estimator", "nominal_distance_m"]
@@ -34,11 +35,18 @@ class Tally:
     errors: SortedErrors
     failures: pd.DataFrame
     """`cell`, `status`, `count`, and the first `pair` that failed so."""
+    spread: pd.DataFrame
+    """Between the placements of each cell, or between its plans if it pools them: see `spread_between`."""
 
     def pooled(self) -> "Tally":
         cells, new_cell = _merge(self.cells.assign(plan=ALL_PLANS))
         failures = _merge_failures(self.failures.assign(cell=new_cell[self.failures["cell"]]))
-        return Tally(cells, self.errors.merged(new_cell, len(cells)), failures)
+        errors = self.errors.merged(new_cell, len(cells))
+        spread = spread_between("buildings", self.cells, new_cell, self.errors, errors)
+        # At a distance that only one plan has, its placements still count.
+        alone = spread["clusters"].to_numpy()[new_cell] == 1
+        kept = spread[spread["clusters"] > 1], self.spread[alone].set_index(new_cell[alone])
+        return Tally(cells, errors, failures, pd.concat(kept).sort_index())
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,29 +63,30 @@ def scan_results(run: Run, accuracy_m: float) -> Scan:
     dataset = run.dataset()
     edges = _bin_edges(dataset) if run.campaign.pairs.layout in ("csv", "trajectory") else None
     sampler = _Sampler(list(run.scenes)[:MAPPED_PLANS] or ["statistical"])
-    sums, packed, failures, cells_so_far = [], [], [], 0
+    sums, failures, cells_so_far, placements = [], [], 0, _Placements()
     # A run that is older than a score does not have its columns.
     scores = [score for score in SCORES if {*score.columns} <= {*dataset.schema.names}]
     scored = [name for score in scores for name in score.columns]
     place_of_b = {"b_x_m", "b_y_m"} & {*dataset.schema.names}
-    for rows in _blocks(dataset, sorted({*CELL, *scored, *_SAMPLED, *_OTHERS, *place_of_b})):
+    drawn = ["placement"] if run.campaign.placements else []
+    for rows in _blocks(dataset, sorted({*CELL, *scored, *_SAMPLED, *_OTHERS, *place_of_b, *drawn})):
         if place_of_b:
             # The stored displacement is in A's own frame, and the maps need the building's.
             rows[["true_dx_m", "true_dy_m"]] = rows[["b_x_m", "b_y_m"]] - rows[["a_x_m", "a_y_m"]].to_numpy()
         rows["nominal_distance_m"] = binned(rows["nominal_distance_m"].to_numpy(), edges)
         rows["error_m"] = error_or_infinity(rows)
         cell = rows.groupby(CELL, observed=True, sort=False, dropna=False).ngroup().to_numpy()
-        sums.append(_sums(rows, cell, accuracy_m, scores))
-        packed.append(pack(cell + cells_so_far, rows["error_m"].to_numpy()))
+        terms = _terms(rows, accuracy_m)
+        sums.append(_sums(rows, cell, terms, scores))
+        placements.add(rows, cell + cells_so_far, terms)
         failures.append(_failures(rows, cell + cells_so_far))
         cells_so_far += len(sums[-1])
         sampler.add(rows)
     cells, final = _merge(pd.concat(sums, ignore_index=True))
-    blocks = [(keys, final) for keys in packed]
-    packed.clear()
+    errors, spread = placements.finish(final, len(cells))
     failed = pd.concat(failures, ignore_index=True)
     failed = _merge_failures(failed.assign(cell=final[failed["cell"]]))
-    return Scan(Tally(cells, SortedErrors(blocks, len(cells)), failed), sampler.rows, sampler.share, edges)
+    return Scan(Tally(cells, errors, failed, spread), sampler.rows, sampler.share, edges)
 
 
 def error_or_infinity(rows: pd.DataFrame) -> FloatArray:
@@ -123,34 +132,45 @@ def _blocks(dataset: ds.Dataset, columns: list[str]) -> Iterator[pd.DataFrame]:
         yield pa.Table.from_batches(batches).to_pandas(split_blocks=True)
 
 
-def _sums(rows: pd.DataFrame, cell: IntArray, accuracy_m: float, scores: list[Score]) -> pd.DataFrame:
+def _terms(rows: pd.DataFrame, accuracy_m: float) -> dict[str, np.ndarray | None]:
+    """What each row adds to each sum. None counts the rows."""
+
     def column(name: str) -> FloatArray:
         return rows[name].to_numpy(np.float64)
-
-    def total(values: np.ndarray) -> np.ndarray:
-        sums = np.bincount(cell, values)
-        return np.bincount(cell, np.where(np.isnan(values), 0, values)) if np.isnan(sums).any() else sums
 
     error = column("error_m")
     answered = np.isfinite(error)
     square = np.where(answered, error, 0) ** 2
     excess = np.where(answered, column("distance_m") - column("true_distance_m"), 0)
-    sums = {
-        "pairs": np.bincount(cell),
-        "answered": total(answered),
-        "outages": total(error > accuracy_m),
-        "positions": total(np.isfinite(column("dx_m"))),
-        "excess": total(excess),
-        "excess_squared": total(excess**2),
-        "error_squared": total(square),
-        "error_fourth": total(square**2),
-        "true_distance_m": total(column("true_distance_m")),
+    return {
+        "pairs": None,
+        "answered": answered,
+        "outages": error > accuracy_m,
+        "positions": np.isfinite(column("dx_m")),
+        "excess": excess,
+        "excess_squared": excess**2,
+        "error_squared": square,
+        "error_fourth": square**2,
+        "true_distance_m": column("true_distance_m"),
     }
-    stored = {name: column(name) for score in scores for name in score.columns}
+
+
+def _total(group: IntArray, values: np.ndarray | None) -> np.ndarray:
+    sums = np.bincount(group, values)
+    if values is not None and np.isnan(sums).any():
+        return np.bincount(group, np.where(np.isnan(values), 0, values))
+    return sums
+
+
+def _sums(
+    rows: pd.DataFrame, cell: IntArray, terms: dict[str, np.ndarray | None], scores: list[Score]
+) -> pd.DataFrame:
+    sums = {name: _total(cell, values) for name, values in terms.items()}
+    stored = {name: rows[name].to_numpy(np.float64) for score in scores for name in score.columns}
     for name, ratio in (entry for score in scores for entry in score.summary.items()):
         above = ratio.numerator(stored)
         below = ratio.denominator(stored) if ratio.denominator else ~np.isnan(above)
-        sums |= {f"{name} numerator": total(above), f"{name} denominator": total(below)}
+        sums |= {f"{name} numerator": _total(cell, above), f"{name} denominator": _total(cell, below)}
     row_of_cell = np.empty(len(sums["pairs"]), np.int64)
     row_of_cell[cell] = np.arange(len(cell))
     keys = rows[CELL].iloc[row_of_cell].astype({"plan": object, "estimator": object}).fillna({"plan": ""})
@@ -172,6 +192,34 @@ def _merge(cells: pd.DataFrame) -> tuple[pd.DataFrame, IntArray]:
 def _merge_failures(failures: pd.DataFrame) -> pd.DataFrame:
     groups = failures.groupby(["cell", "status"], observed=True, as_index=False)
     return groups.agg({"count": "sum", "pair": "min"})
+
+
+class _Placements:
+    """Keeps the errors, and the few sums that the intervals need, for each placement of each cell."""
+
+    def __init__(self) -> None:
+        self._sums: list[pd.DataFrame] = []
+        self._packed: list[KeyArray] = []
+        self._so_far = 0
+
+    def add(self, rows: pd.DataFrame, cell: IntArray, terms: dict[str, np.ndarray | None]) -> None:
+        placement = rows["placement"].to_numpy() if "placement" in rows else 0
+        part, keys = pd.factorize(cell << 32 | placement)
+        sums = {name: _total(part, terms[name]) for name in CLUSTER_SUMS}
+        self._sums.append(pd.DataFrame({"cell": keys >> 32, "placement": keys % 2**32, **sums}))
+        self._packed.append(pack(part + self._so_far, rows["error_m"].to_numpy()))
+        self._so_far += len(keys)
+
+    def finish(self, final_cell: IntArray, cells: int) -> tuple[SortedErrors, pd.DataFrame]:
+        """The cells' errors and spread. `final_cell` has the number of each cell that was added."""
+        sums = pd.concat(self._sums, ignore_index=True)
+        groups = sums.assign(cell=final_cell[sums["cell"]]).groupby(["cell", "placement"])
+        sums, final = groups.sum().reset_index(), groups.ngroup().to_numpy()
+        blocks = [(keys, final) for keys in self._packed]
+        self._packed.clear()
+        cell, own_errors = sums["cell"].to_numpy(), SortedErrors(blocks, len(sums))
+        errors = own_errors if len(sums) == cells else own_errors.merged(cell, cells)
+        return errors, spread_between("placements", sums, cell, own_errors, errors)
 
 
 class _Sampler:
