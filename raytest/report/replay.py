@@ -51,6 +51,7 @@ def show_replay(
 def _subject(run: Run, view: PairView) -> str:
     replay = view.replay
     pair = f"Pair {replay.pair}" + (f" in {replay.plan}" if replay.scene else "")
+    pair += f", placement {replay.placement}" if replay.settings.placements else ""
     return ", ".join([pair, f"d = {metres(view.distance_m)}", *assignments(run.points[replay.point])])
 
 

@@ -12,13 +12,16 @@ from raytest.estimators import dd_rmse, mvue_rmse
 from raytest.report.charts.axes import distance_axis, length_axis, outage_axis, share_axis, target_line
 from raytest.report.charts.sheet import Chart, LegendEntry, Sheet, line_entry
 from raytest.report.charts.style import INK, MOST_CURVES, curve_style
+from raytest.report.interval_words import interval_scope
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import columns_of
 from raytest.report.text import metres
 
 _ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
 _CDF_POINTS = 150
-_ERROR_COLUMNS = "^(estimator|error_of|nominal_distance_m|pairs|failed|(median|rmse|outage).*)$"
+_ERROR_COLUMNS = (
+    "^(estimator|error_of|nominal_distance_m|pairs|failed|interval_covers|(median|rmse|outage).*)$"
+)
 
 
 def drawn_methods(analysis: Analysis) -> list[str]:
@@ -72,7 +75,8 @@ def error_chart(analysis: Analysis) -> Chart:
         columns = rows.filter(regex=_ERROR_COLUMNS)
         tables.append(columns.assign(analytic_rmse_m=rows["nominal_distance_m"].map(theory)))
     caption = (
-        "Bands are 95% confidence intervals, and dotted lines the target. The median and the outage count "
+        f"Bands are 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. "
+        "Dotted lines are the target. The median and the outage count "
         "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
         "has an oracle. The analytic curves are those of Dumphart et al., for directions spread evenly "
         "over the sphere, at this run's mean number K of common MPCs and its RMS delay noise σ."

@@ -11,6 +11,7 @@ from raytest.report.charts.maps import draw_outline, plan_height
 from raytest.report.charts.pair import PairView, cir_entries, draw_cirs, draw_rays, ray_entries
 from raytest.report.charts.sheet import Chart, Sheet
 from raytest.report.charts.style import INK, WIDTH_IN
+from raytest.report.interval_words import interval_scope
 from raytest.report.statistics.analysis import Analysis, runs_users_code
 from raytest.report.text import accuracy, complement, metres, percent, printable
 from raytest.scene import draw_plan
@@ -57,10 +58,12 @@ def plans_chart(analysis: Analysis) -> Chart:
     height = max(plan_height(analysis.run.scenes[plan], width, 1.5) for plan in plans)
     for column, plan in enumerate(plans):
         axes = sheet.panel(0.62 + column * (width + 0.16), 0.2, width, height)
+        observers = analysis.run.observers[plan]
         if (analysis.scan.sample["plan"] == plan).any():
             view, _, observer = _example(analysis, plan)
             draw_rays(axes, view, observer, faint=True)
-        draw_outline(axes, analysis.run.scenes[plan], analysis.run.observers[plan])
+            observers = view.replay.observers
+        draw_outline(axes, analysis.run.scenes[plan], observers)
         axes.set_title(printable(plan, 16))
     sheet.advance(height + 0.25)
     panels = sheet.grid(len(plans), 1.35, f"outage (over {accuracy(analysis.target)})")
@@ -73,9 +76,10 @@ def plans_chart(analysis: Analysis) -> Chart:
     sheet.advance(0.05)
     sheet.legend(method_entries(analysis, names))
     caption = (
-        "Above, each plan with its observers (triangles) and the rays to one pair (dots). Below, the share "
+        "Above, each plan with one pair (dots), its observers (triangles) and its rays. Below, the share "
         "of pairs that fail or miss the accuracy. A method's usable range ends where it crosses the dotted "
         f"{percent(complement(analysis.target.probability))}. Hollow markers: the method has an oracle."
+        f" Bands are 95% confidence intervals {interval_scope(analysis, rows)}."
     )
     data = rows[["plan", "estimator", "nominal_distance_m", "pairs", "outage", "outage_low", "outage_high"]]
     return Chart("plans", "Plan by plan", caption, sheet.finish(), data)

@@ -28,6 +28,7 @@ _FEWEST_PAIRS = 3
 _MOST_DOTS = 150
 _MOST_CELLS = 400
 _FEWEST_CELLS = 8
+_MOST_PLACEMENTS = 16
 _MARGIN_IN, _GAP_IN = 0.1, 0.15
 
 
@@ -46,7 +47,10 @@ def plan_height(scene: Scene, width_in: float, tallest_in: float) -> float:
 
 
 def draw_outline(axes: Axes, scene: Scene, observers: FloatArray, *, cover: bool = False) -> None:
-    """A light plan without axes, with a scale bar. With `cover`, what lies outside the building is hidden."""
+    """A light plan without axes, with a scale bar. With `cover`, what lies outside the building is hidden.
+
+    `observers` are (n, 3), or (placements, n, 3).
+    """
     plan = scene.floor_plan
     west, south, east, north = plan.footprint.bounds
     pad = 0.02 * max(east - west, north - south)
@@ -59,7 +63,8 @@ def draw_outline(axes: Axes, scene: Scene, observers: FloatArray, *, cover: bool
     # One line, with a NaN after each wall, draws faster than a line for each.
     line = np.concatenate([walls, np.full((len(walls), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*line.T, color=INK, linewidth=0.8, solid_capstyle="round", rasterized=len(walls) > 3000)
-    mark(axes, observers, "^", rim=0.6, color=INK, markersize=6, zorder=5)
+    size = 6 if observers.ndim == 2 or len(observers) == 1 else 3.5
+    mark(axes, observers.reshape(-1, 3), "^", rim=size / 10, color=INK, markersize=size, zorder=5)
     round_lengths = (step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5))
     bar = max(each for each in round_lengths if each <= (east - west) / 3)
     below = offset_copy(axes.transData, axes.figure, y=-7, units="points")  # type: ignore[arg-type]
@@ -95,7 +100,7 @@ def map_chart(analysis: Analysis) -> Chart | None:
             for column, (left, layer) in enumerate(shown):
                 axes = sheet.panel(left, title_in, width, height)
                 _draw_cells(axes, cells, layer)
-                draw_outline(axes, scene, analysis.run.observers[plan], cover=True)
+                draw_outline(axes, scene, analysis.run.placements[plan][:_MOST_PLACEMENTS], cover=True)
                 if title_in and not column:
                     axes.set_title(printable(plan, 30), fontweight="normal", pad=2)
             sheet.advance(title_in + height + 0.17)
@@ -106,6 +111,9 @@ def map_chart(analysis: Analysis) -> Chart | None:
         "scaled to d = 1 m by its d² law. Outage is shown for the methods where it varies most. Triangles "
         "are observers."
     )
+    if (placements := max(len(analysis.run.placements[plan]) for plan in plans)) > 1:
+        marked = "all" if placements <= _MOST_PLACEMENTS else f"the first {_MOST_PLACEMENTS}"
+        caption += f" The maps pool {placements} placements of them, and mark {marked}."
     if analysis.scan.sampled_share < 1:
         caption += f" A random {percent(analysis.scan.sampled_share)} of the pairs is used."
     if len(plans) < len(analysis.plans):

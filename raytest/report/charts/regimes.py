@@ -12,6 +12,7 @@ from raytest.report.charts.axes import category_axis, distance_axis, share_axis,
 from raytest.report.charts.errors import draw_curve, drawn_methods, method_entries, method_style
 from raytest.report.charts.sheet import Chart, Sheet, grid_columns, line_entry
 from raytest.report.charts.style import INK, MOST_CURVES, WIDTH_IN, curve_style, outage_scale
+from raytest.report.interval_words import interval_scope
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS, columns_of
 from raytest.report.text import accuracy, assignments, complement, percent, printable, setting
@@ -118,5 +119,9 @@ def comparison_chart(analyses: Mapping[str, Analysis]) -> Chart:
         distance_axis(axes, data["nominal_distance_m"], most_ticks=20 // grid_columns(len(names)))
         share_axis(axes)
         axes.set_title(printable(name, 16))
-    caption = "Each run at its first sweep point, with its plans pooled. Bands are 95% confidence intervals."
+    scopes = {label: interval_scope(analysis, analysis.baseline) for label, analysis in runs.items()}
+    said = {*scopes.values()}
+    bands = said if len(said) == 1 else [f"{scope} ({label})" for label, scope in scopes.items()]
+    caption = "Each run at its first sweep point, with its plans pooled. "
+    caption += f"Bands are 95% confidence intervals {', and '.join(bands)}."
     return Chart("comparison", "Outage, run by run", caption, sheet.finish(), data)

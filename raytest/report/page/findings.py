@@ -77,7 +77,7 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
     if row.usable_range_low_m < row.usable_range_high_m:
         open_ended = " or more" * int(row.usable_range_high_m == rows["nominal_distance_m"].iloc[-1])
         span = f"{metres(row.usable_range_low_m)} to {metres(row.usable_range_high_m)}{open_ended}"
-        words += f" With this many pairs, the range is uncertain: {span}."
+        words += f" With this many {row.interval_covers}, the range is uncertain: {span}."
     return words
 
 

@@ -23,6 +23,7 @@ from raytest.report.charts.maps import map_chart
 from raytest.report.charts.regimes import buildings_chart, comparison_chart, regime_charts
 from raytest.report.charts.sheet import Chart
 from raytest.report.charts.style import MOST_CURVES, WIDTH_IN, house_style, save_figure
+from raytest.report.interval_words import interval_notice
 from raytest.report.page import findings, tables
 from raytest.report.page.budget import budget_section
 from raytest.report.statistics.analysis import Analysis
@@ -161,4 +162,4 @@ def _notices(analysis: Analysis) -> list[str]:
     warned = [f"{plan}: {warning}" for plan in checked for warning in run.scenes[plan].warnings]
     if len(warned) > _MOST_WARNINGS:
         warned[_MOST_WARNINGS:] = [f"{len(warned) - _MOST_WARNINGS} more warnings."]
-    return notices + warned
+    return notices + interval_notice(analysis) + warned

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.colors import to_hex
 from raytest.campaign import flatten
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.style import outage_scale
+from raytest.report.interval_words import interval_scope
 from raytest.report.page.blame import NOTE_CAPTION, blame_note
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import columns_of
@@ -186,7 +188,8 @@ def _statistics_table(analysis: Analysis) -> PageTable:
         for row in analysis.baseline.head(_MOST_ROWS).itertuples()
     ]
     header = ["method", "d", "pairs", *statistics.values(), *shares.values()]
-    caption = "With 95% confidence intervals. summary.csv has these and more for every plan and sweep point."
+    caption = f"With 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. "
+    caption += "summary.csv has these and more for every plan and sweep point."
     return PageTable("All statistics", header, rows, caption, folded=True)
 
 
@@ -221,8 +224,13 @@ def _shown(key: str, value: Any, *, in_list: bool = False) -> str:
 
 def _settings_table(analysis: Analysis) -> PageTable:
     rows = [[Cell(key), Cell(value)] for key, value in _settings_of(analysis).items()]
-    for plan, observers in list(analysis.run.observers.items())[:12]:
-        rows.append([Cell(f"observers in {plan}"), Cell(_shown("observers", observers.round(3).tolist()))])
+    placed = (
+        (plan + f", placement {number}" * (len(sets) > 1), observers)
+        for plan, sets in analysis.run.placements.items()
+        for number, observers in enumerate(sets)
+    )
+    for place, observers in islice(placed, 12):
+        rows.append([Cell(f"observers in {place}"), Cell(_shown("observers", observers.round(3).tolist()))])
     return PageTable("Resolved settings", ["key", "value"], rows, "", 2, folded=True)
 
 

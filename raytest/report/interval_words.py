@@ -1,0 +1,39 @@
+"""What a report's intervals cover, in words."""
+
+import pandas as pd
+
+from raytest.report.statistics.analysis import Analysis
+
+_FEW_CLUSTERS = 8
+
+
+def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
+    """To follow "95% confidence intervals", for these rows of the summary."""
+    if not analysis.run.scenes:
+        return "over the pairs"
+    clusters = rows.groupby("interval_covers")["clusters"].max()
+    if "buildings" in clusters:
+        return f"that cover the spread between the {clusters['buildings']} buildings"
+    if "placements" in clusters:
+        return f"that cover the spread between {clusters['placements']} random placements of the observers"
+    return "that hold for these observers only"
+
+
+def interval_notice(analysis: Analysis) -> list[str]:
+    """What the findings' intervals cover, what they leave out, and the setting that changes it."""
+    if not analysis.run.scenes:
+        return []
+    rows, drawn = analysis.baseline, analysis.run.campaign.placements
+    covers, clusters = set(rows["interval_covers"]), rows["clusters"].max()
+    words = f"This page has 95% confidence intervals {interval_scope(analysis, rows)}."
+    if covers == {"pairs"}:
+        words += " Other places for the observers can give very different results."
+        enough = " and enough pairs to share among them" if drawn else ""
+        return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
+    if clusters < _FEW_CLUSTERS:
+        words += " So few say little about others, and the intervals are wide."
+    if "buildings" not in covers:
+        words += " They hold for this building only."
+    elif not drawn:
+        words += " Each building has one placement of its observers; the setting placements draws more."
+    return [words]
