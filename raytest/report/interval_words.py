@@ -3,6 +3,7 @@
 import pandas as pd
 
 from raytest.report.statistics.analysis import Analysis
+from raytest.report.statistics.tally import ALL_PLANS
 
 _FEW_CLUSTERS = 8
 
@@ -16,7 +17,8 @@ def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
         return f"that cover the spread between the {clusters['buildings']} buildings"
     if "placements" in clusters:
         return f"that cover the spread between {clusters['placements']} random placements of the observers"
-    return "that hold for these observers only"
+    pooled = (rows["plan"] == ALL_PLANS).any()
+    return f"that hold for these {'buildings and ' * int(pooled)}observers only"
 
 
 def interval_notice(analysis: Analysis) -> list[str]:
@@ -28,12 +30,10 @@ def interval_notice(analysis: Analysis) -> list[str]:
     words = f"This page has 95% confidence intervals {interval_scope(analysis, rows)}."
     if covers == {"pairs"}:
         words += " Other places for the observers can give very different results."
-        enough = " and enough pairs to share among them" if drawn else ""
+        enough = ", and enough pairs to share among them" if (drawn or 1) > 1 else ""
         return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
     if clusters < _FEW_CLUSTERS:
         words += " So few say little about others, and the intervals are wide."
     if "buildings" not in covers:
         words += " They hold for this building only."
-    elif not drawn:
-        words += " Each building has one placement of its observers; the setting placements draws more."
     return [words]

@@ -103,7 +103,7 @@ def analyse(run: Run, *, accuracy_m: float | None = None, probability: float | N
     by_plan = summary_rows(run, scan.tally, target)
     if by_plan["plan"].nunique() == 1:
         return Analysis(run, target, scan, by_plan, by_plan, scan.tally)
-    pooled = scan.tally.pooled()
+    pooled = scan.tally.pooled(between_plans=run.campaign.placements is not None)
     return Analysis(run, target, scan, by_plan, summary_rows(run, pooled, target), pooled)
 
 

@@ -79,18 +79,27 @@ def share_interval(
 def difference_interval(
     group: IntArray, only_first: IntArray, only_second: IntArray, pairs: IntArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The interval of one method's outage minus another's on the same pairs, for groups numbered from 0.
+    """The `paired_interval` of groups numbered from 0, whose pairs lie in one cluster each.
 
-    The arguments have an entry for each cluster of each group: the group's number, the pairs at which only
-    the first method or only the second is in outage, and all pairs. One entry means independent pairs.
-    One made-up pair of either kind keeps the interval open where the methods never disagreed.
+    The arguments have an entry for each cluster of each group. One entry means independent pairs.
     """
     first, second, count = (np.bincount(group, each) for each in (only_first, only_second, pairs))
     count = count.astype(np.int64)
     spread = cluster_spread(
         group, np.subtract(only_first, only_second, dtype=float), pairs, first - second, count
     )
-    first, second = first / count, second / count
+    return paired_interval(first, second, count, spread)
+
+
+def paired_interval(
+    only_first: np.ndarray, only_second: np.ndarray, count: IntArray, spread: Spread = INDEPENDENT
+) -> tuple[FloatArray, FloatArray]:
+    """The interval of one method's outage minus another's on the same `count` pairs.
+
+    It takes the number of pairs at which only the first method, or only the second, is in outage. One
+    made-up pair of either kind keeps it open where the methods never disagreed (Bonett and Price, 2012).
+    """
+    first, second = only_first / count, only_second / count
 
     def interval(trials: np.ndarray) -> tuple[FloatArray, FloatArray]:
         one, other = ((share * trials + 1) / (trials + 2) for share in (first, second))

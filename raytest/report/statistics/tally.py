@@ -38,10 +38,14 @@ class Tally:
     spread: pd.DataFrame
     """Between the placements of each cell, or between its plans if it pools them: see `spread_between`."""
 
-    def pooled(self) -> "Tally":
+    def pooled(self, between_plans: bool) -> "Tally":
+        """All plans as one. Its intervals cover the spread `between_plans`, or hold for these plans only."""
         cells, new_cell = _merge(self.cells.assign(plan=ALL_PLANS))
         failures = _merge_failures(self.failures.assign(cell=new_cell[self.failures["cell"]]))
         errors = self.errors.merged(new_cell, len(cells))
+        if not between_plans:
+            spread = spread_between("pairs", cells, np.arange(len(cells)), errors, errors)
+            return Tally(cells, errors, failures, spread)
         spread = spread_between("buildings", self.cells, new_cell, self.errors, errors)
         # At a distance that only one plan has, its placements still count.
         alone = spread["clusters"].to_numpy()[new_cell] == 1
