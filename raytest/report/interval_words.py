@@ -14,7 +14,7 @@ def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
         return "over the pairs"
     clusters = rows.groupby("interval_covers")["clusters"].max()
     if "buildings" in clusters:
-        return f"that cover the spread between the {clusters['buildings']} buildings"
+        return f"that cover the spread between the {clusters['buildings']} buildings, with random observers"
     if "placements" in clusters:
         return f"that cover the spread between {clusters['placements']} random placements of the observers"
     pooled = (rows["plan"] == ALL_PLANS).any()
@@ -33,7 +33,7 @@ def interval_notice(analysis: Analysis) -> list[str]:
         enough = ", and enough pairs to share among them" if (drawn or 1) > 1 else ""
         return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
     if clusters < _FEW_CLUSTERS:
-        words += " So few say little about others, and the intervals are wide."
+        words += f" They are wide, because {clusters} is a small sample."
     if "buildings" not in covers:
-        words += " They hold for this building only."
+        words += " They do not cover other buildings."
     return [words]
