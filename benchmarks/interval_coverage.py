@@ -1,6 +1,6 @@
 """How often the summary's 95 % intervals cover the long-run figures, with random observers at d = 2.5 m.
 
-python benchmarks/interval_coverage.py [--clusters 3 8 20] [--seeds 200] [--pairs 400] [--buildings]
+python benchmarks/interval_coverage.py [--clusters 3 8] [--seeds 200] [--pairs 400] [--buildings]
 
 The clusters are placements in `office`, or with --buildings generated apartments with one placement each.
 The long run has 1,000 clusters and a seed of its own. "plain" takes the same pairs as independent, and
@@ -63,10 +63,10 @@ def coverage(rows: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--clusters", type=int, nargs="+", default=[3, 8, 20])
+    parser.add_argument("--clusters", type=int, nargs="+", default=[3, 8])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--pairs", type=int, default=400)
-    parser.add_argument("--methods", nargs="+", default=["dd", "pwa", "mvue"])
+    parser.add_argument("--methods", nargs="+", default=["dd", "robust"])
     parser.add_argument("--buildings", action="store_true")
     options = parser.parse_args()
     truth = summary_of(0, 1000, 20_000, options)

@@ -5,7 +5,7 @@ import pandas as pd
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.tally import ALL_PLANS
 
-_FEW_CLUSTERS = 8
+_FEW_CLUSTERS = 20
 
 
 def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
@@ -33,7 +33,7 @@ def interval_notice(analysis: Analysis) -> list[str]:
         enough = ", and enough pairs to share among them" if (drawn or 1) > 1 else ""
         return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
     if clusters < _FEW_CLUSTERS:
-        words += f" They are wide, because {clusters} is a small sample."
+        words += f" {clusters} is a small sample: the intervals are wide, and can still miss rare bad cases."
     if "buildings" not in covers:
         words += " They do not cover other buildings."
     return [words]

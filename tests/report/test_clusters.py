@@ -84,6 +84,17 @@ def test_a_paired_difference_is_covered_where_pairs_share_a_node():
     assert np.mean((plain[0] <= 0.2) & (plain[1] >= 0.2)) < 0.85
 
 
+@pytest.mark.parametrize(("clusters", "coverage"), [(8, 0.57), (20, 0.86), (50, 0.94)])
+def test_rare_bad_placements_need_many_clusters_as_the_manual_says(clusters, coverage):
+    random, trials, size = np.random.default_rng(0), 10_000, 400 // clusters
+    hits = random.binomial(size, random.choice([0.02, 0.5], trials * clusters, p=[0.9, 0.1]))
+    group, count = np.repeat(np.arange(trials), clusters), np.full(trials, 400)
+    total = np.bincount(group, hits)
+    spread = cluster_spread(group, hits, np.full(len(hits), size), total, count)
+    low, high = share_interval(total, count, spread)
+    assert np.mean((low <= 0.068) & (high >= 0.068)) == pytest.approx(coverage, abs=0.015)
+
+
 def test_few_clusters_without_an_outage_promise_less_than_many():
     group, hits, count = np.repeat([0, 1, 2], [2, 8, 1]), np.zeros(3), np.full(3, 400)
     spread = cluster_spread(group, np.zeros(11), 400 // np.bincount(group)[group], hits, count)
@@ -144,7 +155,7 @@ def test_the_page_says_what_its_intervals_cover(small_run, random_run, tmp_path)
     write_report([small_run, random_run], tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "hold for these observers only. Other places" in page
-    assert "set placements = 8" in page
+    assert "set placements = 20" in page
     assert "the spread between the 3 buildings" in page
     assert "the spread between 4 random placements" in page
     assert "observers in box, placement 3" in page
