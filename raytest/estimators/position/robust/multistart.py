@@ -8,7 +8,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest.estimators.position.robust.beam_search import PROPOSALS, Effort, search
 from raytest.estimators.position.robust.fit import SOLUTION, Solutions, fit
-from raytest.estimators.position.robust.links import PreparedPairs
+from raytest.estimators.position.robust.links import ANGLE, PreparedPairs
 from raytest.estimators.position.robust.mirrors import mirror_images
 from raytest.estimators.position.robust.state import DISPLACEMENT, STATES
 
@@ -21,10 +21,12 @@ _EFFORTS = (
 )
 _HEADINGS_RAD = np.radians(np.arange(0.0, 360.0, 30.0))
 _HEADING_SLACK_RAD = math.radians(12.0)
-_SCREENING = Effort(first_link=0, first_mpc=0, width=10, noise_factor=1.0, heading_std_rad=_HEADING_SLACK_RAD)
+_SCREENING = Effort(first_link=0, first_mpc=0, width=8, noise_factor=1.0, heading_std_rad=_HEADING_SLACK_RAD)
 _CLEAR_LEAD = 8.0
 """Log odds. A proposal further behind is not fitted, and a solution further ahead has no rival."""
 _CLEAR_EVIDENCE = 30.0
+_POOR_SHARE = 0.5
+_SCREENED_MPCS = 8
 _CLEAR_SHARE, _SHARE_RELIEF = 0.62, 0.2
 """The share of paired MPCs that ends the searching after one search, and how much less after each other."""
 
@@ -59,11 +61,10 @@ class Multistart:
                 self._try_headings(pending, effort, earlier)
             else:
                 self._search_and_fit(pending, effort, np.zeros(len(pending)))
-            pending = pending[~self._decided(_CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
             if earlier == 1 and not any_heading:
                 # A heading that is said to be known may be wrong.
-                self._try_headings(pending, _EFFORTS[0], 0)
-                pending = pending[~self._decided(_CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
+                self._try_headings(pending[self._fits_poorly()[pending]], _EFFORTS[0], 0)
+            pending = pending[~self._decided(_CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
         self._try_mirrors()
 
     def lead(self, ignored_m: FloatArray | None = None) -> FloatArray:
@@ -96,6 +97,7 @@ class Multistart:
         repeated = self._prepared.take(np.repeat(pending, len(headings)))
         link = effort.first_link % repeated.links.shape[1]
         repeated = repeated._replace(links=repeated.links[:, link : link + 1].copy())
+        repeated.links["count_a"] = np.minimum(repeated.links["count_a"], _SCREENED_MPCS)
         screening = _SCREENING._replace(
             first_mpc=effort.first_mpc,
             noise_factor=effort.noise_factor,
@@ -152,14 +154,18 @@ class Multistart:
 
     def _decided(self, share: float) -> BoolArray:
         """Whether the best solution is plainly right, or searches keep coming back to it."""
-        summary, times_found = self.best.summary, self.times_found()[0]
+        summary, (found, missed) = self.best.summary, self.times_found()
         clear = (
             (summary["paired"] >= share * self.most_paired)
             & (summary["evidence"] > _CLEAR_EVIDENCE)
             & (self.lead() > _CLEAR_LEAD)
-            & ((np.maximum(summary["log_scale"], 0.0).sum(axis=1) < 1.0) | (times_found > 1))
+            & (np.maximum(summary["log_scale"], 0.0).sum(axis=1) < 1.0)
         )
-        return clear | (times_found > 2)
+        return clear | (found > 2) | ((found > 1) & ((missed == 0) | (self.lead() > _CLEAR_LEAD)))
+
+    def _fits_poorly(self) -> BoolArray:
+        summary = self.best.summary
+        return (summary["paired"] < _POOR_SHARE * self.most_paired) | (summary["log_scale"][:, ANGLE] > 1.0)
 
     def _is_near(self, attempt: _Attempt, displacement_m: FloatArray) -> BoolArray:
         gap = attempt.displacement_m - displacement_m[attempt.which]
