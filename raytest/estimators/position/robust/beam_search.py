@@ -14,7 +14,7 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import routine
 from raytest._core.vectors import head
 from raytest.estimators.position.robust.cues import departure_factors, power_factor
-from raytest.estimators.position.robust.geometry import BISECTOR, Turn, dot, set_frame, turned
+from raytest.estimators.position.robust.geometry import BISECTOR, LOOSE, Turn, dot, set_frame, turned
 from raytest.estimators.position.robust.hypotheses import (
     HYPOTHESIS,
     OPTION,
@@ -182,7 +182,8 @@ def _list_options(
                 option.range_a, option.range_b = a.range, b.range
                 option.range_var = widening * (a.range_var + b.range_var + 2 * SEARCH_RANGE_VAR)
                 option.angle_var = widening * (own.angle_var + other.angle_var + 2 * SEARCH_ANGLE_VAR)
-                m = head(option.axes, BISECTOR)
+                m, loose = head(option.axes, BISECTOR), head(option.axes, LOOSE)
+                option.is_loose, option.loose_var = dot(loose, loose) > 0.0, 0.3 * dot(loose, loose)
                 for axis in range(3):
                     option.turn[axis] = option.cos * dot((-m[1], m[0], 0.0), head(option.axes, axis))
                 gap_var = option.angle_var + option.parallax_extra + effort.heading_std_rad**2

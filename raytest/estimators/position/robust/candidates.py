@@ -184,7 +184,7 @@ def compare(
     looks_far = far * share / (1.0 + expected)
     far, near, aligned = far * (1.0 - model.scattered_share) * c.cues[0] + looks_far, 0.0, 0.0
     c.near_nearness = c.error[SCATTERED] = 0.0
-    if excess > 0.0 and across > 0.5 * c.gap * NEAREST_M:
+    if share > 0.0 and excess > 0.0 and across > 0.5 * c.gap * NEAREST_M:
         c.near_nearness = c.gap / across
         c.error[SCATTERED] = -aside * c.near_nearness
         least, rise = parallax * sharpness, min(0.5 * excess, 1.0)

@@ -32,7 +32,9 @@ _ROUNDS_PER_LIST = 4
 _FIRST_WIDENING = 16.0
 """on the variances in the first round, when the proposal's state may still be far off"""
 _SETTLED = 0.1
-_SCATTERED_PRIOR, _INCLINED_PRIOR = (0.3, 2.0), (1.0, 1.5)
+_SCATTERING_COST = 1.5
+"""Log odds against any path being scattered, since scatterers can explain merged MPCs and aliens too"""
+_SCATTERED_PRIOR, _INCLINED_PRIOR = (1.0, 2.0), (1.0, 1.5)
 """Each share is learnt as if so many paths of its kind, and so many others, had been seen before."""
 
 SOLUTION = record_type(
@@ -55,15 +57,19 @@ class Solutions(NamedTuple):
 
 
 def fit(
-    prepared: PreparedPairs, state: FloatArray, partner: IntArray, noise_factor: float, scattered_share: float
+    prepared: PreparedPairs,
+    state: FloatArray,
+    partner: IntArray,
+    noise_factor: float,
+    scattered_share: float | FloatArray,
 ) -> Solutions:
-    """Refine one proposal for each pair, starting from what the search assumed."""
+    """Refine one proposal for each pair, starting from what the search assumed. A share of 0 stays 0."""
     links, pairs = prepared.links, prepared.pairs
     solutions = Solutions(np.zeros(len(pairs), SOLUTION), state.copy(), partner.copy())
     start = pairs["first_log_scale"] + 2 * math.log(noise_factor)
     solutions.summary["log_scale"] = np.minimum(start, pairs["most_log_scale"])
     solutions.summary["scattered_share"], solutions.summary["inclined_share"] = (
-        max(scattered_share, 0.05),
+        scattered_share,
         0.5,
     )
     if not pairs["own_offsets"].any():
@@ -113,7 +119,7 @@ def _fit_pairs(
                 _learn_shares(candidates, solution)
                 settled = max(moved, _rescale(candidates, pair, len(links), solution)) < _SETTLED
         log_odds, solution.paired = conclude(candidates, at_a, at_b, partner)
-        solution.evidence += log_odds
+        solution.evidence += log_odds - (_SCATTERING_COST if solution.scattered_share > 0.0 else 0.0)
         for kind in range(2):
             solution.evidence -= math.log(1.0 + (solution.log_scale[kind] / pair.prior_width[kind]) ** 2)
 
@@ -125,9 +131,10 @@ def _learn_shares(candidates: Records, solution: Record) -> None:
         paired += c.weight
         scattered += c.weight * c.scattered
         inclined += c.weight * c.inclined
-    solution.scattered_share = (scattered + _SCATTERED_PRIOR[0]) / (
-        paired + _SCATTERED_PRIOR[0] + _SCATTERED_PRIOR[1]
-    )
+    if solution.scattered_share > 0.0:
+        solution.scattered_share = (scattered + _SCATTERED_PRIOR[0]) / (
+            paired + _SCATTERED_PRIOR[0] + _SCATTERED_PRIOR[1]
+        )
     solution.inclined_share = (inclined + _INCLINED_PRIOR[0]) / (
         paired + _INCLINED_PRIOR[0] + _INCLINED_PRIOR[1]
     )

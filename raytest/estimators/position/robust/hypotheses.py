@@ -57,6 +57,8 @@ OPTION = record_type(
     ("odds", "f8", 2),  # if the path is specular, and if it is scattered
     ("turn", "f8", 3),  # how the gap grows with the heading, along each axis
     ("one_angle", "?"),
+    ("is_loose", "?"),
+    ("loose_var", "f8"),  # of the bisector, for the gate
     ("range_a", "f8"),
     ("range_b", "f8"),
     ("first_b", "f8"),  # the range of the link's first MPC at B
@@ -126,12 +128,12 @@ def _spread(hypothesis: Record) -> float:
 def may_pair(parent: Record, option: Record) -> bool:
     """A quick gate on the delay and on coplanarity."""
     state, cov, d = parent.state, parent.cov, displacement(parent.state)
-    bisector, normal, loose = head(option.axes, BISECTOR), head(option.axes, NORMAL), head(option.axes, LOOSE)
+    bisector, normal = head(option.axes, BISECTOR), head(option.axes, NORMAL)
     error = option.cos * (option.range_b - option.range_a - state[OFFSET]) - dot(bisector, d)
     shared = 2.0 * dot(bisector, (cov[OFFSET, X], cov[OFFSET, Y], cov[OFFSET, Z]))
     variance = _variance_along(parent, bisector) + option.cos * (shared + option.cos * cov[OFFSET, OFFSET])
     length_squared = dot(d, d) + _spread(parent)
-    variance += option.range_var + (0.25 * option.angle_var + 0.3 * dot(loose, loose)) * length_squared
+    variance += option.range_var + (0.25 * option.angle_var + option.loose_var) * length_squared
     if not error**2 < _GATE * variance:
         return False
     distance = state[RANGE] + 0.5 * (option.range_a + option.range_b - state[OFFSET])
@@ -158,7 +160,8 @@ def pair_up(parent: Record, child: Record, option: Record, scattered: bool) -> f
     state, cov, axes, d = parent.state, parent.cov, option.axes, displacement(parent.state)
     across_squared = dot(d, d) + _spread(parent) - dot(head(axes, BISECTOR), d) ** 2
     delay_var = option.cos**2 * option.range_var + 0.25 * option.angle_var * across_squared
-    delay_var += loose_delay_var(option, d) + _variance_along(parent, head(axes, LOOSE))
+    if option.is_loose:
+        delay_var += loose_delay_var(option, d) + _variance_along(parent, head(axes, LOOSE))
     distance, area = _distance(parent, option)
 
     # Only the share of the angle that noise cannot explain speaks of the range.

@@ -13,12 +13,13 @@ from raytest.estimators.position.robust.mirrors import mirror_images
 from raytest.estimators.position.robust.state import DISPLACEMENT, STATES
 
 _EFFORTS = (
-    Effort(first_link=0, first_mpc=0, width=24, noise_factor=1.0),
-    Effort(first_link=1, first_mpc=0, width=32, noise_factor=1.0, scattered_share=0.4),
+    Effort(first_link=0, first_mpc=0, width=32, noise_factor=1.0),
+    Effort(first_link=1, first_mpc=0, width=32, noise_factor=1.0),
     Effort(first_link=2, first_mpc=0, width=32, noise_factor=1.8),
-    Effort(first_link=0, first_mpc=1, width=96, noise_factor=1.2, reach_m=10.0, scattered_share=0.4),
+    Effort(first_link=0, first_mpc=1, width=96, noise_factor=1.2, reach_m=10.0),
     Effort(first_link=0, first_mpc=0, width=24, noise_factor=4.0),
 )
+_SCATTERING = Effort(first_link=0, first_mpc=0, width=24, noise_factor=1.0, scattered_share=0.4)
 _HEADINGS_RAD = np.radians(np.arange(0.0, 360.0, 30.0))
 _HEADING_SLACK_RAD = math.radians(12.0)
 _SCREENING = Effort(first_link=0, first_mpc=0, width=8, noise_factor=1.0, heading_std_rad=_HEADING_SLACK_RAD)
@@ -57,14 +58,22 @@ class Multistart:
         for earlier, effort in enumerate(_EFFORTS):
             # With few observers, a search that would repeat another starts at a later MPC.
             effort = effort._replace(first_mpc=effort.first_mpc + 2 * (effort.first_link // links.shape[1]))
-            if any_heading:
-                self._try_headings(pending, effort, earlier)
-            else:
-                self._search_and_fit(pending, effort, np.zeros(len(pending)))
+            share = _CLEAR_SHARE - earlier * _SHARE_RELIEF
+            scatters = self.best.summary["scattered_share"][pending] > 0
+            self._try(pending[~scatters], effort, earlier, any_heading)
+            self._try(
+                pending[scatters],
+                effort._replace(scattered_share=_SCATTERING.scattered_share),
+                earlier,
+                any_heading,
+            )
+            if earlier == 0:
+                pending = pending[~self._decided(share)[pending]]
+                self._try(pending, _SCATTERING, 1, any_heading)
             if earlier == 1 and not any_heading:
                 # A heading that is said to be known may be wrong.
-                self._try_headings(pending[self._fits_poorly()[pending]], _EFFORTS[0], 0)
-            pending = pending[~self._decided(_CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
+                self._try(pending[self._fits_poorly()[pending]], _EFFORTS[0], 0, any_heading=True)
+            pending = pending[~self._decided(share, may_recur=earlier > 0)[pending]]
         self._try_mirrors()
 
     def lead(self, ignored_m: FloatArray | None = None) -> FloatArray:
@@ -89,10 +98,14 @@ class Multistart:
             missed[attempt.which] += attempt.is_favourite & ~agrees
         return found, missed
 
+    def _try(self, pending: IntArray, effort: Effort, earlier: int, any_heading: bool) -> None:
+        if len(pending) and any_heading:
+            self._try_headings(pending, effort, earlier)
+        else:
+            self._search_and_fit(pending, effort, np.zeros(len(pending)))
+
     def _try_headings(self, pending: IntArray, effort: Effort, earlier: int) -> None:
         """A quick search of one link at every heading, and then full ones at the best two."""
-        if not len(pending):
-            return
         headings = _HEADINGS_RAD + earlier % 2 * _HEADINGS_RAD[1] / 2
         repeated = self._prepared.take(np.repeat(pending, len(headings)))
         link = effort.first_link % repeated.links.shape[1]
@@ -120,7 +133,8 @@ class Multistart:
         if not len(which):
             return
         before_m, before = self.best.state[which, 0, DISPLACEMENT], self.best.summary["evidence"][which]
-        attempt = self._fit(which, start, self.best.partner[which], _EFFORTS[0], is_favourite=False)
+        share = self.best.summary["scattered_share"][which]
+        attempt = self._fit(which, start, self.best.partner[which], 1.0, share, is_favourite=False)
         other_m = np.where((attempt.evidence > before)[:, None], before_m, attempt.displacement_m)
         apart = ~self._is_near(attempt._replace(displacement_m=other_m), self.best.state[:, 0, DISPLACEMENT])
         self.mirror_m[which[apart]] = other_m[apart]
@@ -136,12 +150,25 @@ class Multistart:
             rows = np.flatnonzero(proposals.score[:, place] > proposals.score[:, 0] - _CLEAR_LEAD)
             if len(rows):
                 start, partner = proposals.state[rows, place], proposals.partner[rows, place]
-                self._fit(pending[rows], start, partner, effort, is_first and place == 0)
+                self._fit(
+                    pending[rows],
+                    start,
+                    partner,
+                    effort.noise_factor,
+                    effort.scattered_share,
+                    is_first and place == 0,
+                )
 
     def _fit(
-        self, which: IntArray, start: FloatArray, partner: IntArray, effort: Effort, is_favourite: bool
+        self,
+        which: IntArray,
+        start: FloatArray,
+        partner: IntArray,
+        noise_factor: float,
+        scattered_share: float | FloatArray,
+        is_favourite: bool,
     ) -> _Attempt:
-        found = fit(self._prepared.take(which), start, partner, effort.noise_factor, effort.scattered_share)
+        found = fit(self._prepared.take(which), start, partner, noise_factor, scattered_share)
         valid = (found.summary["paired"] > 0.5) & np.isfinite(found.summary["evidence"])
         valid &= np.isfinite(found.state).all(axis=(1, 2))
         evidence, best = np.where(valid, found.summary["evidence"], -np.inf), self.best
@@ -152,7 +179,7 @@ class Multistart:
         best.partner[which[better], :, : partner.shape[2]] = found.partner[better]
         return self._attempts[-1]
 
-    def _decided(self, share: float) -> BoolArray:
+    def _decided(self, share: float, may_recur: bool = False) -> BoolArray:
         """Whether the best solution is plainly right, or searches keep coming back to it."""
         summary, (found, missed) = self.best.summary, self.times_found()
         clear = (
@@ -161,7 +188,8 @@ class Multistart:
             & (self.lead() > _CLEAR_LEAD)
             & (np.maximum(summary["log_scale"], 0.0).sum(axis=1) < 1.0)
         )
-        return clear | (found > 2) | ((found > 1) & ((missed == 0) | (self.lead() > _CLEAR_LEAD)))
+        recurs = (found > 3) | ((found > 2) & (missed == 0)) | ((found > 1) & (self.lead() > _CLEAR_LEAD))
+        return clear | (recurs & may_recur)
 
     def _fits_poorly(self) -> BoolArray:
         summary = self.best.summary

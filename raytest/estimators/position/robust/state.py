@@ -15,7 +15,7 @@ Row = tuple[float, float, float, float, float, float]
 TYPICAL_RANGE_M, RANGE_PRIOR_M = 10.0, 10.0
 """The centre and the width of the prior on the length of a link's first path"""
 HEADING_STD_RAD = math.radians(8.0)
-HEADING_PRIOR = (0.97, 0.025, 0.005)
+HEADING_PRIOR = (0.989, 0.01, 0.001)
 """How often a heading that is said to be known is right, is off by `HEADING_STD_RAD`, and is anything"""
 
 
