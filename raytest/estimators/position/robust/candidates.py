@@ -37,7 +37,7 @@ SCATTERED = 3
 EQUATIONS = 4
 
 
-class Model(NamedTuple):
+class Learnt(NamedTuple):
     """What a fit learns about a pair's channel."""
 
     delay_scale: float
@@ -78,7 +78,7 @@ CANDIDATE = record_type(
 
 @routine
 def collect(
-    prepared: PreparedPairs, index: int, state: FloatArray, model: Model, only: IntArray, out: Records
+    prepared: PreparedPairs, index: int, state: FloatArray, learnt: Learnt, only: IntArray, out: Records
 ) -> int:
     """List the pairings that are plausible, and count them. Unless `only` has no rows, list its pairings."""
     mpcs, readings, links, pair = (
@@ -97,7 +97,7 @@ def collect(
                     continue
                 a, b, first = mpcs[link.first_a + i], mpcs[link.first_b + j], count
                 difference = b.range - a.range - state[number, OFFSET]
-                range_var = model.delay_scale * (a.range_var + b.range_var)
+                range_var = learnt.delay_scale * (a.range_var + b.range_var)
                 for reading_a in range(a.first, a.end):
                     for reading_b in range(b.first, b.end):
                         own, other = readings[reading_a], readings[reading_b]
@@ -105,7 +105,7 @@ def collect(
                             continue
                         at_a, at_b = head(own.vectors, BISECTOR), turned(head(other.vectors, BISECTOR), turn)
                         error = 0.5 * ((1.0 + dot(at_a, at_b)) * difference - dot(moved(at_a, at_b, 1.0), d))
-                        angle_var = 0.25 * model.angle_scale * (own.angle_var + other.angle_var)
+                        angle_var = 0.25 * learnt.angle_scale * (own.angle_var + other.angle_var)
                         loose = head(own.vectors, PARALLAX)
                         variance = range_var + (angle_var + 0.25 * dot(loose, loose)) * dot(d, d)
                         if not proposed and error**2 > _GATE * variance:
@@ -117,7 +117,7 @@ def collect(
                             link.odds * a.rarity * b.rarity * own.prior * other.prior * power_factor(a, b)
                         )
                         orient(c, a, b, own, other, turn, pair)
-                        compare(c, a, b, own, other, state[number], model, pair)
+                        compare(c, a, b, own, other, state[number], learnt, pair)
                         if c.odds > (0.0 if proposed else _LEAST_ODDS):
                             count += 1
     return count
@@ -132,7 +132,14 @@ def orient(c: Record, a: Record, b: Record, own: Record, other: Record, turn: Tu
 
 @routine
 def compare(
-    c: Record, a: Record, b: Record, own: Record, other: Record, state: FloatArray, model: Model, pair: Record
+    c: Record,
+    a: Record,
+    b: Record,
+    own: Record,
+    other: Record,
+    state: FloatArray,
+    learnt: Learnt,
+    pair: Record,
 ) -> None:
     """The candidate's residuals at `state`, their precisions, and the odds that follow."""
     d, difference = displacement(state), b.range - a.range - state[OFFSET]
@@ -154,19 +161,19 @@ def compare(
     )
     _set_heading_slopes(c, d, difference, range_b * nearness)
 
-    range_var = model.delay_scale * (a.range_var + b.range_var)
+    range_var = learnt.delay_scale * (a.range_var + b.range_var)
     lateral_var = own.angle_var * range_a**2 + other.angle_var * range_b**2
-    angle_var = model.angle_scale * lateral_var * (2.0 / (range_a + range_b)) ** 2
+    angle_var = learnt.angle_scale * lateral_var * (2.0 / (range_a + range_b)) ** 2
     from_angles, unmeasured = 0.25 * angle_var * abs(length_squared * (1.0 + 0.5 * angle_var) - along**2), 0.0
     if pair.one_angle:
         from_angles, unmeasured = 0.25 * angle_var * across**2, loose_delay_var(c, d)
     elif pair.several_readings:
-        from_angles += model.angle_scale * loose_delay_var(c, d)
+        from_angles += learnt.angle_scale * loose_delay_var(c, d)
     _set_noise(c, BISECTOR, c.cos**2 * range_var, from_angles, unmeasured)
-    from_angles = c.cos**2 * angle_var + (0.0 if pair.one_angle else model.angle_scale * c.parallax_extra)
+    from_angles = c.cos**2 * angle_var + (0.0 if pair.one_angle else learnt.angle_scale * c.parallax_extra)
     unmeasured = c.parallax_extra if pair.one_angle else 0.0
     _set_noise(c, PARALLAX, (0.5 * parallax * nearness) ** 2 * range_var, from_angles, unmeasured)
-    _set_noise(c, NORMAL, 0.0, angle_var + model.angle_scale * c.normal_extra, 0.0)
+    _set_noise(c, NORMAL, 0.0, angle_var + learnt.angle_scale * c.normal_extra, 0.0)
 
     # Student's t has the power (DOF + 1) / 2 in one dimension, and (DOF + 2) / 2 in two.
     delay = DOF / (DOF + c.error[BISECTOR] ** 2 * c.precision[BISECTOR])
@@ -180,9 +187,9 @@ def compare(
 
     # A scatterer is equally likely anywhere along the path. Where noise hides its parallax, it looks far.
     expected = math.sqrt(across**2 + aside**2) * nearness * sharpness
-    share = model.scattered_share * c.cues[1]
+    share = learnt.scattered_share * c.cues[1]
     looks_far = far * share / (1.0 + expected)
-    far, near, aligned = far * (1.0 - model.scattered_share) * c.cues[0] + looks_far, 0.0, 0.0
+    far, near, aligned = far * (1.0 - learnt.scattered_share) * c.cues[0] + looks_far, 0.0, 0.0
     c.near_nearness = c.error[SCATTERED] = 0.0
     if share > 0.0 and excess > 0.0 and across > 0.5 * c.gap * NEAREST_M:
         c.near_nearness = c.gap / across
@@ -206,7 +213,7 @@ def compare(
 
     prior = c.prior
     if pair.one_angle and pair.several_readings:
-        prior *= 2.0 * (model.inclined_share if c.inclined else 1.0 - model.inclined_share)
+        prior *= 2.0 * (learnt.inclined_share if c.inclined else 1.0 - learnt.inclined_share)
     c.odds = prior * c.cos**2 * _PEAK_1D * delay**3 * math.sqrt(c.precision[BISECTOR]) * (far + near)
 
 

@@ -11,8 +11,10 @@ from raytest.association import Clock, Pairing
 from raytest.estimators.estimates import Estimates, Status
 from raytest.estimators.output import with_mean_offset
 from raytest.estimators.position.fit_options import fit_options
+from raytest.estimators.position.robust.contest import Contest
 from raytest.estimators.position.robust.links import PreparedPairs, prepare
-from raytest.estimators.position.robust.multistart import Multistart
+from raytest.estimators.position.robust.mirrors import enter_mirror_images
+from raytest.estimators.position.robust.multistart import search_until_decided
 from raytest.estimators.position.robust.state import DISPLACEMENT, OFFSET
 from raytest.estimators.position.robust.trust import TRUSTED, judge
 from raytest.estimators.record import Estimator
@@ -69,12 +71,14 @@ def position_robust(
         raise InputError(f"tolerance_m must be a length above 0, not {tolerance_m!r}")
     height_m = fit_options(mpcs, clock, height_difference_m).height_m
     prepared = prepare(mpcs, clock, height_m, heading)
-    searches = Multistart(prepared, tolerance_m)
-    probability, covariance = judge(searches, prepared.pairs, searches.lead(), tolerance_m)
-    ambiguous = (probability < TRUSTED) & (searches.mirror_lead < _EVEN_LEAD)
+    contest = Contest(prepared, tolerance_m)
+    search_until_decided(contest)
+    mirror_m, mirror_lag = enter_mirror_images(contest)
+    probability, covariance = judge(contest, contest.lead(), tolerance_m)
+    ambiguous = (probability < TRUSTED) & (mirror_lag < _EVEN_LEAD)
     if ambiguous.any():
-        ambiguous &= judge(searches, prepared.pairs, searches.lead(searches.mirror_m), tolerance_m)[0] > 0.5
-    answered = np.isfinite(searches.best.summary["evidence"])
+        ambiguous &= judge(contest, contest.lead(mirror_m), tolerance_m)[0] > 0.5
+    answered = np.isfinite(contest.best.summary["evidence"])
     status = np.select(
         [probability >= TRUSTED, ambiguous, answered, _lacks_directions(mpcs, prepared)],
         [Status.OK, Status.AMBIGUOUS, Status.UNTRUSTED, Status.NO_DIRECTIONS],
@@ -82,10 +86,10 @@ def position_robust(
     )
 
     as_given = np.arange(len(mpcs))[:, None], np.argsort(prepared.observer, axis=1)
-    partner, displacement = searches.best.partner[as_given], searches.best.state[:, 0, DISPLACEMENT].copy()
+    partner, displacement = contest.best.partner[as_given], contest.best.state[:, 0, DISPLACEMENT].copy()
     planar = answered & ~np.isnan(prepared.pairs["height"])
     displacement[planar, 2] = prepared.pairs["height"][planar]
-    offset_m = searches.best.state[as_given][:, :, OFFSET] * (clock != "sync")
+    offset_m = contest.best.state[as_given][:, :, OFFSET] * (clock != "sync")
     offset_s = prepared.removed_offset_s + offset_m / mpcs.speed_m_s
     if clock == "per-observer":
         offset_s[~(partner >= 0).any(axis=2)] = np.nan
@@ -98,7 +102,7 @@ def position_robust(
         pairing=_pairing(prepared, prepared.links[as_given], partner),
         probability=probability,
         tolerance_m=np.full(len(mpcs), tolerance_m),
-        mirror_displacement_m=np.where(ambiguous[:, None], searches.mirror_m, np.nan),
+        mirror_displacement_m=np.where(ambiguous[:, None], mirror_m, np.nan),
     )
 
 

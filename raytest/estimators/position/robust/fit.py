@@ -14,7 +14,7 @@ from raytest._core.jit import routine
 from raytest.estimators.position.robust.candidates import (
     CANDIDATE,
     EQUATIONS,
-    Model,
+    Learnt,
     collect,
     compare,
     orient,
@@ -56,22 +56,22 @@ class Solutions(NamedTuple):
     """(n, observers, most MPCs), as in `Proposals`"""
 
 
-def fit(
-    prepared: PreparedPairs,
-    state: FloatArray,
-    partner: IntArray,
-    noise_factor: float,
-    scattered_share: float | FloatArray,
-) -> Solutions:
-    """Refine one proposal for each pair, starting from what the search assumed. A share of 0 stays 0."""
-    links, pairs = prepared.links, prepared.pairs
-    solutions = Solutions(np.zeros(len(pairs), SOLUTION), state.copy(), partner.copy())
-    start = pairs["first_log_scale"] + 2 * math.log(noise_factor)
-    solutions.summary["log_scale"] = np.minimum(start, pairs["most_log_scale"])
-    solutions.summary["scattered_share"], solutions.summary["inclined_share"] = (
-        scattered_share,
-        0.5,
-    )
+class Starts(NamedTuple):
+    """One proposal for each pair, and what its search assumed."""
+
+    state: FloatArray
+    partner: IntArray
+    noise_factor: float
+    scattered_share: float | FloatArray
+    """A share of 0 stays 0."""
+
+
+def fit(prepared: PreparedPairs, starts: Starts) -> Solutions:
+    links, pairs, state = prepared.links, prepared.pairs, starts.state
+    solutions = Solutions(np.zeros(len(pairs), SOLUTION), state.copy(), starts.partner.copy())
+    log_scale = pairs["first_log_scale"] + 2 * math.log(starts.noise_factor)
+    solutions.summary["log_scale"] = np.minimum(log_scale, pairs["most_log_scale"])
+    solutions.summary["scattered_share"], solutions.summary["inclined_share"] = starts.scattered_share, 0.5
     if not pairs["own_offsets"].any():
         solutions.state[:, :, OFFSET] = np.median(state[:, :, OFFSET], axis=1, keepdims=True)
     slots = np.empty(min(links["combinations"].sum(axis=1).max(initial=0), _MOST_CANDIDATES), CANDIDATE)
@@ -93,7 +93,7 @@ def _fit_pairs(
             if number > 1 and moved < 1.0:
                 held = min(held, number)
             proposed, widening = number < held, _FIRST_WIDENING if number == 0 else 1.0
-            model = Model(
+            learnt = Learnt(
                 widening * math.exp(solution.log_scale[DELAY]),
                 widening * math.exp(solution.log_scale[ANGLE]),
                 solution.scattered_share,
@@ -102,7 +102,7 @@ def _fit_pairs(
             has_turned, heading = abs(state[0, HEADING] - heading) > 1e-13, state[0, HEADING]
             if number == 0 or (not proposed and (number - held) % _ROUNDS_PER_LIST == 0):
                 only = partner[: len(partner) if proposed else 0]
-                candidates = slots[: collect(prepared, index, state, model, only, slots)]
+                candidates = slots[: collect(prepared, index, state, learnt, only, slots)]
             else:
                 turn = math.cos(heading), math.sin(heading)
                 for c in candidates:
@@ -110,7 +110,7 @@ def _fit_pairs(
                     own, other = readings[c.reading_a], readings[c.reading_b]
                     if has_turned:
                         orient(c, a, b, own, other, turn, pair)
-                    compare(c, a, b, own, other, state[c.link], model, pair)
+                    compare(c, a, b, own, other, state[c.link], learnt, pair)
             weigh(candidates, at_a, at_b, proposed)
             solution.evidence, moved = step(candidates, pair, state, systems, solution)
             if settled:

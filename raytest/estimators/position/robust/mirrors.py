@@ -3,13 +3,35 @@
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
+from raytest.estimators.position.robust.contest import Contest
+from raytest.estimators.position.robust.fit import Starts
 from raytest.estimators.position.robust.state import DISPLACEMENT, HEADING
 from raytest.estimators.structured_arrays import Records
 
 _NEARLY_PARALLEL = 0.85
 
 
-def mirror_images(pairs: Records, state: FloatArray) -> tuple[IntArray, FloatArray]:
+def enter_mirror_images(contest: Contest) -> tuple[FloatArray, FloatArray]:
+    """Fit each best solution's mirror image. Returns the loser's displacement, and its lag in log odds.
+
+    They are NaN and inf for a pair that has no such image, or whose image is no other answer.
+    """
+    best, pairs = contest.best, contest.prepared.pairs
+    mirror_m, lag = np.full((len(pairs), 3), np.nan), np.full(len(pairs), np.inf)
+    which, image = _mirror_images(pairs, best.state)
+    if len(which):
+        before_m, before = contest.displacement_m[which], best.summary[which]
+        entry = contest.enter(which, Starts(image, best.partner[which], 1.0, before["scattered_share"]))
+        loser_m = np.where((entry.evidence > before["evidence"])[:, None], before_m, entry.displacement_m)
+        apart = ~contest.is_near(entry._replace(displacement_m=loser_m), contest.displacement_m)
+        mirror_m[which[apart]], lag[which[apart]] = (
+            loser_m[apart],
+            np.abs(entry.evidence - before["evidence"])[apart],
+        )
+    return mirror_m, lag
+
+
+def _mirror_images(pairs: Records, state: FloatArray) -> tuple[IntArray, FloatArray]:
     """The pairs whose (n, observers, STATES) solution has a mirror image, and the states of those images."""
     front_a, front_b = pairs["front"][:, 0].copy(), pairs["front"][:, 1].copy()
     # An azimuth does not tell up from down.

@@ -1,16 +1,15 @@
-"""Searches from several starts compete. The best solution wins, and its rivals tell how far to trust it."""
+"""Which searches run. Only pairs without a clear winner go on to the next one."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest.estimators.position.robust.beam_search import PROPOSALS, Effort, search
-from raytest.estimators.position.robust.fit import SOLUTION, Solutions, fit
-from raytest.estimators.position.robust.links import ANGLE, PreparedPairs
-from raytest.estimators.position.robust.mirrors import mirror_images
-from raytest.estimators.position.robust.state import DISPLACEMENT, STATES
+from raytest.estimators.position.robust.contest import Contest, Entry
+from raytest.estimators.position.robust.fit import Starts
+from raytest.estimators.position.robust.links import ANGLE
+from raytest.estimators.position.robust.state import DISPLACEMENT, HEADING
 
 _EFFORTS = (
     Effort(first_link=0, first_mpc=0, width=32, noise_factor=1.0),
@@ -19,182 +18,126 @@ _EFFORTS = (
     Effort(first_link=0, first_mpc=1, width=96, noise_factor=1.2, reach_m=10.0),
     Effort(first_link=0, first_mpc=0, width=24, noise_factor=4.0),
 )
-_SCATTERING = Effort(first_link=0, first_mpc=0, width=24, noise_factor=1.0, scattered_share=0.4)
-_HEADINGS_RAD = np.radians(np.arange(0.0, 360.0, 30.0))
-_HEADING_SLACK_RAD = math.radians(12.0)
-_SCREENING = Effort(first_link=0, first_mpc=0, width=8, noise_factor=1.0, heading_std_rad=_HEADING_SLACK_RAD)
+_SCATTERED_SHARE = 0.4
+_FEW_MPCS = 16
+"""With no more, scatterers are searched for even if the first solution shows none."""
+
+_HEADING_STEP_RAD, _HEADING_SLACK_RAD = math.radians(30.0), math.radians(12.0)
+_SCREENED_MPCS, _SCREENING_WIDTH = 8, 8
+_TURN_LEAD = 1.0
+"""A heading must screen this much better than one that is said to be known, to be searched."""
+_POOR_EVIDENCE = 1.5
+"""for each MPC that could be paired"""
+
 _CLEAR_LEAD = 8.0
 """Log odds. A proposal further behind is not fitted, and a solution further ahead has no rival."""
 _CLEAR_EVIDENCE = 30.0
-_POOR_SHARE = 0.5
-_SCREENED_MPCS = 8
 _CLEAR_SHARE, _SHARE_RELIEF = 0.62, 0.2
 """The share of paired MPCs that ends the searching after one search, and how much less after each other."""
+_SAME_PEAK = 0.2
+"""A proposal within this share of the tolerance from the best solution is not fitted again."""
 
 
-class _Attempt(NamedTuple):
-    which: IntArray
-    displacement_m: FloatArray
-    evidence: FloatArray
-    is_favourite: bool
-    """whether these were their search's first proposals"""
-
-
-class Multistart:
-    """The best solution for each pair. Only pairs without a clear winner go on to the next search."""
-
-    def __init__(self, prepared: PreparedPairs, tolerance_m: float) -> None:
-        self._prepared, self._tolerance_m = prepared, tolerance_m
-        self._attempts: list[_Attempt] = []
-        links, any_heading = prepared.links, prepared.pairs["any_heading"].any()
-        self.most_paired = np.minimum(links["count_a"], links["count_b"]).sum(axis=1)
-        self.best = Solutions(
-            np.zeros(len(links), SOLUTION),
-            np.full((*links.shape, STATES), np.nan),
-            np.full((*links.shape, links["count_a"].max(initial=0)), -1, np.int8),
+def search_until_decided(contest: Contest) -> None:
+    best, any_heading = contest.best, contest.prepared.pairs["any_heading"].any()
+    pending = np.flatnonzero(contest.most_paired > 0)
+    for earlier, effort in enumerate(_EFFORTS):
+        # With few observers, a search that would repeat another starts at a later MPC.
+        effort = effort._replace(first_mpc=effort.first_mpc + 2 * (effort.first_link // best.state.shape[1]))
+        scatters = (best.summary["scattered_share"] > 0) | (
+            (contest.most_paired <= _FEW_MPCS) & (earlier == 1)
         )
-        self.best.summary["evidence"] = -np.inf
-        pending = np.flatnonzero(self.most_paired > 0)
-        for earlier, effort in enumerate(_EFFORTS):
-            # With few observers, a search that would repeat another starts at a later MPC.
-            effort = effort._replace(first_mpc=effort.first_mpc + 2 * (effort.first_link // links.shape[1]))
-            share = _CLEAR_SHARE - earlier * _SHARE_RELIEF
-            scatters = self.best.summary["scattered_share"][pending] > 0
-            self._try(pending[~scatters], effort, earlier, any_heading)
-            self._try(
-                pending[scatters],
-                effort._replace(scattered_share=_SCATTERING.scattered_share),
-                earlier,
-                any_heading,
-            )
-            if earlier == 0:
-                pending = pending[~self._decided(share)[pending]]
-                self._try(pending, _SCATTERING, 1, any_heading)
-            if earlier == 1 and not any_heading:
-                # A heading that is said to be known may be wrong.
-                self._try(pending[self._fits_poorly()[pending]], _EFFORTS[0], 0, any_heading=True)
-            pending = pending[~self._decided(share, may_recur=earlier > 0)[pending]]
-        self._try_mirrors()
-
-    def lead(self, ignored_m: FloatArray | None = None) -> FloatArray:
-        """The log odds of the best solution against its best rival, or against chance.
-
-        Rivals near the (n, 3) displacements `ignored_m` do not count.
-        """
-        rival = np.zeros(len(self.most_paired))
-        for attempt in self._attempts:
-            harmless = self._is_near(attempt, self.best.state[:, 0, DISPLACEMENT])
-            if ignored_m is not None:
-                harmless |= self._is_near(attempt, ignored_m)
-            rival[attempt.which] = np.maximum(rival[attempt.which], np.where(harmless, 0, attempt.evidence))
-        return self.best.summary["evidence"] - rival
-
-    def times_found(self) -> tuple[FloatArray, FloatArray]:
-        """How many searches liked the best solution most, and how many another."""
-        found, missed = np.zeros((2, len(self.most_paired)))
-        for attempt in self._attempts:
-            agrees = self._is_near(attempt, self.best.state[:, 0, DISPLACEMENT])
-            found[attempt.which] += attempt.is_favourite & agrees
-            missed[attempt.which] += attempt.is_favourite & ~agrees
-        return found, missed
-
-    def _try(self, pending: IntArray, effort: Effort, earlier: int, any_heading: bool) -> None:
-        if len(pending) and any_heading:
-            self._try_headings(pending, effort, earlier)
-        else:
-            self._search_and_fit(pending, effort, np.zeros(len(pending)))
-
-    def _try_headings(self, pending: IntArray, effort: Effort, earlier: int) -> None:
-        """A quick search of one link at every heading, and then full ones at the best two."""
-        headings = _HEADINGS_RAD + earlier % 2 * _HEADINGS_RAD[1] / 2
-        repeated = self._prepared.take(np.repeat(pending, len(headings)))
-        link = effort.first_link % repeated.links.shape[1]
-        repeated = repeated._replace(links=repeated.links[:, link : link + 1].copy())
-        repeated.links["count_a"] = np.minimum(repeated.links["count_a"], _SCREENED_MPCS)
-        screening = _SCREENING._replace(
-            first_mpc=effort.first_mpc,
-            noise_factor=effort.noise_factor,
-            scattered_share=effort.scattered_share,
-        )
-        scores = search(repeated, screening, np.tile(headings, len(pending)), self._tolerance_m).score[:, 0]
-        scores = scores.reshape(len(pending), -1)
-        order = np.argsort(-scores, axis=1, kind="stable")
-        scores = np.take_along_axis(scores, order, axis=1)
-        effort = effort._replace(heading_std_rad=_HEADING_SLACK_RAD)
-        for place in range(2):
-            rows = np.flatnonzero(scores[:, place] > scores[:, 0] - _CLEAR_LEAD)
-            self._search_and_fit(pending[rows], effort, headings[order[rows, place]], is_first=place == 0)
-
-    def _try_mirrors(self) -> None:
-        """A flat array's mirror image of the best solution is its likeliest rival."""
-        self.mirror_m = np.full((len(self.most_paired), 3), np.nan)
-        self.mirror_lead = np.full(len(self.most_paired), np.inf)
-        which, start = mirror_images(self._prepared.pairs, self.best.state)
-        if not len(which):
-            return
-        before_m, before = self.best.state[which, 0, DISPLACEMENT], self.best.summary["evidence"][which]
-        share = self.best.summary["scattered_share"][which]
-        attempt = self._fit(which, start, self.best.partner[which], 1.0, share, is_favourite=False)
-        other_m = np.where((attempt.evidence > before)[:, None], before_m, attempt.displacement_m)
-        apart = ~self._is_near(attempt._replace(displacement_m=other_m), self.best.state[:, 0, DISPLACEMENT])
-        self.mirror_m[which[apart]] = other_m[apart]
-        self.mirror_lead[which[apart]] = np.abs(attempt.evidence - before)[apart]
-
-    def _search_and_fit(
-        self, pending: IntArray, effort: Effort, heading_rad: FloatArray, is_first: bool = True
-    ) -> None:
+        for share, rows in (
+            (0.0, pending[~scatters[pending]]),
+            (_SCATTERED_SHARE, pending[scatters[pending]]),
+        ):
+            own = effort._replace(scattered_share=share)
+            if any_heading:
+                _search_headings(contest, rows, own, earlier % 2 / 2)
+            else:
+                _search(contest, rows, own, np.zeros(len(rows)))
+        if earlier == 0:
+            rows = pending[np.isfinite(best.summary["evidence"][pending])]
+            contest.enter(rows, Starts(best.state[rows], best.partner[rows], 1.0, _SCATTERED_SHARE))
+        if earlier == 1 and not any_heading:
+            _search_headings(contest, pending[_fits_poorly(contest)[pending]], _EFFORTS[0], None)
+        pending = pending[~_is_decided(contest, _CLEAR_SHARE - earlier * _SHARE_RELIEF)[pending]]
         if not len(pending):
-            return
-        proposals = search(self._prepared.take(pending), effort, heading_rad, self._tolerance_m)
-        for place in range(PROPOSALS):
-            rows = np.flatnonzero(proposals.score[:, place] > proposals.score[:, 0] - _CLEAR_LEAD)
-            if len(rows):
-                start, partner = proposals.state[rows, place], proposals.partner[rows, place]
-                self._fit(
-                    pending[rows],
-                    start,
-                    partner,
-                    effort.noise_factor,
-                    effort.scattered_share,
-                    is_first and place == 0,
-                )
+            break
 
-    def _fit(
-        self,
-        which: IntArray,
-        start: FloatArray,
-        partner: IntArray,
-        noise_factor: float,
-        scattered_share: float | FloatArray,
-        is_favourite: bool,
-    ) -> _Attempt:
-        found = fit(self._prepared.take(which), start, partner, noise_factor, scattered_share)
-        valid = (found.summary["paired"] > 0.5) & np.isfinite(found.summary["evidence"])
-        valid &= np.isfinite(found.state).all(axis=(1, 2))
-        evidence, best = np.where(valid, found.summary["evidence"], -np.inf), self.best
-        self._attempts.append(_Attempt(which, found.state[:, 0, DISPLACEMENT], evidence, is_favourite))
-        better = evidence > best.summary["evidence"][which]
-        best.summary[which[better]] = found.summary[better]
-        best.state[which[better]] = found.state[better]
-        best.partner[which[better], :, : partner.shape[2]] = found.partner[better]
-        return self._attempts[-1]
 
-    def _decided(self, share: float, may_recur: bool = False) -> BoolArray:
-        """Whether the best solution is plainly right, or searches keep coming back to it."""
-        summary, (found, missed) = self.best.summary, self.times_found()
-        clear = (
-            (summary["paired"] >= share * self.most_paired)
-            & (summary["evidence"] > _CLEAR_EVIDENCE)
-            & (self.lead() > _CLEAR_LEAD)
-            & (np.maximum(summary["log_scale"], 0.0).sum(axis=1) < 1.0)
+def _search_headings(contest: Contest, pending: IntArray, effort: Effort, shift: float | None) -> None:
+    """A quick search of one link at every heading, and then full ones at the best.
+
+    The headings are `shift` steps from 0. With None, 0 is said to be right and has been searched already.
+    """
+    if not len(pending):
+        return
+    headings = _HEADING_STEP_RAD * (np.arange(round(2 * math.pi / _HEADING_STEP_RAD)) + (shift or 0.0))
+    repeated = contest.prepared.take(np.repeat(pending, len(headings)))
+    links = repeated.links[:, [effort.first_link % repeated.links.shape[1]]].copy()
+    links["count_a"] = np.minimum(links["count_a"], _SCREENED_MPCS)
+    effort = effort._replace(heading_std_rad=_HEADING_SLACK_RAD)
+    screening = effort._replace(width=_SCREENING_WIDTH)
+    scores = search(repeated._replace(links=links), screening, np.tile(headings, len(pending)), np.inf).score
+    scores = scores[:, 0].reshape(len(pending), -1)
+    order = np.argsort(-scores, axis=1, kind="stable")
+    ranked = np.take_along_axis(scores, order, axis=1)
+    for place in range(2):
+        worthy = ranked[:, place] > ranked[:, 0] - _CLEAR_LEAD
+        if shift is None:
+            worthy &= (ranked[:, place] > scores[:, 0] + _TURN_LEAD * (1 + 2 * place)) | (
+                (order[:, place] == 0) & (contest.best.summary["log_scale"][pending, ANGLE] > 1.0)
+            )
+        _search(contest, pending[worthy], effort, headings[order[worthy, place]], votes=place == 0)
+
+
+def _search(
+    contest: Contest, pending: IntArray, effort: Effort, heading_rad: FloatArray, votes: bool = True
+) -> None:
+    if not len(pending):
+        return
+    proposals, best = (
+        search(contest.prepared.take(pending), effort, heading_rad, contest.tolerance_m),
+        contest.best,
+    )
+    for place in range(PROPOSALS):
+        rows = np.flatnonzero(proposals.score[:, place] > proposals.score[:, 0] - _CLEAR_LEAD)
+        which, state, is_favourite = pending[rows], proposals.state[rows, place], votes and place == 0
+        gap = np.abs(state[:, 0] - best.state[which, 0])
+        known = (np.linalg.norm(gap[:, DISPLACEMENT], axis=1) < _SAME_PEAK * contest.tolerance_m) & (
+            gap[:, HEADING] < 0.05
         )
-        recurs = (found > 3) | ((found > 2) & (missed == 0)) | ((found > 1) & (self.lead() > _CLEAR_LEAD))
-        return clear | (recurs & may_recur)
+        known &= (best.summary["scattered_share"][which] > 0) == (effort.scattered_share > 0)
+        if known.any():
+            contest.entries.append(
+                Entry(
+                    which[known], state[known, 0, DISPLACEMENT], np.full(known.sum(), -np.inf), is_favourite
+                )
+            )
+        if not known.all():
+            partner = proposals.partner[rows[~known], place]
+            contest.enter(
+                which[~known],
+                Starts(state[~known], partner, effort.noise_factor, effort.scattered_share),
+                is_favourite,
+            )
 
-    def _fits_poorly(self) -> BoolArray:
-        summary = self.best.summary
-        return (summary["paired"] < _POOR_SHARE * self.most_paired) | (summary["log_scale"][:, ANGLE] > 1.0)
 
-    def _is_near(self, attempt: _Attempt, displacement_m: FloatArray) -> BoolArray:
-        gap = attempt.displacement_m - displacement_m[attempt.which]
-        return (gap**2).sum(axis=1) <= self._tolerance_m**2
+def _is_decided(contest: Contest, share: float) -> BoolArray:
+    """Whether the best solution is plainly right, or searches keep coming back to it."""
+    summary, (found, _), leads = contest.best.summary, contest.votes(), contest.lead() > _CLEAR_LEAD
+    clear = (
+        (summary["paired"] >= share * contest.most_paired)
+        & (summary["evidence"] > _CLEAR_EVIDENCE)
+        & (np.maximum(summary["log_scale"], 0.0).sum(axis=1) < 1.0)
+    )
+    return (leads & (clear | (found > 1))) | (found > 2)
+
+
+def _fits_poorly(contest: Contest) -> BoolArray:
+    """As it does with a wrong heading."""
+    summary = contest.best.summary
+    return (summary["evidence"] < _POOR_EVIDENCE * contest.most_paired) | (
+        summary["log_scale"][:, ANGLE] > 1.0
+    )

@@ -12,10 +12,9 @@ from scipy import special
 
 from raytest._core.arrays import FloatArray
 from raytest.estimators.position.robust.candidates import DOF
+from raytest.estimators.position.robust.contest import Contest
 from raytest.estimators.position.robust.links import ANGLE, DELAY
-from raytest.estimators.position.robust.multistart import Multistart
 from raytest.estimators.position.robust.state import DISPLACEMENT, HEADING, Z
-from raytest.estimators.structured_arrays import Records
 
 TRUSTED = 0.9
 
@@ -28,23 +27,23 @@ WEIGHTS: dict[str, tuple[float, float]] = {
 _TAIL_DOF = 8.0
 
 
-class Verdict(NamedTuple):
+class Confidence(NamedTuple):
     probability: FloatArray
     covariance_m2: FloatArray
 
 
-def judge(searches: Multistart, pairs: Records, lead: FloatArray, tolerance_m: float) -> Verdict:
+def judge(contest: Contest, lead: FloatArray, tolerance_m: float) -> Confidence:
     """NaN for a pair without a solution."""
-    covariance = fitted_covariance(searches, pairs)
-    shown = signs(searches, pairs, lead, covariance, tolerance_m)
+    covariance = fitted_covariance(contest)
+    shown = signs(contest, lead, covariance, tolerance_m)
     log_odds, log_factor = (sum(both[k] * shown[name] for name, both in WEIGHTS.items()) for k in range(2))
     covariance *= np.exp(log_factor)[:, None, None]
-    return Verdict(special.expit(log_odds) * within(covariance, tolerance_m), covariance)
+    return Confidence(special.expit(log_odds) * within(covariance, tolerance_m), covariance)
 
 
-def fitted_covariance(searches: Multistart, pairs: Records) -> FloatArray:
+def fitted_covariance(contest: Contest) -> FloatArray:
     """(n, 3, 3) from the curvature of the posterior, and from the antennas' calibration."""
-    best = searches.best
+    best, pairs = contest.best, contest.prepared.pairs
     answered = np.isfinite(best.summary["evidence"])
     covariance = np.full((len(answered), 3, 3), np.nan)
     # Student's t has this much less Fisher information than its weights suggest.
@@ -58,13 +57,13 @@ def fitted_covariance(searches: Multistart, pairs: Records) -> FloatArray:
 
 
 def signs(
-    searches: Multistart, pairs: Records, lead: FloatArray, covariance_m2: FloatArray, tolerance_m: float
+    contest: Contest, lead: FloatArray, covariance_m2: FloatArray, tolerance_m: float
 ) -> dict[str, FloatArray]:
-    summary, state = searches.best.summary, searches.best.state[:, 0]
-    found, missed = searches.times_found()
+    summary, state, pairs = contest.best.summary, contest.best.state[:, 0], contest.prepared.pairs
+    found, missed = contest.votes()
     paired, lead = summary["paired"], np.clip(lead, 0.0, 200.0)
     unknowns = np.where(
-        pairs["synchronous"], 0, np.where(pairs["own_offsets"], searches.best.state.shape[1], 1)
+        pairs["synchronous"], 0, np.where(pairs["own_offsets"], contest.best.state.shape[1], 1)
     )
     unknowns = unknowns + np.where(np.isnan(pairs["height"]), 3, 2)
     heading = np.abs(np.angle(np.exp(1j * state[:, HEADING])))
@@ -74,7 +73,7 @@ def signs(
         "lead": np.log1p(lead),
         "long_lead": np.minimum(lead, 20.0) / 10,
         "evidence": np.log1p(np.clip(summary["evidence"], 0.0, 200.0)),
-        "paired_share": paired / np.maximum(searches.most_paired, 1),
+        "paired_share": paired / np.maximum(contest.most_paired, 1),
         "few_spare": 1 / (1 + np.maximum(paired - unknowns, 0.0)),
         "paired": np.log1p(paired),
         "wider_delays": np.clip(summary["log_scale"][:, DELAY], 0.0, 4.0),
