@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from raytest._core.doors import door
 
 if TYPE_CHECKING:
-    from raytest.receiver.devices.frames import levelled, transformed, without_directions
+    from raytest.receiver.devices.frames import composed, levelled, transformed, without_directions
     from raytest.receiver.devices.links import DeviceLinks, LinkEnd
-    from raytest.receiver.devices.settings import Device, Heading
+    from raytest.receiver.devices.settings import Device, Hardware, Heading
     from raytest.receiver.devices.units import Units
     from raytest.receiver.error_model.noise import ErrorModel, exact_mpcs, measure, measure_with_antennas
     from raytest.receiver.extraction.extractor import Extraction, extract

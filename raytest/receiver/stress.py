@@ -1,6 +1,7 @@
 """Deliberate faults in measured MPCs, to find out what an association can bear."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -87,7 +88,7 @@ def _drop(mpcs: Mpcs, truth: Truth, share: float, keys: KeyArray) -> tuple[Mpcs,
     keep = uniforms(derive(keys[link], np.arange(len(mpcs)) - mpcs.offsets[link]), 1)[:, 0] >= share
     fate = truth.fate.copy()
     fate[truth.path[~keep & (truth.path >= 0)]] = Fate.BELOW_THRESHOLD
-    return mpcs.keep(keep), Truth(truth.path[keep], truth.label[keep], fate)
+    return mpcs.keep(keep), replace(truth, path=truth.path[keep], label=truth.label[keep], fate=fate)
 
 
 def _aliens(mpcs: Mpcs, count: int, keys: KeyArray) -> Mpcs:
@@ -128,5 +129,7 @@ def _azimuth_like(twin: FloatArray | None, towards: FloatArray) -> FloatArray | 
 def _inject(mpcs: Mpcs, truth: Truth, aliens: Mpcs) -> tuple[Mpcs, Truth]:
     at = mpcs.offsets[group_of_rows(aliens.offsets)]
     rows = np.insert(np.arange(len(mpcs)), at, len(mpcs) + np.arange(len(aliens)))
-    truth = Truth(np.insert(truth.path, at, -1), np.insert(truth.label, at, Label.SPURIOUS), truth.fate)
+    truth = replace(
+        truth, path=np.insert(truth.path, at, -1), label=np.insert(truth.label, at, Label.SPURIOUS)
+    )
     return in_delay_order(Mpcs._joined([mpcs, aliens])._taken(mpcs.offsets + aliens.offsets, rows), truth)

@@ -1,14 +1,16 @@
 """The truth about measured MPCs. It travels beside them, for the oracles and the scorer alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
-from raytest._core.arrays import BoolArray, IntArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest._core.checks import array, within
 from raytest._core.jit import routine
 from raytest.receiver.mpcs import Mpcs
+
+_TRUE_STDS = ("delay_std_s", "direction_std_rad")
 
 
 class Label(IntEnum):
@@ -57,6 +59,9 @@ class Truth:
         path: (M,) int64 row in the channels of each MPC's strongest path, or −1 for a spurious MPC.
         label: (M,) the `Label` of each MPC. Raytest's receivers give uint8.
         fate: (P,) the `Fate` of each row of the channels, likewise.
+        delay_std_s: (P,) the true standard deviation of the delay of each detected path, in seconds, where
+            the MPCs state only an estimate of it. Otherwise None.
+        direction_std_rad: (P,) the same for the RMS error of its direction, in radians.
 
     Example:
         >>> from raytest.receiver import Fate, Label, Truth
@@ -68,6 +73,8 @@ class Truth:
     path: IntArray
     label: IntArray
     fate: IntArray
+    delay_std_s: FloatArray | None = None
+    direction_std_rad: FloatArray | None = None
 
     def __post_init__(self) -> None:
         self._recheck()
@@ -79,13 +86,16 @@ class Truth:
             dtype = np.uint8 if getattr(vars(self)[name], "dtype", None) == np.uint8 else np.int64
             vars(self)[name] = within(array(vars(self)[name], name, dtype, shape), name, 0, len(codes) - 1)
         vars(self)["path"] = within(path, "path", -1, len(self.fate) - 1)
+        for name in _TRUE_STDS:
+            if vars(self)[name] is not None:
+                vars(self)[name] = array(vars(self)[name], name, np.float64, self.fate.shape)
 
 
 def in_delay_order(mpcs: Mpcs, truth: Truth) -> tuple[Mpcs, Truth]:
     order = mpcs._delay_order()
     if (order[1:] > order[:-1]).all():
         return mpcs, truth
-    return mpcs._taken(mpcs.offsets, order), Truth(truth.path[order], truth.label[order], truth.fate)
+    return mpcs._taken(mpcs.offsets, order), replace(truth, path=truth.path[order], label=truth.label[order])
 
 
 def joined(parts: list[tuple[Mpcs, Truth]]) -> tuple[Mpcs, Truth]:
@@ -96,7 +106,10 @@ def joined(parts: list[tuple[Mpcs, Truth]]) -> tuple[Mpcs, Truth]:
     for _, truth in parts:
         columns.append((truth.path + first_path * (truth.path >= 0), truth.label, truth.fate))
         first_path += len(truth.fate)
-    return Mpcs._joined([mpcs for mpcs, _ in parts]), Truth(*map(np.concatenate, zip(*columns, strict=True)))
+    stated = [name for name in _TRUE_STDS if getattr(parts[0][1], name) is not None]
+    stds = {name: np.concatenate([getattr(truth, name) for _, truth in parts]) for name in stated}
+    path, label, fate = map(np.concatenate, zip(*columns, strict=True))
+    return Mpcs._joined([mpcs for mpcs, _ in parts]), Truth(path, label, fate, **stds)
 
 
 def match_ids(offsets_a: IntArray, id_a: IntArray, offsets_b: IntArray, id_b: IntArray) -> IntArray:

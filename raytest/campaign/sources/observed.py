@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from raytest._core.arrays import BoolArray, IntArray, kept_rows
+from raytest.campaign.sources.precision import Precision
 from raytest.channel import Channels
 from raytest.receiver import MpcPairs, Mpcs, Truth
 
@@ -30,6 +31,8 @@ class Observed:
     a: ObservedNode
     b: ObservedNode
     observers: int
+    precision: Precision | None = None
+    """None where the true noise is not known."""
 
     @property
     def mpcs(self) -> MpcPairs:

@@ -9,6 +9,7 @@ from raytest._core.arrays import FloatArray, KeyArray
 from raytest._core.random import derive, fan_out, uniforms
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
+from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
@@ -105,7 +106,7 @@ def observe(
         if settings.receiver.directions != "measured":
             mpcs = without_directions(mpcs)
         nodes.append(ObservedNode(own, mpcs, truth))
-    return Observed(nodes[0], nodes[1], observers)
+    return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
 
 
 def idealised(settings: Campaign) -> Campaign:

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from raytest._core.arrays import FloatArray, KeyArray, offsets_from_counts
+from raytest._core.arrays import FloatArray, IntArray, KeyArray, offsets_from_counts
 from raytest._core.checks import array, checked
 from raytest._core.jit import kernel
 from raytest._core.phasor import phasor
@@ -164,13 +164,14 @@ def measure(
             )
             found = seen.found
             mpcs = _as_mpcs(found, channels, clock_offset_s[links], observer_directions)
-            mpcs = _with_dense_noise(mpcs, radio, model, seen)
+            mpcs, true_stds = _with_dense_noise(mpcs, radio, model, seen)
         else:
             mpcs = _as_mpcs(found, channels, clock_offset_s[links], observer_directions)
             path_keys = derive(np.repeat(keys[links], found.counts), channels.path_id.take(found.path))
-            mpcs = _with_noise(mpcs, radio, model, path_keys)
+            mpcs, true_stds = _with_noise(mpcs, radio, model, path_keys), (None, None)
         path = np.maximum(found.path - channels.offsets[start], -1)
-        return in_delay_order(mpcs, Truth(path, found.label, found.fate))
+        by_path = (_by_path(std, path, len(found.fate)) for std in true_stds)
+        return in_delay_order(mpcs, Truth(path, found.label, found.fate, *by_path))
 
     return joined(map_ranges(measure_links, channels.links, threads, grain=1024))
 
@@ -227,8 +228,14 @@ def _with_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, keys: KeyArray) -> 
     return mpcs._with(delay_std_s=std_s, direction_std_rad=std_rad)
 
 
-def _with_dense_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, seen: DenseMpcs) -> Mpcs:
-    """The same for an array. Errors follow the true SINR, and standard deviations the estimated one."""
+def _with_dense_noise(
+    mpcs: Mpcs, radio: Radio, model: ErrorModel, seen: DenseMpcs
+) -> tuple[Mpcs, tuple[FloatArray | None, FloatArray | None]]:
+    """The same for an array. Errors follow the true SINR, and standard deviations the estimated one.
+
+    It also gives the true standard deviations of the delays and the directions.
+    """
+    error_rad = None
     assert mpcs.sinr is not None
     assert mpcs.direction is not None
     estimated, std_rad = beam_sinr_of(mpcs.sinr), np.full(len(mpcs), math.radians(model.direction_std_deg))
@@ -245,7 +252,17 @@ def _with_dense_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, seen: DenseMp
         std_rad = np.maximum(std_rad, direction_bound_rad(estimated))
     if (error_s := _delay_std(seen.beam_sinr, radio, model)) is not None:
         mpcs.delay_s[:] += error_s * normals(seen.keys, 1)[:, 0]
-    return mpcs._with(delay_std_s=_delay_std(estimated, radio, model), direction_std_rad=std_rad)
+    stated = mpcs._with(delay_std_s=_delay_std(estimated, radio, model), direction_std_rad=std_rad)
+    return stated, (error_s, error_rad)
+
+
+def _by_path(values: FloatArray | None, path: IntArray, paths: int) -> FloatArray | None:
+    if values is None:
+        return None
+    # Those of false MPCs land in the extra row.
+    by_path = np.full(paths + 1, np.nan)
+    by_path[path] = values
+    return by_path[:-1]
 
 
 def _delay_std(sinr: FloatArray, radio: Radio, model: ErrorModel) -> FloatArray | None:
