@@ -129,7 +129,7 @@ def test_maximum_likelihood_attains_it_at_high_snr(device):
         "methods": ["dd"],
         "pairs": {"distances_m": [2.5], "count": 150},
         "radio": {"snr_db": 95, "diffuse": {"power_db": -80}},
-        "error_model": {"direction_std_deg": 0.02, "merge": False},
+        "error_model": {"direction_std_deg": 0.02},
         "device": device,
     }
     problems = whole_problems(campaign)
@@ -145,7 +145,7 @@ def test_weighted_dd_attains_it_where_waves_are_plane(clock):
         "statistical": {"observer_distance_m": 100, "mpcs_per_observer": 6},
         "methods": ["dd"],
         "pairs": {"distances_m": [0.05], "count": 3000},
-        "error_model": {"delay_std_s": 1e-11, "threshold_db": "off", "merge": False},
+        "error_model": {"delay_std_s": 1e-11, "direction_std_deg": 0.5},
         "clock": {"mode": clock},
     }
     rows = raytest.simulate(campaign, workers=1)

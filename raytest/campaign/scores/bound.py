@@ -11,7 +11,7 @@ from raytest.campaign.sources.observed import ObservedNode
 from raytest.campaign.sources.precision import Precision
 from raytest.receiver import Mpcs
 
-_EXACT_M, _SINGULAR_M = 1e-5, 1e3
+_EXACT_M, _SINGULAR_M = 1e-7, 1e3
 """Beyond these, a bound shows only the variances that stand for none and for infinity."""
 
 

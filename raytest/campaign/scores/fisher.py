@@ -28,7 +28,7 @@ TILT_A, TILT_B, BIAS_A, BIAS_B, DISPLACEMENT, UNKNOWNS = cast(list[int], np.arra
 # The sources of noise: a range and three for the direction at each node, and a scatterer's range.
 _NOISE_A, _NOISE_B, _SCATTERER, _NOISES = cast(list[int], np.array([0, 4, 8, 9]))
 
-_LEAST_RANGE_STD_M, _LEAST_DIRECTION_STD = 1e-7, 1e-8
+_LEAST_RANGE_STD_M, _LEAST_DIRECTION_STD = 1e-9, 1e-10
 _VAST = math.sqrt(FREE)
 _SPECULAR = 1e-4
 """A path is specular if it meets the equation to within this share of the distance."""
