@@ -9,7 +9,7 @@ from raytest._core.errors import naming
 from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.methods import resolve_methods
 from raytest.campaign.config.settings import Campaign
-from raytest.campaign.pipeline.budget import STAGES, budget_outcomes
+from raytest.campaign.pipeline.budget import method_budgets
 from raytest.campaign.pipeline.budget_rows import budget_table
 from raytest.campaign.pipeline.chunks import Chunk
 from raytest.campaign.pipeline.outcomes import Outcomes
@@ -51,9 +51,8 @@ class Simulator:
             return None
         batch = source.batch(numbers)
         with naming(loaded.origin), loaded.code.importable():
-            return budget_table(
-                loaded, chunk, STAGES, batch.pairs(0), list(budget_outcomes(self._methods[0], batch))
-            )
+            budgets = method_budgets(loaded.points[0], self._methods[0], batch)
+            return budget_table(loaded, chunk, batch.pairs(0), budgets)
 
     def _source(self, chunk: Chunk) -> Source:
         return self._sources.get(

@@ -13,11 +13,9 @@ from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
-    Device,
     DeviceLinks,
     LinkEnd,
     Mpcs,
-    Stress,
     Truth,
     Units,
     apply_stress,
@@ -107,13 +105,6 @@ def observe(
             mpcs = without_directions(mpcs)
         nodes.append(ObservedNode(own, mpcs, truth))
     return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
-
-
-def idealised(settings: Campaign) -> Campaign:
-    """The same pairs and clock offsets, with a perfect receiver and the ideal device."""
-    directions = "none" if settings.receiver.directions == "none" else "measured"
-    receiver = settings.receiver.model_copy(update={"route": "exact", "directions": directions})
-    return settings.model_copy(update={"receiver": receiver, "stress": Stress(), "device": Device()})
 
 
 def _receive(

@@ -15,7 +15,6 @@ from raytest.campaign.sources.receiving import (
     channel_inputs,
     clock_offsets,
     frames_of_a,
-    idealised,
     observe,
     pair_inputs,
     receiver_inputs,
@@ -44,9 +43,9 @@ class SimulatedSource(Source):
     def batch(self, numbers: IntArray) -> Batch:
         return _SimulatedBatch(self, numbers)
 
-    def fitted_directions(self, point: int) -> Directions:
+    def fitted_directions(self, point: int, settings: Campaign) -> Directions:
         """From the first lap of the trajectory."""
-        settings, layout = self.points[point], self.layout(point)
+        layout = self.layout(point)
 
         def fit() -> Directions:
             pairs = layout.batch(settings.seed, np.arange(min(self.site.pairs, len(layout.listed))))
@@ -67,12 +66,11 @@ class _SimulatedBatch:
         return self._pairs.get(pair_inputs(settings), lambda: layout.batch(settings.seed, self._numbers))
 
     def observed(self, point: int) -> Observed:
-        return self._observed.get(receiver_inputs(self._points[point]), lambda: self._observe(point))
+        settings = self._points[point]
+        return self._observed.get(receiver_inputs(settings), lambda: self._observe(point, settings))
 
-    def ideal(self, point: int) -> tuple[Observed, Circumstances]:
-        settings = idealised(self._points[point])
-        observed = observe(settings, self._channels_at(point), self.pairs(point).keys)
-        return observed, self._circumstances(point, settings)
+    def observed_with(self, point: int, settings: Campaign) -> tuple[Observed, Circumstances]:
+        return self._observe(point, settings), self._circumstances(point, settings)
 
     def circumstances(self, point: int) -> Circumstances:
         return self._circumstances(point, self._points[point])
@@ -82,7 +80,7 @@ class _SimulatedBatch:
         return Circumstances(
             clock_offsets(settings, pairs.keys, self.observed(point).observers),
             pairs.displacement_m[:, 2].copy(),
-            cache(lambda: self._neighbours(point)),
+            cache(lambda: self._neighbours(point, settings)),
             frames_of_a(settings, pairs.keys),
             settings.device.heading if turns_frames(settings) else "known",
             {"distance_m": lambda: self._source.guessed_distance_m},
@@ -92,18 +90,16 @@ class _SimulatedBatch:
         inputs, pairs = channel_inputs(self._points[point]), self.pairs(point)
         return self._channels.get(inputs, lambda: self._source.channels(point, pairs))
 
-    def _observe(self, point: int) -> Observed:
-        observed = observe(self._points[point], self._channels_at(point), self.pairs(point).keys)
-        if self._points[point].receiver.directions != "trajectory":
+    def _observe(self, point: int, settings: Campaign) -> Observed:
+        observed = observe(settings, self._channels_at(point), self.pairs(point).keys)
+        if settings.receiver.directions != "trajectory":
             return observed
-        return with_directions(observed, self._source.fitted_directions(point))
+        return with_directions(observed, self._source.fitted_directions(point, settings))
 
-    def _neighbours(self, point: int) -> tuple[list[Mpcs], list[Mpcs], float]:
+    def _neighbours(self, point: int, settings: Campaign) -> tuple[list[Mpcs], list[Mpcs], float]:
         batches, step_m = adjacent_pairs(self._source.layout(point), self.pairs(point))
         near = [
-            observe(
-                self._points[point], self._source.channels(point, batch), derive(batch.keys, side), batch.keys
-            )
+            observe(settings, self._source.channels(point, batch), derive(batch.keys, side), batch.keys)
             for side, batch in enumerate(batches)
         ]
         return [each.a.mpcs for each in near], [each.b.mpcs for each in near], step_m

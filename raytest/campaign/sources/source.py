@@ -50,8 +50,8 @@ class Batch(Protocol):
 
     def observed(self, point: int) -> Observed: ...
 
-    def ideal(self, point: int) -> tuple[Observed, Circumstances]:
-        """What a perfect receiver and device would have observed, for the error budget."""
+    def observed_with(self, point: int, settings: Campaign) -> tuple[Observed, Circumstances]:
+        """The same channels with another receiver, device or stress, for the error budget."""
 
     def circumstances(self, point: int) -> Circumstances: ...
 

@@ -181,7 +181,9 @@ class Run:
         """The error budget.
 
         Returns:
-            `status` and `error_m` for each sampled pair, method and stage.
+            `status` and `error_m` for each sampled pair, method and stage. The rows of the last stage, which
+            is the real system, also have `error_without_CAUSE_m`: the error with that one cause removed. It
+            is infinite for a failure, and NaN where there is no such cause. Older runs lack these columns.
 
         Example:
             >>> import raytest
@@ -193,7 +195,7 @@ class Run:
         paths = [path for chunk in self._saved if (path := part_path(self.folder, BUDGET, chunk)).exists()]
         if not paths:
             return pd.DataFrame(columns=list(_BUDGET_COLUMNS))
-        return pa.concat_tables([pq.read_table(path) for path in paths]).to_pandas()
+        return pa.concat_tables(map(pq.read_table, paths), promote_options="default").to_pandas()
 
     @checked
     def replay(self, pair: int, point: int = 0) -> Replay:
