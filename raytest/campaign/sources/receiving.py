@@ -9,14 +9,13 @@ from raytest._core.arrays import FloatArray, KeyArray
 from raytest._core.random import derive, fan_out, uniforms
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
+from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
-    Device,
     DeviceLinks,
     LinkEnd,
     Mpcs,
-    Stress,
     Truth,
     Units,
     apply_stress,
@@ -105,14 +104,7 @@ def observe(
         if settings.receiver.directions != "measured":
             mpcs = without_directions(mpcs)
         nodes.append(ObservedNode(own, mpcs, truth))
-    return Observed(nodes[0], nodes[1], observers)
-
-
-def idealised(settings: Campaign) -> Campaign:
-    """The same pairs and clock offsets, with a perfect receiver and the ideal device."""
-    directions = "none" if settings.receiver.directions == "none" else "measured"
-    receiver = settings.receiver.model_copy(update={"route": "exact", "directions": directions})
-    return settings.model_copy(update={"receiver": receiver, "stress": Stress(), "device": Device()})
+    return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
 
 
 def _receive(
