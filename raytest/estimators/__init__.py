@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         mvue_rmse,
         rss_rmse,
     )
-    from raytest.estimators.columns import estimate_columns
+    from raytest.estimators.columns import doubt_columns, estimate_columns
     from raytest.estimators.distance.mle import distance_mle
     from raytest.estimators.distance.mvue import distance_mvue
     from raytest.estimators.distance.robust import distance_robust

@@ -14,7 +14,7 @@ from raytest._core.errors import InputError, InputWarning
 from raytest._core.threads import map_ranges
 from raytest._core.words import did_you_mean
 from raytest.association import Clock
-from raytest.estimators.columns import estimate_columns
+from raytest.estimators.columns import DOUBTS, doubt_columns, estimate_columns
 from raytest.estimators.estimates import Status
 from raytest.estimators.method import ResolvedMethod, Step
 from raytest.estimators.registry import ASSOCIATIONS, ESTIMATORS, PRESETS, Preset
@@ -23,7 +23,7 @@ from raytest.receiver import MpcTable, TableBatch
 
 DEFAULT_ESTIMATORS = ("mvue", "mle", "sort", "na", "dd", "pwa", "ddn", "tau", "tna", "robust")
 
-_NUMBERS = ("distance_m", "dx_m", "dy_m", "dz_m", "clock_offset_s", "position_std_m")
+_NUMBERS = ("distance_m", "dx_m", "dy_m", "dz_m", "clock_offset_s", "position_std_m", *DOUBTS)
 
 
 @checked
@@ -51,7 +51,9 @@ def estimate_table(
 
     Returns:
         One row for each pair and estimator, with `status`, `distance_m`, `dx_m`, `dy_m`, `dz_m`,
-        `clock_offset_s` and `position_std_m`.
+        `clock_offset_s` and `position_std_m`. Where the estimator states them, it also has `probability`, the
+        95 % interval `distance_low_m` to `distance_high_m`, and an ambiguous pair's other answer in
+        `mirror_dx_m`, `mirror_dy_m` and `mirror_dz_m`.
 
     Example:
         >>> import pandas as pd
@@ -125,7 +127,7 @@ def _fill(
     )
     for index, method in enumerate(methods):
         estimates = runner.run(method)[1]
-        found = estimate_columns(estimates)
+        found = estimate_columns(estimates) | doubt_columns(estimates)
         if estimates.covariance_m2 is not None:
             found["position_std_m"] = np.sqrt(np.abs(np.trace(estimates.covariance_m2, axis1=1, axis2=2)))
         for column, values in found.items():

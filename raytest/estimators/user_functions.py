@@ -123,4 +123,6 @@ def _as_estimates(answer: Any) -> Estimates:
         raise ValueError(f"an estimator is given one pair, but returned Estimates of {len(answer)}")
     if answer.status[0] == Status.OK and not np.isfinite(answer.distance_m[0]):
         raise ValueError("the estimate is not finite")
+    if answer.probability is not None and (answer.probability[0] < 0 or answer.probability[0] > 1):
+        raise ValueError("a probability must lie between 0 and 1")
     return answer

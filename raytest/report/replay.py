@@ -13,7 +13,7 @@ from raytest.campaign import Replay, Run, filled_in, score_columns
 from raytest.estimators import Status
 from raytest.report.charts.pair import PairView, replay_sheet
 from raytest.report.charts.style import house_style, save_figure
-from raytest.report.statistics.analysis import runs_users_code
+from raytest.report.statistics.roles import runs_users_code
 from raytest.report.statistics.tally import error_or_infinity
 from raytest.report.terminal import plain_table
 from raytest.report.text import NOTHING, assignments, length, metres, printable
@@ -37,7 +37,9 @@ def show_replay(
     error_m = float(outcome.error_m((replay.b - replay.a)[None])[0])
     status = outcome.errors.get(0) or Status(outcome.estimates.status[0]).name.lower()
     subject = _subject(run, view)
-    heading = f"{subject}. {method}: " + (f"error {length(error_m)}" if status == "ok" else status)
+    heading = f"{subject}. {method}: " + ", ".join(
+        [status] * (status != "ok") + [f"error {length(error_m)}"] * int(np.isfinite(error_m))
+    )
     with house_style():
         shown = list(dict.fromkeys(observers or range(min(count, _DEFAULT_OBSERVERS))))
         save_figure(replay_sheet(view, shown, heading).finish(), out)

@@ -12,6 +12,7 @@ _UNITS = {"_deg": "°", "_db": " dB", "_m": " m"}
 _PREFIXED_UNITS = {"_hz": "Hz", "_s": "s"}
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
 NOTHING = "–"
+NO_RANGE = "≤ guess"
 
 Formatter = Callable[[float], str]
 
@@ -78,10 +79,13 @@ def accuracy(target: Any) -> str:
 
 
 def usable_range(row: Any) -> str:
-    """The range of a summary row, marked where it is only a bound."""
+    """The range of a summary row, marked where it is only a bound. A guess's stands in brackets."""
     if row.usable_range_bound == "below_tested":
         return f"< {metres(row.fails_at_m)}"
-    return ("≥ " if row.usable_range_bound == "at_least" else "") + metres(row.usable_range_m)
+    words = ("≥ " if row.usable_range_bound == "at_least" else "") + metres(row.usable_range_m)
+    if row.role == "guess":
+        return f"({words})"
+    return words if row.claimed_range_m else NO_RANGE
 
 
 def listed(words: Sequence[str]) -> str:

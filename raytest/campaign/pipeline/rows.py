@@ -12,6 +12,7 @@ from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.sweep import sweep_points
 from raytest.campaign.pipeline.chunks import Chunk
+from raytest.campaign.pipeline.claims import claim_columns
 from raytest.campaign.pipeline.outcomes import Outcome
 from raytest.campaign.scores.record import Knowns, Scored
 from raytest.campaign.scores.registry import knowns_columns, score_columns
@@ -78,6 +79,7 @@ class ResultRows:
             columns = self._statuses.columns(outcome, pairs) | truth
             columns |= {"true_clock_offset_s": true_clock_offset_s[method]} | place
             columns |= scores[selected] | scores[selected, pairing] | scores[selected, knowns]
+            columns |= claim_columns(outcome, displacement_m, knowns.planar)
             for name, values in columns.items():
                 if name not in self._columns:
                     self._columns[name] = np.empty(self._shape, values.dtype)

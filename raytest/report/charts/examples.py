@@ -12,7 +12,8 @@ from raytest.report.charts.pair import PairView, cir_entries, draw_cirs, draw_ra
 from raytest.report.charts.sheet import Chart, Sheet
 from raytest.report.charts.style import INK, WIDTH_IN
 from raytest.report.interval_words import interval_scope
-from raytest.report.statistics.analysis import Analysis, runs_users_code
+from raytest.report.statistics.analysis import Analysis
+from raytest.report.statistics.roles import runs_users_code
 from raytest.report.text import accuracy, complement, metres, percent, printable
 from raytest.scene import draw_plan
 

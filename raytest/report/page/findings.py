@@ -11,6 +11,10 @@ from raytest.report.charts.causes import CAUSE_NAMES
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.regimes import points_along
 from raytest.report.page.blame import blame_words
+from raytest.report.page.bound import bound_finding
+from raytest.report.page.headline import missing_rivals
+from raytest.report.page.trust import trust_finding
+from raytest.report.standing_words import against
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS
 from raytest.report.text import (
@@ -33,29 +37,6 @@ def target_words(analysis: Analysis) -> str:
     return f"within {accuracy(analysis.target)} for {percent(analysis.target.probability, 6)} of pairs"
 
 
-def headline(analysis: Analysis) -> list[str]:
-    """The farthest-reaching methods, for positions and for distances, without an oracle and with one."""
-    first = [rows.iloc[0] for rows in analysis.curves.values()]
-    sentences = []
-    for kind in ("position", "distance"):
-        parts, own = [], [row for row in first if row.error_of == kind]
-        for oracle, opening in ((False, ""), (True, "With an oracle for the association, ")):
-            if rows := [row for row in own if analysis.has_oracle(row.estimator) == oracle]:
-                parts.append(f"{opening}{_best(rows)}.")
-        sentences += [f"{kind.capitalize()}: " + " ".join(parts)] if parts else []
-    return sentences or ["No method gave a single estimate. The failures below say why."]
-
-
-def _best(rows: list[Any]) -> str:
-    reach = max(row.usable_range_m for row in rows)
-    best = [row for row in rows if row.usable_range_m == reach]
-    names, ending = listed([row.estimator for row in best]), "s" if len(best) == 1 else ""
-    if best[0].usable_range_bound == "below_tested":
-        return f"{names} miss{ending and 'es'} the target even at {metres(best[0].fails_at_m)}"
-    everywhere = "at every distance tried, " if best[0].usable_range_bound == "at_least" else ""
-    return f"{names} work{ending} {everywhere}up to {metres(reach)}"
-
-
 def judged_row(rows: pd.DataFrame) -> Any:
     """A curve's row at the first distance that misses the target, or at the last if none does."""
     missed = rows[rows["nominal_distance_m"] == rows["fails_at_m"]]
@@ -65,6 +46,8 @@ def judged_row(rows: pd.DataFrame) -> Any:
 def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
     """How a method fares where it first misses the target, and why."""
     row = judged_row(rows)
+    if row.role == "guess":
+        return "It ignores the MPCs. A method must reach farther to claim a range."
     at, share = f"At {metres(row.nominal_distance_m)}", outage(row.outage, row.probability)
     if row.usable_range_bound == "at_least":
         words = (
@@ -74,11 +57,21 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
         failed = f" ({percent(row.failed / row.pairs)} failed outright)" if row.failed else ""
         words = f"{at} its outage is {share}{failed}."
         words += blame_words(analysis, row.plan, row.estimator, row.nominal_distance_m)
-    if row.usable_range_low_m < row.usable_range_high_m:
+    if max(row.usable_range_low_m, row.guess_range_m) < row.usable_range_high_m:
         open_ended = " or more" * int(row.usable_range_high_m == rows["nominal_distance_m"].iloc[-1])
-        span = f"{metres(row.usable_range_low_m)} to {metres(row.usable_range_high_m)}{open_ended}"
+        least = metres(row.usable_range_low_m) if row.usable_range_low_m > row.guess_range_m else "none"
+        span = f"from {least} to {metres(row.usable_range_high_m)}{open_ended}"
         words += f" With this many {row.interval_covers}, the range is uncertain: {span}."
     return words
+
+
+def standing(rows: pd.DataFrame) -> str:
+    """Where a method's outage differs from the guess's and from its best rival's."""
+    return (
+        ""
+        if rows["role"].iloc[0] == "guess"
+        else f"{against(rows, 'guess')} {against(rows, 'rival')}".strip()
+    )
 
 
 def observations(analysis: Analysis) -> list[tuple[str, str]]:
@@ -86,6 +79,9 @@ def observations(analysis: Analysis) -> list[tuple[str, str]]:
     label, rows = analysis.first_selection
     found = [
         ("Channel", _channel(analysis)),
+        ("Rivals", missing_rivals(analysis)),
+        ("Bound", bound_finding(analysis)),
+        ("Trust", trust_finding(analysis)),
         ("Aliens", _aliens(rows, label)),
         ("Plane waves", _plane_waves(rows)),
         ("Geometry", _geometry(rows)),
@@ -185,7 +181,7 @@ def _swept(analysis: Analysis, key: str) -> str:
     curves = analysis.overall.drop_duplicates(["point", "estimator"]).set_index("point")
     ranges = {name: curves[curves["estimator"] == name].loc[list(along)] for name in analysis.curves}
     tested = np.unique(analysis.overall["nominal_distance_m"])
-    moved = {name: np.ptp(tested.searchsorted(ranges[name]["usable_range_m"], "right")) for name in ranges}
+    moved = {name: np.ptp(tested.searchsorted(ranges[name]["claimed_range_m"], "right")) for name in ranges}
     name = max(moved, key=lambda name: (moved[name], not analysis.has_oracle(name)))
     if not moved[name]:
         return f"{key} changes no method's usable range, at the distances tried."

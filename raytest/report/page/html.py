@@ -15,6 +15,7 @@ import numpy as np
 
 from raytest._core.words import counted
 from raytest._io.tables import csv_text, write_table
+from raytest.report.charts.calibration import calibration_chart
 from raytest.report.charts.causes import alien_chart, association_chart, pwa_chart
 from raytest.report.charts.channels import channel_chart
 from raytest.report.charts.errors import cdf_chart, error_chart
@@ -25,13 +26,18 @@ from raytest.report.charts.sheet import Chart
 from raytest.report.charts.style import MOST_CURVES, WIDTH_IN, house_style, save_figure
 from raytest.report.interval_words import interval_notice
 from raytest.report.page import findings, tables
+from raytest.report.page.bound import bound_table
 from raytest.report.page.budget import budget_section
+from raytest.report.page.headline import headline
+from raytest.report.page.trust import trust_table
+from raytest.report.standing_words import conditions
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.tally import MAPPED_PLANS
 from raytest.report.text import assignments, listed, printable, rounded, usable_range
 
 _MOST_WARNINGS = 20
 _PLANS_CHECKED = 200
+_ROLES = {"oracle": ", with an oracle", "rival": ", simple rival", "guess": ", guess"}
 # Each figure is in the page once; this gives its download link the same address.
 _SCRIPT = (
     "for (const a of document.querySelectorAll('a.svg')) a.href = "
@@ -86,7 +92,8 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "Setting": example_charts(analysis),
         "Channel": [*tables.channel_tables(analysis), channel_chart(analysis)],
         "Where it works": [map_chart(analysis), *regime_charts(analysis)],
-        "Errors": [error_chart(analysis), cdf_chart(analysis)],
+        "Errors": [error_chart(analysis), bound_table(analysis), cdf_chart(analysis)],
+        "Trust": [trust_table(analysis), calibration_chart(analysis)],
         "Causes": [alien_chart(analysis), association_chart(analysis), pwa_chart(analysis)],
         "Budget": budget_section(analysis),
         "Details": tables.detail_tables(analysis),
@@ -99,14 +106,16 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "facts": _facts(analysis),
         "notices": _notices(analysis),
         "target": findings.target_words(analysis),
-        "headline": findings.headline(analysis),
+        "headline": headline(analysis),
+        "conditions": conditions(analysis.baseline.iloc[0]),
         "methods": [
             {
                 "name": name,
                 "kind": rows["error_of"].iloc[0],
-                "has_oracle": analysis.has_oracle(name),
+                "role": _ROLES.get(analysis.role(name), ""),
                 "range": usable_range(rows.iloc[0]),
-                "bound": rows["usable_range_bound"].iloc[0],
+                "bound": rows["usable_range_bound"].iloc[0] if _shows_range(rows.iloc[0]) else "unclaimed",
+                "standing": findings.standing(rows),
                 "verdict": findings.verdict(analysis, rows),
             }
             for name, rows in analysis.curves.items()
@@ -115,6 +124,10 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "overview": filled.pop(""),
         "sections": {title: items for title, items in filled.items() if items},
     }
+
+
+def _shows_range(row: Any) -> bool:
+    return row.claimed_range_m > 0 or row.usable_range_bound == "below_tested"
 
 
 def _embedded(item: Any, prefix: str, *, folder: Path, figures: str | None) -> Any:

@@ -8,9 +8,12 @@ import pandas as pd
 from raytest._core.checks import checked
 from raytest._io.toml import validate
 from raytest.campaign import Method, Report, Run, filled_in
-from raytest.estimators import is_users
 from raytest.report.statistics.budget import WorstStage, budget_table, worst_stage
 from raytest.report.statistics.channels import ChannelVariant, channel_variants
+from raytest.report.statistics.guess import guess_rows
+from raytest.report.statistics.lineup import line_up
+from raytest.report.statistics.pairwise import scan_pairwise
+from raytest.report.statistics.standings import with_standings
 from raytest.report.statistics.summary_rows import summary_rows
 from raytest.report.statistics.tally import Scan, Tally, scan_results
 from raytest.report.statistics.usable_range import allowed_outage
@@ -26,6 +29,8 @@ class Analysis:
     overall: pd.DataFrame
     """Summary rows of all plans together, indexed by the cells of `overall_tally`."""
     overall_tally: Tally
+    stated: pd.DataFrame
+    """The methods' own probabilities, as in `Pairwise`."""
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -49,10 +54,39 @@ class Analysis:
     def methods(self) -> dict[str, Method]:
         return filled_in(self.run.settings_at(0))
 
+    @cached_property
+    def guesses(self) -> dict[str, pd.DataFrame]:
+        """Curves for the guesses that are not among the methods."""
+        return {str(name): rows for name, rows in guess_rows(self.baseline).groupby("estimator", sort=False)}
+
+    @cached_property
+    def claiming(self) -> dict[str, pd.DataFrame]:
+        """The curves of the methods that state a region or a probability, or that doubt some answers."""
+        claims = ["regions", "probabilities", "doubted"]
+        return {name: rows for name, rows in self.curves.items() if rows[claims].any(axis=None)}
+
+    @cached_property
+    def bound_groups(self) -> dict[str, list[str]]:
+        """The methods that share each pair's bound, under the first: that without an oracle and least outage."""
+        groups: dict[tuple, list[str]] = {}
+        for name, rows in self.curves.items():
+            method, kind = self.methods[name], rows["error_of"].iloc[0]
+            if kind != "unknown" and rows["hopeless_share"].notna().any():
+                groups.setdefault((kind, repr(method.selection), method.clock, method.planar), []).append(
+                    name
+                )
+        for names in groups.values():
+            names.sort(key=lambda name: (self.has_oracle(name), self.curves[name]["outage"].mean()))
+        return {
+            names[0]: names for _, names in sorted(groups.items(), key=lambda item: item[0][0] != "position")
+        }
+
+    def role(self, name: str) -> str:
+        return self.curves[name]["role"].iloc[0]
+
     def has_oracle(self, name: str) -> bool:
         """Whether its association or its selection is told which paths are common."""
-        method = self.methods[name]
-        return method.association == "oracle" or _selection_rule(method) == "common"
+        return self.role(name) == "oracle"
 
     @cached_property
     def selections(self) -> dict[str, list[str]]:
@@ -87,24 +121,20 @@ class Analysis:
         return rows[(rows["plan"] == plan) & (rows["estimator"] == method)]
 
 
-def runs_users_code(method: Method) -> bool:
-    return any(map(is_users, (method.association, method.estimator, _selection_rule(method))))
-
-
-def _selection_rule(method: Method) -> str | None:
-    return method.selection.rule if method.selection else None
-
-
 def analyse(run: Run, *, accuracy_m: float | None = None, probability: float | None = None) -> Analysis:
     asked = {"accuracy_m": accuracy_m, "probability": probability}
     changes = {key: value for key, value in asked.items() if value is not None}
     target = validate(Report, run.campaign.report.model_dump() | changes, "report")
     scan = scan_results(run, target.accuracy_m)
     by_plan = summary_rows(run, scan.tally, target)
+    lineup = line_up(run, dict(zip(by_plan["estimator"], by_plan["error_of"], strict=True)))
+    pairwise = scan_pairwise(run, lineup, target.accuracy_m, scan.bin_edges_m)
+    by_plan = with_standings(by_plan, pairwise, lineup, pooled=False)
     if by_plan["plan"].nunique() == 1:
-        return Analysis(run, target, scan, by_plan, by_plan, scan.tally)
-    pooled = scan.tally.pooled(between_plans=run.campaign.placements is not None)
-    return Analysis(run, target, scan, by_plan, summary_rows(run, pooled, target), pooled)
+        return Analysis(run, target, scan, by_plan, by_plan, scan.tally, pairwise.stated)
+    pooled = scan.tally.pooled()
+    overall = with_standings(summary_rows(run, pooled, target), pairwise, lineup, pooled=True)
+    return Analysis(run, target, scan, by_plan, overall, pooled, pairwise.stated)
 
 
 @checked

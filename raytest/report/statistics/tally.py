@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from raytest._core.arrays import FloatArray, IntArray, KeyArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import SCORES, Run, Score
 from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
@@ -99,6 +99,11 @@ def error_or_infinity(rows: pd.DataFrame) -> FloatArray:
     return np.where((rows["status"] == "ok").to_numpy() & ~np.isnan(error), error, np.inf)
 
 
+def is_outage(error_m: FloatArray, accuracy_m: float) -> BoolArray:
+    """An error that equals the accuracy, as a guess's can, passes in spite of rounding."""
+    return error_m > accuracy_m * (1 + 1e-8)
+
+
 def binned(distance_m: FloatArray, edges_m: FloatArray | None) -> FloatArray:
     """The upper edge of each distance's bin."""
     if edges_m is None:
@@ -149,7 +154,7 @@ def _terms(rows: pd.DataFrame, accuracy_m: float) -> dict[str, np.ndarray | None
     return {
         "pairs": None,
         "answered": answered,
-        "outages": error > accuracy_m,
+        "outages": is_outage(error, accuracy_m),
         "positions": np.isfinite(column("dx_m")),
         "excess": excess,
         "excess_squared": excess**2,

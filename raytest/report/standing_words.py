@@ -1,0 +1,48 @@
+"""How a method stands against its guess and its best rival, in words."""
+
+from itertools import groupby
+
+import pandas as pd
+
+from raytest.report.text import listed, metres, number
+
+_MOST_SPANS = 3
+_MOST_RIVALS = 3
+
+
+def where(rows: pd.DataFrame, opponent: str, verdict: str) -> str:
+    """The distances of a curve that have this verdict, such as "0.5 m and 2.5 to 5 m". Empty if none."""
+    found = rows[f"against_{opponent}"] == verdict
+    if found.all() and len(rows) > 1:
+        return "every distance"
+    runs = groupby(zip(found, rows["nominal_distance_m"], strict=True), lambda each: each[0])
+    spans = [[distance for _, distance in run] for holds, run in runs if holds]
+    if len(spans) > _MOST_SPANS:
+        return f"{found.sum()} of {len(rows)} distances"
+    words = [f"{number(span[0])} to " * (len(span) > 1) + metres(span[-1]) for span in spans]
+    return listed(words) if words else ""
+
+
+def against(rows: pd.DataFrame, opponent: str) -> str:
+    """A sentence on one method's curve against the "guess" or the "rival". Empty if it has none."""
+    verdicts = rows[f"against_{opponent}"]
+    if verdicts.isna().all():
+        return ""
+    name = "the guess" if opponent == "guess" else f"the best rival ({rival_names(rows)})"
+    better, worse = where(rows, opponent, "better"), where(rows, opponent, "worse")
+    if (verdicts == "worse").all():
+        return f"Worse than {name} at {worse}."
+    if not better:
+        return f"No better than {name}" + (f", and worse at {worse}." if worse else ".")
+    clauses = [f"Better than {name} at {better}", *([f"worse at {worse}"] if worse else [])]
+    return ", ".join(clauses) + (", and no better elsewhere." if (verdicts == "no_better").any() else ".")
+
+
+def rival_names(rows: pd.DataFrame) -> str:
+    """The best rival can change with the distance."""
+    names = list(rows["rival"].dropna().unique())
+    return " or ".join(names[:_MOST_RIVALS] + ["others"] * (len(names) > _MOST_RIVALS))
+
+
+def conditions(row: pd.Series) -> str:
+    return f"Channel: {row['channel_name']}. Device: {row['device_name']}."

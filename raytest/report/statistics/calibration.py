@@ -1,0 +1,30 @@
+"""The probabilities that methods state, against how often they come true."""
+
+import numpy as np
+import pandas as pd
+
+from raytest.report.statistics.intervals import cluster_spread, share_interval
+
+
+def reliability(stated: pd.DataFrame) -> pd.DataFrame:
+    """For each method and bin of `Pairwise.stated`: the mean probability, and the share that came true."""
+    if stated.empty:
+        return pd.DataFrame(
+            columns=["estimator", "answers", "probability", "share", "share_low", "share_high"]
+        )
+    keys, counts = ["estimator", "bin"], ["answers", "stated", "within"]
+    cluster = "plan" if stated["plan"].nunique() > 1 else "placement"
+    clusters = stated.groupby([*keys, cluster], as_index=False)[counts].sum()
+    groups = clusters.groupby(keys, as_index=False)
+    bins = groups[counts].sum()
+    within, answers = bins["within"].to_numpy(), bins["answers"].to_numpy()
+    own_within, own_answers = clusters["within"].to_numpy(), clusters["answers"].to_numpy()
+    spread = cluster_spread(groups.ngroup().to_numpy(), own_within, own_answers, within, answers)
+    low, high = share_interval(within, answers, spread)
+    return bins[["estimator"]].assign(
+        answers=answers.astype(np.int64),
+        probability=bins["stated"] / answers,
+        share=within / answers,
+        share_low=low,
+        share_high=high,
+    )
