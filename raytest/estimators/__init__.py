@@ -6,6 +6,7 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.association import Clock
+    from raytest.estimators.baselines.first_arrivals import Anchors
     from raytest.estimators.baselines.guess import best_constant_distance
     from raytest.estimators.bounds import (
         clock_offset_rmse,

@@ -68,9 +68,9 @@ class Estimates:
         covariance_m2: (n, 3, 3) of the displacement, in m².
         observer_offset_s: (n, observers) B's offset minus A's at each observer, for "per-observer".
         pairing: From an estimator that finds its own association.
-        probability: (n,) that the answer is within `tolerance_m` of the truth, by the estimator's own account.
+        probability: (n,) that the answer is within `tolerance_m` of the truth, as the estimator sees it.
         tolerance_m: (n,) the error in metres that `probability` is about. Without it, 0.5 m is meant.
-        distance_interval_m: (n, 2) the ends of an interval that holds the distance with a probability of 95 %.
+        distance_interval_m: (n, 2) the ends of the distance's 95 % interval, in metres.
         mirror_displacement_m: (n, 3) the other answer of an AMBIGUOUS pair, in metres. NaN for other pairs.
 
     Example:

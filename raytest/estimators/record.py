@@ -8,6 +8,8 @@ from raytest.estimators.estimates import Estimates
 
 Role = Literal["", "guess", "rival"]
 
+_FROM_A_PLAN = {"link_between": "the link between A and B", "anchors": "the positions of the observers"}
+
 
 @dataclass(frozen=True)
 class Estimator:
@@ -33,3 +35,13 @@ class Estimator:
     """What the report holds the other methods against: a "guess" ignores the MPCs, a "rival" is simple."""
     privilege: str = ""
     """The parameter that gets what no other method is told, from `SideInformation.privileges`."""
+    selection: str | None = None
+    """The rule that it runs with by default, in place of the campaign's."""
+
+    @property
+    def needs_a_plan(self) -> bool:
+        return self.privilege in _FROM_A_PLAN
+
+    def without_a_plan(self) -> str:
+        """Why it cannot run."""
+        return f"'{self.name}' needs {_FROM_A_PLAN[self.privilege]}, which only a campaign with a plan gives"

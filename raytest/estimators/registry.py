@@ -19,7 +19,11 @@ _MODULES = (
     "position.robust.estimator",
     "position.pwa_curved",
     "distance.robust",
+    "position.ransac",
+    "position.huber",
     "baselines.guess",
+    "baselines.twr",
+    "baselines.first_arrivals",
 )
 
 ASSOCIATIONS: dict[str, Callable[..., Pairing]] = {

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows
+from raytest._core.errors import InputError
 from raytest.association import Pairing
 from raytest.estimators.estimates import Estimates, Status
 from raytest.estimators.method import ResolvedMethod, Step, is_users
@@ -76,6 +77,8 @@ class Runner:
         record = ESTIMATORS[step.name]
         if record.privilege in self._side.privileges:
             offered[record.privilege] = self._side.privileges[record.privilege]()
+        elif record.needs_a_plan:
+            raise InputError(record.without_a_plan())
         directed = [] if record.partial_directions else [getattr(mpcs, node) for node in record.directions]
         if any(node.direction is None for node in directed):
             blank = np.full(len(mpcs), np.nan)

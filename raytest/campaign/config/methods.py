@@ -9,7 +9,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from raytest._core.errors import InputError
 from raytest._core.words import did_you_mean
-from raytest.campaign.config.settings import Campaign, Method
+from raytest.campaign.config.settings import Campaign, Method, Selection
 from raytest.campaign.config.user_code import Functions
 from raytest.estimators import ASSOCIATIONS, ESTIMATORS, PRESETS, ResolvedMethod, Step, is_users
 from raytest.receiver import (
@@ -40,6 +40,7 @@ _SUPPLIED = (
     "path_id_a",
     "path_id_b",
 )
+_FROM_A_PLAN = {each.privilege for each in ESTIMATORS.values() if each.needs_a_plan}
 
 
 def filled_in(campaign: Campaign) -> dict[str, Method]:
@@ -50,12 +51,14 @@ def filled_in(campaign: Campaign) -> dict[str, Method]:
         inherited = (
             preset.association_options if preset and method.association in (None, preset.association) else {}
         )
+        estimator = method.estimator or (preset.estimator if preset else None)
+        rule = ESTIMATORS[estimator].selection if estimator in ESTIMATORS else None
         filled[method.name] = method.model_copy(
             update={
                 "association_options": {**inherited, **method.association_options},
                 "association": method.association or (preset and preset.association),
-                "estimator": method.estimator or (preset and preset.estimator),
-                "selection": method.selection or campaign.selection,
+                "estimator": estimator,
+                "selection": method.selection or (Selection(rule=rule) if rule else campaign.selection),
                 "clock": method.clock or campaign.clock.mode,
             }
         )
@@ -63,6 +66,10 @@ def filled_in(campaign: Campaign) -> dict[str, Method]:
 
 
 def resolve_methods(campaign: Campaign, functions: Functions) -> list[ResolvedMethod]:
+    for index, method in enumerate(filled_in(campaign).values()):
+        record = ESTIMATORS.get(method.estimator or "")
+        if record and record.needs_a_plan and not campaign.plan:
+            raise InputError(f"methods[{index}]: {record.without_a_plan()}")
     return [
         _resolve(f"methods[{index}]", method, functions, campaign.methods[index].selection is not None)
         for index, method in enumerate(filled_in(campaign).values())
@@ -102,7 +109,8 @@ def _step(
     function = functions[name] if is_users(name) else built_in[name]
     parameters = inspect.signature(function).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        known = [parameter for parameter in parameters if parameter not in _SUPPLIED]
+        supplied = {*_SUPPLIED, *(() if is_users(name) else _FROM_A_PLAN)}
+        known = [parameter for parameter in parameters if parameter not in supplied]
         for option in options:
             if option not in known:
                 hint = did_you_mean(option, known) if known else "it has none"

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.methods import filled_in
-from raytest.estimators import is_users
+from raytest.estimators import ESTIMATORS, is_users
 
 _SCRIPT = "import json, sys, raytest; raytest.simulate(json.loads(sys.argv[1]), workers=1)"
 
@@ -24,6 +24,7 @@ def compiling_ahead(loaded: LoadedCampaign) -> Iterator[None]:
         method.model_dump(include={"name", "association", "estimator"})
         for method in filled_in(loaded.points[0]).values()
         if not is_users(method.association) and not is_users(method.estimator)
+        if not ESTIMATORS[method.estimator or ""].needs_a_plan
     ]
     campaign = {"statistical": {}, "pairs": {"total": 1}, "methods": methods[::-1]}
     # -P keeps files in the current folder from standing in for modules.

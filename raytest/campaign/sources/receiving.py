@@ -86,25 +86,48 @@ def observe(
 ) -> Observed:
     """`keys` has one key for each pair. `device_keys` are those of other pairs, whose radios these use."""
     device_keys = keys if device_keys is None else device_keys
-    observers = channels[0].links // len(keys)
+    device, observers = settings.device, channels[0].links // len(keys)
     pair_keys = np.repeat(keys, observers)
     link_keys = fan_out(keys, observers)
     clocks = clock_offsets(settings, keys, observers)
     nodes = []
     for name, own, offset_s in zip("AB", channels, clocks[:2], strict=True):
         own_keys = derive(link_keys, name)
-        draws = derive(own_keys, "noise"), offset_s, derive(link_keys, "diffuse")
-        if settings.device.is_ideal:
-            mpcs, truth = _receive(settings, own, *draws)
-        else:
-            links = _device_links(settings, own, device_keys, name)
-            own, (mpcs, truth) = links.channels, _receive_with_device(settings, links, *draws)
-        frame_keys = pair_keys if name == "B" else None
-        mpcs, truth = apply_stress(mpcs, truth, settings.stress, own_keys, frame_keys=frame_keys)
-        if settings.receiver.directions != "measured":
-            mpcs = without_directions(mpcs)
-        nodes.append(ObservedNode(own, mpcs, truth))
+        draws = own_keys, offset_s, derive(link_keys, "diffuse")
+        units = Units.of_node(device, device_keys, name), Units.of_observers(device, device_keys, observers)
+        nodes.append(_observe_node(settings, own, units, *draws, pair_keys if name == "B" else None))
     return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
+
+
+def observe_between(settings: Campaign, channels: Channels, keys: KeyArray) -> Mpcs:
+    """What A receives from B, with the radios that they use for the observers. There is no clock offset."""
+    units = Units.of_node(settings.device, keys, "A"), Units.of_node(settings.device, keys, "B")
+    own_keys = derive(keys, "link between")
+    return _observe_node(
+        settings, channels, units, own_keys, np.zeros(len(keys)), derive(own_keys, "diffuse")
+    ).mpcs
+
+
+def _observe_node(
+    settings: Campaign,
+    channels: Channels,
+    units: tuple[Units, Units],
+    keys: KeyArray,
+    offset_s: FloatArray,
+    field_keys: KeyArray,
+    frame_keys: KeyArray | None = None,
+) -> ObservedNode:
+    """`units` are the node's radio for each pair, and the sender's for each link."""
+    draws = derive(keys, "noise"), offset_s, field_keys
+    if settings.device.is_ideal:
+        mpcs, truth = _receive(settings, channels, *draws)
+    else:
+        links = _device_links(settings, channels, *units)
+        channels, (mpcs, truth) = links.channels, _receive_with_device(settings, links, *draws)
+    mpcs, truth = apply_stress(mpcs, truth, settings.stress, keys, frame_keys=frame_keys)
+    if settings.receiver.directions != "measured":
+        mpcs = without_directions(mpcs)
+    return ObservedNode(channels, mpcs, truth)
 
 
 def _receive(
@@ -121,11 +144,12 @@ def _receive(
     )
 
 
-def _device_links(settings: Campaign, channels: Channels, keys: KeyArray, name: str) -> DeviceLinks:
-    device, link, observers = settings.device, np.arange(channels.links), channels.links // len(keys)
-    node = LinkEnd(Units.of_node(device, keys, name), link // observers, settings.radio, settings.waveform)
-    observer = LinkEnd(Units.of_observers(device, keys, observers), link, settings.radio, settings.waveform)
-    return DeviceLinks(channels, settings.radio, node, observer)
+def _device_links(settings: Campaign, channels: Channels, nodes: Units, senders: Units) -> DeviceLinks:
+    link = np.arange(channels.links)
+    node = LinkEnd(nodes, link // (len(senders) // len(nodes)), settings.radio, settings.waveform)
+    return DeviceLinks(
+        channels, settings.radio, node, LinkEnd(senders, link, settings.radio, settings.waveform)
+    )
 
 
 def _receive_with_device(

@@ -1,19 +1,23 @@
 """Sources whose MPCs come from simulated channels, through a simulated receiver."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from raytest._core.arrays import IntArray
 from raytest._core.random import derive
 from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
+from raytest.campaign.sources.anchors import anchors_of
 from raytest.campaign.sources.observed import Observed
 from raytest.campaign.sources.receiving import (
     channel_inputs,
     clock_offsets,
     frames_of_a,
     observe,
+    observe_between,
     pair_inputs,
     receiver_inputs,
     turns_frames,
@@ -38,6 +42,10 @@ class SimulatedSource(Source):
     def channels(self, point: int, pairs: PairBatch) -> tuple[Channels, Channels]:
         """A's and B's. A link's number is `pair * observers + observer`."""
 
+    def channels_between(self, point: int, pairs: PairBatch) -> Channels:
+        """From B to A, one link for each pair. A source with a building has them."""
+        raise NotImplementedError
+
     def batch(self, numbers: IntArray) -> Batch:
         return _SimulatedBatch(self, numbers)
 
@@ -57,7 +65,7 @@ class _SimulatedBatch:
 
     def __init__(self, source: SimulatedSource, numbers: IntArray) -> None:
         self._source, self._points, self._numbers = source, source.points, numbers
-        self._pairs, self._channels, self._observed = Memo(1), Memo(1), Memo(1)
+        self._pairs, self._channels, self._observed, self._between = (Memo(1) for _ in range(4))
 
     def pairs(self, point: int) -> PairBatch:
         settings, layout = self._points[point], self._source.layout(point)
@@ -81,8 +89,25 @@ class _SimulatedBatch:
             cache(lambda: self._neighbours(point, settings)),
             frames_of_a(settings, pairs.keys),
             settings.device.heading if turns_frames(settings) else "known",
-            {"distance_m": lambda: self._source.guessed_distance_m},
+            self._privileges(point, settings),
         )
+
+    def _privileges(self, point: int, settings: Campaign) -> dict[str, Callable[[], Any]]:
+        source, pairs = self._source, self.pairs(point)
+        privileges: dict[str, Callable[[], Any]] = {"distance_m": lambda: source.guessed_distance_m}
+        if (scene := source.site.scene) is None:
+            return privileges
+
+        def link_between() -> Mpcs:
+            channels = self._between.get(
+                channel_inputs(self._points[point]), lambda: source.channels_between(point, pairs)
+            )
+            return observe_between(settings, channels, pairs.keys)
+
+        return privileges | {
+            "link_between": cache(link_between),
+            "anchors": lambda: anchors_of(scene, source.site.observers[point], settings, pairs.keys),
+        }
 
     def _channels_at(self, point: int) -> tuple[Channels, Channels]:
         inputs, pairs = channel_inputs(self._points[point]), self.pairs(point)

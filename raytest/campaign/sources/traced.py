@@ -34,6 +34,18 @@ class TracedSource(SimulatedSource):
         )
         return a, b
 
+    def channels_between(self, point: int, pairs: PairBatch) -> Channels:
+        """Each B needs images of its own. The clutter stands as in A's snapshot."""
+        assert self.site.scene is not None
+        settings, keys, links = self.points[point], derive(pairs.keys, "clutter"), []
+        for pair, (a, b) in enumerate(zip(pairs.a, pairs.b, strict=True)):
+            with naming("tracing"):
+                tracer = LinkTracer(self.site.scene, b, **settings.tracing.model_dump())
+            links.append(
+                tracer.channels(a, settings.radio, settings.clutter, keys[pair : pair + 1], threads=1)
+            )
+        return Channels._joined(links)
+
     def size(self, point: int) -> tuple[int, int]:
         tracing, bands = self.points[point].tracing, len(frequencies(self.points[point].radio))
         order = tracing.max_order

@@ -30,6 +30,9 @@ class Units:
     def __init__(self, hardware: Hardware, keys: KeyArray, facing_keys: KeyArray) -> None:
         self.hardware, self._keys, self._facing_keys = hardware, keys, facing_keys
 
+    def __len__(self) -> int:
+        return len(self._keys)
+
     @classmethod
     def of_node(cls, device: Device, pair_keys: KeyArray, name: str) -> "Units":
         shared = derive(pair_keys, "devices")
