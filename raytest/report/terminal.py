@@ -1,5 +1,6 @@
 """The summary in 80 columns."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -12,10 +13,13 @@ from rich.table import Table
 from rich.text import Text
 
 from raytest._core.words import counted
+from raytest.report.standing_words import conditions, rival_names, where
+from raytest.report.statistics.guess import guess_rows
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS, swept_keys
 from raytest.report.statistics.tally import ALL_PLANS
 from raytest.report.statistics.usable_range import allowed_outage
 from raytest.report.text import (
+    NO_RANGE,
     NOTHING,
     accuracy,
     length,
@@ -29,17 +33,20 @@ from raytest.report.text import (
 
 _WIDTH = 80
 _NAME_WIDTH = 18
+_LEAD_WIDTH = 14
 _DISTANCE = "nominal_distance_m"
+_MARKS = f"≥ and <: beyond the distances tried. {NO_RANGE}: ignoring the MPCs reaches as far."
 
 
 def summary_table(summary: pd.DataFrame) -> RenderableType:
-    """The outage and median error by distance; then the usable range by plan, swept setting or run."""
+    """The outage and median error by distance, and the leads; then the usable range by plan, swept setting or run."""
     if "run" not in summary:
         return Group(*_of_one_run(summary))
     curves = pd.concat([_baseline(_overall(rows)) for _, rows in summary.groupby("run", sort=False)])
     targets = {f"{accuracy(row)} at {percent(row.probability, 6)}" for row in curves.itertuples()}
     target = targets.pop() if len(targets) == 1 else "targets differ"
-    return _ranges(f"Usable range by run ({target})", curves, "run", str)
+    notes = [f"{row['run']} – {conditions(row)}" for _, row in curves.drop_duplicates("run").iterrows()]
+    return Group(_ranges(f"Usable range by run ({target})", curves, "run", str), _footnote([*notes, _MARKS]))
 
 
 def plain_table(
@@ -59,7 +66,9 @@ def plain_table(
 
 def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     overall, keys = _overall(summary), swept_keys(summary)
-    rows, first = _baseline(overall), overall.iloc[0]
+    own, first = _baseline(overall), overall.iloc[0]
+    guesses = guess_rows(own)
+    rows = pd.concat([own[[*guesses, "claimed_range_m"]], guesses])
     allowed = allowed_outage(first.probability)
     totals = rows.groupby("estimator")[["failed", "pairs"]].sum()
     curves = {row.estimator: row for row in rows.itertuples()}
@@ -73,6 +82,8 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     yield _matrix(title, rows, _DISTANCE, metres, outage_cell, {"failed": shares, "range": ranges})
     kinds = {name: row.error_of.replace("unknown", NOTHING) for name, row in curves.items()}
     yield _matrix("Median error", rows, _DISTANCE, metres, lambda at: length(at.median_m), {"of the": kinds})
+    if (own["role"] != "guess").any():
+        yield _standings(own[own["role"] != "guess"])
     plans = _baseline(summary[summary["plan"] != ALL_PLANS])
     if 1 < plans["plan"].nunique() <= 6:
         yield _ranges("Usable range by plan", plans, "plan", str)
@@ -84,7 +95,32 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     pairs = counted(int(totals["pairs"].max()), "pair")
     scope = f" over {plans['plan'].nunique()} plans" if first.plan == ALL_PLANS else ""
     scope += ", at the sweep's first values" if keys else ""
-    yield Text(f"\n{pairs}{scope}.\n≥ and < mark a range outside the distances tried.", "dim")
+    yield _footnote([f"{pairs}{scope}.", conditions(first), _MARKS])
+
+
+def _standings(rows: pd.DataFrame) -> Group:
+    """Where each method's outage is lower, with 95 % confidence, and how often its `ok` is wrong."""
+
+    def lead(curve: pd.DataFrame, opponent: str) -> str:
+        words = where(curve, opponent, "better") or "no better"
+        count = f"{(curve[f'against_{opponent}'] == 'better').sum()} of {len(curve)} tried"
+        return words if len(words) <= _LEAD_WIDTH else count
+
+    body = []
+    for name, curve in rows.groupby("estimator", sort=False):
+        trusted, rival = curve["pairs"] - curve["failed"], rival_names(curve)
+        wrong = (curve["wrong_share"] * trusted).sum() / trusted.sum() if trusted.any() else np.nan
+        against = [lead(curve, "rival"), printable(rival, _LEAD_WIDTH)] if rival else [NOTHING] * 2
+        body.append([printable(str(name), _LEAD_WIDTH + 2), lead(curve, "guess"), *against, percent(wrong)])
+    table = [["method", "than the guess", "than the best", "rival", "ok, wrong"], *body]
+    if rows["rival"].isna().all():
+        table = [[*row[:2], row[-1]] for row in table]
+    title = "Where it is better (95% confidence), and how often an ok answer is wrong"
+    return plain_table(title, table[0], table[1:], text_columns=len(table[0]) - 1)
+
+
+def _footnote(notes: list[str]) -> Text:
+    return Text("\n" + "\n".join(textwrap.fill(printable(note), _WIDTH) for note in notes), "dim")
 
 
 def _overall(summary: pd.DataFrame) -> pd.DataFrame:

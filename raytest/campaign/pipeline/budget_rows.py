@@ -39,7 +39,7 @@ def budget_table(
             "stage": _categories(stage, STAGES),
             "status": _categories(status, list(statuses.codes)),
             "error_m": error_m,
-            "placement": np.full(len(pair), site.placement, np.int32),
+            "placement": np.full(len(pair), site.share.placement, np.int32),
             **{removal_column(cause): values.ravel() for cause, values in without_m.items()},
         }
     )

@@ -11,17 +11,18 @@ from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.estimators import dd_rmse, mvue_rmse
 from raytest.report.charts.axes import distance_axis, length_axis, outage_axis, share_axis, target_line
 from raytest.report.charts.sheet import Chart, LegendEntry, Sheet, line_entry
-from raytest.report.charts.style import INK, MOST_CURVES, curve_style
+from raytest.report.charts.style import GREY, INK, MOST_CURVES, curve_style
 from raytest.report.interval_words import interval_scope
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import columns_of
 from raytest.report.text import metres
 
 _ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
+_GUESS: dict[str, Any] = {"color": GREY, "linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 1.0, "zorder": 1.8}
+_BOUND: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.3, "solid_capstyle": "round", "zorder": 1.7}
+_MOST_BOUNDS = 3
 _CDF_POINTS = 150
-_ERROR_COLUMNS = (
-    "^(estimator|error_of|nominal_distance_m|pairs|failed|interval_covers|(median|rmse|outage).*)$"
-)
+_ERROR_COLUMNS = "^(estimator|error_of|nominal_distance_m|pairs|failed|interval_covers|(median|rmse|outage|bound|guess).*)$"
 
 
 def drawn_methods(analysis: Analysis) -> list[str]:
@@ -52,25 +53,46 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, statistic: str, style: dict[str, 
     axes.plot(x, np.where(shown, value, np.nan), **style)
 
 
+def draw_guesses(axes: Axes, rows: pd.DataFrame, statistic: str) -> None:
+    """Those that these summary rows, of one plan and sweep point, stand beside."""
+    for _, own in rows.drop_duplicates(["guess", "nominal_distance_m"]).groupby("guess"):
+        value = own[f"guess_{columns_of(statistic)[0]}"].clip(lower=0 if statistic == "outage" else 1e-30)
+        axes.plot(own["nominal_distance_m"], value, **_GUESS, marker="x" if len(own) == 1 else "")
+
+
+def guess_entry() -> LegendEntry:
+    return line_entry("the guess", **_GUESS)
+
+
 def error_chart(analysis: Analysis) -> Chart:
     sheet, target, tables = Sheet(), analysis.target, []
     for kind, names in _by_kind(analysis):
         rows = pd.concat([analysis.curves[name] for name in names])
         theory, label = _analytic_rmse(analysis, kind, names)
         analytic = [line_entry(label, **_ANALYTIC)] if theory.notna().any() else []
-        sheet.legend(method_entries(analysis, names) + analytic)
+        bounds = _bounds(analysis, names)
+        bound_entries = [line_entry(f"bound for {name}", **style) for name, style in bounds.items()]
+        sheet.legend([*method_entries(analysis, names), guess_entry(), *bound_entries, *analytic])
         median, rmse, outage = panels = sheet.row(3, 1.55, below=0.5)
         for axes, title in zip(panels, (f"Median {kind} error", "RMSE", "Outage"), strict=True):
             axes.set_title(title)
             distance_axis(axes, rows["nominal_distance_m"], most_ticks=7)
-        lengths = np.concatenate([rows["median_m"], rows["rmse_m"], theory.dropna(), [target.accuracy_m]])
+        floors = [analysis.curves[name]["bound_m"] for name in bounds]
+        shown = rows[["median_m", "rmse_m", "guess_rmse_m"]].to_numpy().ravel()
+        # A guess that is exact but for rounding would stretch the axis.
+        shown = shown[~np.isin(shown, rows["guess_rmse_m"][rows["guess_rmse_m"] < 1e-6])]
+        lengths = np.concatenate([shown, theory.dropna(), *floors, [target.accuracy_m]])
         for axes in (median, rmse):
             length_axis(axes, lengths)
         outage_axis(outage, target.probability)
         target_line(median, target.accuracy_m)
-        for name in names:
-            for axes, statistic in zip(panels, ("median", "rmse", "outage"), strict=True):
+        for axes, statistic in zip(panels, ("median", "rmse", "outage"), strict=True):
+            draw_guesses(axes, rows, statistic)
+            for name in names:
                 draw_curve(axes, analysis.curves[name], statistic, method_style(analysis, name))
+        for name, style in bounds.items():
+            curve = analysis.curves[name]
+            rmse.plot(curve["nominal_distance_m"], curve["bound_m"], **style, marker="o" * (len(curve) == 1))
         rmse.plot(theory.index, theory, **_ANALYTIC, marker="_" if len(theory) == 1 else "", markersize=12)
         columns = rows.filter(regex=_ERROR_COLUMNS)
         tables.append(columns.assign(analytic_rmse_m=rows["nominal_distance_m"].map(theory)))
@@ -78,7 +100,8 @@ def error_chart(analysis: Analysis) -> Chart:
         f"Bands are 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. "
         "Dotted lines are the target. The median and the outage count "
         "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
-        "has an oracle. The analytic curves are those of Dumphart et al., for directions spread evenly "
+        "has an oracle. A broad line is the RMS of the Cramér-Rao bounds of the pairs that its method "
+        "answered. The analytic curves are those of Dumphart et al., for directions spread evenly "
         "over the sphere, at this run's mean number K of common MPCs and its RMS delay noise σ."
     )
     return Chart("error", "Error against distance", caption, sheet.finish(), pd.concat(tables))
@@ -128,6 +151,15 @@ def _by_kind(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
     for kind in present:
         wanted = (kind, "unknown") if kind == present[0] else (kind,)
         yield kind, [name for name in kinds if kinds[name] in wanted]
+
+
+def _bounds(analysis: Analysis, names: list[str]) -> dict[str, dict[str, Any]]:
+    """The methods whose bound is drawn, one for those that share it, and the style of each line."""
+    leaders = [name for name in analysis.bound_groups if name in names]
+    leaders = [name for name in leaders if analysis.curves[name]["bound_m"].notna().any()]
+    return {
+        name: _BOUND | {"color": method_style(analysis, name)["color"]} for name in leaders[:_MOST_BOUNDS]
+    }
 
 
 def _analytic_rmse(analysis: Analysis, kind: str, names: list[str]) -> tuple[pd.Series, str]:

@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from raytest.report.charts.axes import distance_axis, mark, outage_axis
-from raytest.report.charts.errors import draw_curve, drawn_methods, method_entries, method_style
+from raytest.report.charts.errors import (
+    draw_curve,
+    draw_guesses,
+    drawn_methods,
+    guess_entry,
+    method_entries,
+    method_style,
+)
 from raytest.report.charts.maps import draw_outline, plan_height
 from raytest.report.charts.pair import PairView, cir_entries, draw_cirs, draw_rays, ray_entries
 from raytest.report.charts.sheet import Chart, Sheet
@@ -72,10 +79,11 @@ def plans_chart(analysis: Analysis) -> Chart:
         for name in names:
             own = rows[(rows["plan"] == plan) & (rows["estimator"] == name)]
             draw_curve(axes, own, "outage", method_style(analysis, name))
+        draw_guesses(axes, rows[rows["plan"] == plan], "outage")
         distance_axis(axes, rows["nominal_distance_m"], most_ticks=20 // len(plans))
         outage_axis(axes, analysis.target.probability)
     sheet.advance(0.05)
-    sheet.legend(method_entries(analysis, names))
+    sheet.legend([*method_entries(analysis, names), guess_entry()])
     caption = (
         "Above, each plan with one pair (dots), its observers (triangles) and its rays. Below, the share "
         "of pairs that fail or miss the accuracy. A method's usable range ends where it crosses the dotted "
@@ -83,6 +91,7 @@ def plans_chart(analysis: Analysis) -> Chart:
         f" Bands are 95% confidence intervals {interval_scope(analysis, rows)}."
     )
     data = rows[["plan", "estimator", "nominal_distance_m", "pairs", "outage", "outage_low", "outage_high"]]
+    data = data.assign(guess_outage=rows["guess_outage"])
     return Chart("plans", "Plan by plan", caption, sheet.finish(), data)
 
 

@@ -19,6 +19,7 @@ from raytest.report.text import accuracy, assignments, complement, percent, prin
 
 _MOST_LABELS = 8
 _COLUMNS = ["estimator", "nominal_distance_m", "pairs", *columns_of("outage"), "usable_range_m"]
+_COLUMNS += ["guess_outage", "claimed_range_m"]
 
 
 def points_along(analysis: Analysis, key: str) -> dict[int, Any]:
@@ -53,7 +54,7 @@ def _regime_chart(analysis: Analysis, key: str, stem: str) -> Chart:
         outage = outage.reindex(index=list(along), columns=distances)
         edges = (np.arange(count + 1) - 0.5 for count in outage.shape[::-1])
         axes.pcolormesh(*edges, scale.to_rgba(outage.to_numpy()), rasterized=outage.size > 400)
-        reach = own.groupby("point")["usable_range_m"].first().reindex(list(along), fill_value=0)
+        reach = own.groupby("point")["claimed_range_m"].first().reindex(list(along), fill_value=0)
         _staircase(axes, np.searchsorted(distances, reach, side="right") - 0.5)
         category_axis(axes, distances, len(panels))
         axes.set_yticks(range(0, len(labels), every), labels[::every])
@@ -66,7 +67,8 @@ def _regime_chart(analysis: Analysis, key: str, stem: str) -> Chart:
     held = ", ".join(assignments({other: value for other, value in base.items() if other != key}))
     caption = (
         f"Blue cells meet the target of {accuracy(analysis.target)} for "
-        f"{percent(analysis.target.probability, 6)} of pairs. The black line is the edge of the usable range."
+        f"{percent(analysis.target.probability, 6)} of pairs. The black line is the edge of the usable range, "
+        "which is none if the guess reaches as far."
     ) + (f" Held fixed: {held}." if held else "")
     return Chart(stem, f"Regimes: distance against {key}", caption, sheet.finish(), rows[[key, *_COLUMNS]])
 
@@ -86,7 +88,7 @@ def _staircase(axes: Axes, edge: np.ndarray) -> None:
 def buildings_chart(analysis: Analysis) -> Chart:
     """For many plans: in how many of them each method reaches each distance."""
     rows = analysis.by_plan[analysis.by_plan["point"] == 0]
-    rows = rows.assign(within=rows["nominal_distance_m"] <= rows["usable_range_m"])
+    rows = rows.assign(within=rows["nominal_distance_m"] <= rows["claimed_range_m"])
     groups = rows.groupby(["estimator", "nominal_distance_m"], sort=False, as_index=False)
     data = groups.agg(plans=("within", "size"), share_within_range=("within", "mean"))
     names, sheet = drawn_methods(analysis), Sheet(4.8)
@@ -100,7 +102,8 @@ def buildings_chart(analysis: Analysis) -> Chart:
     axes.set_title("Plans in which the usable range reaches d")
     axes.set_ylabel(f"share of {len(analysis.plans)} plans")
     caption = (
-        "Each plan is judged by its own pairs, so with few pairs per plan part of this spread is chance."
+        "Each plan is judged by its own pairs, so with few pairs per plan part of this spread is chance. "
+        "A range that the guess has too does not count."
     )
     return Chart("buildings", "From building to building", caption, sheet.finish(), data)
 

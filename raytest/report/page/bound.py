@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raytest.report.page.tables import Cell, PageTable, by_distance
+from raytest.report.page.tables import Cell, PageTable, distance_header
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.text import NOTHING, accuracy, length, metres, number, percent
 
@@ -12,11 +12,11 @@ _MOST_RATIO = 1000
 
 
 def bound_table(analysis: Analysis) -> PageTable | None:
-    header, rows = by_distance(analysis, {}, _ratio_cell)[0], []
+    rows = []
     for leader, names in analysis.bound_groups.items():
-        label = f"({analysis.curves[leader]['error_of'].iloc[0]} bound)"
-        rows += by_distance(analysis, {label: analysis.curves[leader]}, _bound_cell)[1]
-        rows += by_distance(analysis, {name: analysis.curves[name] for name in names}, _ratio_cell)[1]
+        curve = analysis.curves[leader]
+        rows.append([Cell(f"({curve['error_of'].iloc[0]} bound)"), *map(_bound_cell, curve.itertuples())])
+        rows += [[Cell(name), *map(_ratio_cell, analysis.curves[name].itertuples())] for name in names]
     limit = accuracy(analysis.target)
     caption = (
         "The Cramér-Rao bound is the least RMS error of an unbiased method that is told the true association. "
@@ -25,7 +25,11 @@ def bound_table(analysis: Analysis) -> PageTable | None:
         f"over bound, so 1 is ideal; under it, the same without the errors over {limit}. A method can go "
         "below 1 by assuming more, or by refusing its worst answers."
     )
-    return PageTable("Error over the Cramér-Rao bound", header, rows, caption) if rows else None
+    return (
+        PageTable("Error over the Cramér-Rao bound", distance_header(analysis), rows, caption)
+        if rows
+        else None
+    )
 
 
 def bound_finding(analysis: Analysis) -> str:

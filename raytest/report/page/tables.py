@@ -14,6 +14,7 @@ from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.style import outage_scale
 from raytest.report.interval_words import interval_scope
 from raytest.report.page.blame import NOTE_CAPTION, blame_note
+from raytest.report.standing_words import conditions
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import columns_of
 from raytest.report.text import (
@@ -65,22 +66,23 @@ def _outage_cells(rows: pd.DataFrame, probability: float) -> list[Cell]:
     ]
 
 
+def distance_header(analysis: Analysis) -> list[str]:
+    prefix = "" if analysis.scan.bin_edges_m is None else "≤ "
+    return ["method", *(prefix + metres(d) for d in sorted(set(analysis.baseline["nominal_distance_m"])))]
+
+
 def outage_table(analysis: Analysis) -> PageTable:
-    distances = sorted(set(analysis.baseline["nominal_distance_m"]))
-    rows = []
-    for name, curve in analysis.curves.items():
-        at = curve.set_index("nominal_distance_m").reindex(distances)
-        rows.append([Cell(name), *_outage_cells(at, analysis.target.probability)])
+    rows = [
+        [Cell(name), *_outage_cells(curve, analysis.target.probability)]
+        for name, curve in (*analysis.curves.items(), *analysis.guesses.items())
+    ]
     caption = (
         "The share of pairs that fail or miss the accuracy, with the median error under it. Blue meets the "
-        "target."
+        "target. A guess ignores the MPCs: it puts B at A, or gives the one distance that fits most pairs."
     )
-    prefix = ""
     if analysis.scan.bin_edges_m is not None:
-        caption, prefix = caption + " Each column holds the pairs above the distance of the one before.", "≤ "
-    return PageTable(
-        "Outage by distance", ["method", *(prefix + metres(d) for d in distances)], rows, caption
-    )
+        caption += " Each column holds the pairs above the distance of the one before."
+    return PageTable("Outage by distance", distance_header(analysis), rows, caption)
 
 
 def plan_table(analysis: Analysis) -> PageTable:
@@ -234,18 +236,23 @@ def _settings_table(analysis: Analysis) -> PageTable:
     return PageTable("Resolved settings", ["key", "value"], rows, "", 2, folded=True)
 
 
-def _range_cell(analysis: Analysis, method: str) -> Cell:
-    return Cell(usable_range(analysis.curves[method].iloc[0]) if method in analysis.curves else NOTHING)
+def _range_cell(curves: Mapping[str, pd.DataFrame], name: str) -> Cell:
+    return Cell(usable_range(curves[name].iloc[0]) if name in curves else NOTHING)
 
 
 def comparison_tables(analyses: Mapping[str, Analysis]) -> list[PageTable]:
     names = dict.fromkeys(name for analysis in analyses.values() for name in analysis.curves)
-    ranges = [[Cell(name), *(_range_cell(each, name) for each in analyses.values())] for name in names]
+    ranges = [[Cell(name), *(_range_cell(each.curves, name) for each in analyses.values())] for name in names]
+    guesses = dict.fromkeys(name for analysis in analyses.values() for name in analysis.guesses)
+    ranges += [
+        [Cell(name), *(_range_cell(each.guesses, name) for each in analyses.values())] for name in guesses
+    ]
     settings = [_settings_of(analysis) for analysis in analyses.values()]
     keys = dict.fromkeys(key for each in settings for key in each)
     differing = [key for key in keys if len({each.get(key) for each in settings}) > 1]
     rows = [[Cell(key), *(Cell(each.get(key, NOTHING)) for each in settings)] for key in differing]
     caption = "Each run at its first sweep point, with its plans pooled."
+    caption += "".join(f" {label} – {conditions(each.baseline.iloc[0])}" for label, each in analyses.items())
     if "report.accuracy_m" in differing or "report.probability" in differing:
         caption += " The runs' targets differ: give --accuracy and --probability to judge them alike."
     return [
