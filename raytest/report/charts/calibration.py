@@ -43,8 +43,8 @@ def calibration_chart(analysis: Analysis) -> Chart | None:
         if column == "coverage":
             target_line(axes, 0.95)
     caption += (
-        f"The shares against distance are of trusted answers; a wrong one is over {accuracy(analysis.target)} "
-        "off. Bars are 95% confidence intervals."
+        f"The shares against distance are of trusted answers; a wrong one is over "
+        f"{accuracy(analysis.target)} off. Bars are 95% confidence intervals."
     )
     by_distance = rows.filter(regex="^(estimator|nominal_.*|trusted_share|regions|(coverage|wrong_share).*)$")
     data = pd.concat([table for table in (by_distance, bins) if len(table)])

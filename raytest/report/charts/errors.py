@@ -19,10 +19,9 @@ from raytest.report.text import metres
 
 _ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
 _GUESS: dict[str, Any] = {"color": GREY, "linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 1.0, "zorder": 1.8}
-_BOUND: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.3, "solid_capstyle": "round", "zorder": 1.7}
-_MOST_BOUNDS = 3
+_BOUND_COLOURS = (INK, GREY, "#a9afb9")
 _CDF_POINTS = 150
-_ERROR_COLUMNS = "^(estimator|error_of|nominal_distance_m|pairs|failed|interval_covers|(median|rmse|outage|bound|guess).*)$"
+_ERROR_COLUMNS = "^(estimator|error_of|nominal_|pairs|failed$|interval_|median|rmse|outage|bound_|guess_)"
 
 
 def drawn_methods(analysis: Analysis) -> list[str]:
@@ -71,7 +70,7 @@ def error_chart(analysis: Analysis) -> Chart:
         theory, label = _analytic_rmse(analysis, kind, names)
         analytic = [line_entry(label, **_ANALYTIC)] if theory.notna().any() else []
         bounds = _bounds(analysis, names)
-        bound_entries = [line_entry(f"bound for {name}", **style) for name, style in bounds.items()]
+        bound_entries = [line_entry(f"bound ({name}'s pairs)", **style) for name, style in bounds.items()]
         sheet.legend([*method_entries(analysis, names), guess_entry(), *bound_entries, *analytic])
         median, rmse, outage = panels = sheet.row(3, 1.55, below=0.5)
         for axes, title in zip(panels, (f"Median {kind} error", "RMSE", "Outage"), strict=True):
@@ -92,7 +91,10 @@ def error_chart(analysis: Analysis) -> Chart:
                 draw_curve(axes, analysis.curves[name], statistic, method_style(analysis, name))
         for name, style in bounds.items():
             curve = analysis.curves[name]
-            rmse.plot(curve["nominal_distance_m"], curve["bound_m"], **style, marker="o" * (len(curve) == 1))
+            rmse.plot(curve["nominal_distance_m"], curve["bound_m"], **style)
+            rmse.fill_between(
+                curve["nominal_distance_m"], 1e-30, curve["bound_m"], color=GREY, alpha=0.16, lw=0
+            )
         rmse.plot(theory.index, theory, **_ANALYTIC, marker="_" if len(theory) == 1 else "", markersize=12)
         columns = rows.filter(regex=_ERROR_COLUMNS)
         tables.append(columns.assign(analytic_rmse_m=rows["nominal_distance_m"].map(theory)))
@@ -100,8 +102,8 @@ def error_chart(analysis: Analysis) -> Chart:
         f"Bands are 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. "
         "Dotted lines are the target. The median and the outage count "
         "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
-        "has an oracle. A broad line is the RMS of the Cramér-Rao bounds of the pairs that its method "
-        "answered. The analytic curves are those of Dumphart et al., for directions spread evenly "
+        "has an oracle. The grey floor is the RMS Cramér-Rao bound of the pairs that the named method "
+        "answered; one nearly singular pair can lift it. The analytic curves are those of Dumphart et al., for directions spread evenly "
         "over the sphere, at this run's mean number K of common MPCs and its RMS delay noise σ."
     )
     return Chart("error", "Error against distance", caption, sheet.finish(), pd.concat(tables))
@@ -157,9 +159,8 @@ def _bounds(analysis: Analysis, names: list[str]) -> dict[str, dict[str, Any]]:
     """The methods whose bound is drawn, one for those that share it, and the style of each line."""
     leaders = [name for name in analysis.bound_groups if name in names]
     leaders = [name for name in leaders if analysis.curves[name]["bound_m"].notna().any()]
-    return {
-        name: _BOUND | {"color": method_style(analysis, name)["color"]} for name in leaders[:_MOST_BOUNDS]
-    }
+    style = {"linewidth": 0.8, "marker": "_", "markersize": 7}
+    return {name: style | {"color": colour} for name, colour in zip(leaders, _BOUND_COLOURS, strict=False)}
 
 
 def _analytic_rmse(analysis: Analysis, kind: str, names: list[str]) -> tuple[pd.Series, str]:

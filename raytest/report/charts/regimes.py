@@ -67,8 +67,8 @@ def _regime_chart(analysis: Analysis, key: str, stem: str) -> Chart:
     held = ", ".join(assignments({other: value for other, value in base.items() if other != key}))
     caption = (
         f"Blue cells meet the target of {accuracy(analysis.target)} for "
-        f"{percent(analysis.target.probability, 6)} of pairs. The black line is the edge of the usable range, "
-        "which is none if the guess reaches as far."
+        f"{percent(analysis.target.probability, 6)} of pairs. The black line is the edge of the usable "
+        "range, which is none if the guess reaches as far."
     ) + (f" Held fixed: {held}." if held else "")
     return Chart(stem, f"Regimes: distance against {key}", caption, sheet.finish(), rows[[key, *_COLUMNS]])
 
