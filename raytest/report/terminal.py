@@ -39,7 +39,7 @@ _MARKS = f"≥ and <: beyond the distances tried. {NO_RANGE}: ignoring the MPCs 
 
 
 def summary_table(summary: pd.DataFrame) -> RenderableType:
-    """The outage and median error by distance, and the leads; then the usable range by plan, swept setting or run."""
+    """The outage, the median error and the leads by distance; then the range by plan, swept setting or run."""
     if "run" not in summary:
         return Group(*_of_one_run(summary))
     curves = pd.concat([_baseline(_overall(rows)) for _, rows in summary.groupby("run", sort=False)])

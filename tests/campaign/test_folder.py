@@ -142,3 +142,12 @@ def test_a_file_system_without_locks_stops_nothing(tmp_path, monkeypatch, code):
     monkeypatch.setattr("fcntl.flock", no_lock)
     with pytest.warns(InputWarning, match="has no locks"):
         assert raytest.run_campaign(SMALL, tmp_path).complete
+
+
+def test_the_accuracy_may_change_unless_a_distance_guess_depends_on_it(tmp_path):
+    finer = {"report": {"accuracy_m": 0.1}}
+    for methods, folder in ((["guess"], tmp_path / "free"), (["guess_distance"], tmp_path / "bound")):
+        execute(SMALL | {"methods": methods, "report": {}}, folder)
+    assert execute(SMALL | finer | {"methods": ["guess"]}, tmp_path / "free").complete
+    with pytest.raises(InputError, match=r"report.accuracy_m: was 0.5, is now 0.1"):
+        execute(SMALL | finer | {"methods": ["guess_distance"]}, tmp_path / "bound")

@@ -73,6 +73,7 @@ def test_the_page_needs_nothing_else_and_has_every_figure(swept):
         "regime_2",
         "error",
         "cdf",
+        "calibration",
         "aliens",
         "association",
         "pwa",
@@ -127,7 +128,7 @@ def test_the_findings_name_the_range_and_the_worst_stage(make_run):
     assert "dd works at every distance tried, up to 2.5 m" in text
     assert "At 0.5 m its outage is 100%. The plane-wave assumption breaks it first" in text
     figures = sorted((run.folder / "figures").glob("*.pdf"))
-    assert len(figures) == 9
+    assert len(figures) == 10
     assert all(
         path.read_bytes().startswith(b"%PDF") and len(pd.read_csv(path.with_suffix(".csv")))
         for path in figures

@@ -141,6 +141,9 @@ def _settings(manifest: dict[str, Any]) -> dict[str, Any]:
     settings = dict(manifest["campaign"])
     methods = settings.pop("methods")
     leaves = {key: value for key, value in flatten(settings).items() if key not in _WITHOUT_EFFECT}
+    if any("guess_distance" in (method["name"], method["preset"], method["estimator"]) for method in methods):
+        # Its answer is the best one for this accuracy.
+        leaves["report.accuracy_m"] = settings["report"]["accuracy_m"]
     leaves["sweep order"] = list(settings["sweep"])
     leaves["methods"] = [method["name"] for method in methods]
     leaves["plan"] = [plan["name"] for plan in manifest["plans"]]

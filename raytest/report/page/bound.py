@@ -19,11 +19,11 @@ def bound_table(analysis: Analysis) -> PageTable | None:
         rows += [[Cell(name), *map(_ratio_cell, analysis.curves[name].itertuples())] for name in names]
     limit = accuracy(analysis.target)
     caption = (
-        "The Cramér-Rao bound is the least RMS error of an unbiased method that is told the true association. "
-        "Each pair has its own. A bound's row gives its RMS over the pairs that the next method answered, and "
-        f"under it the share of all pairs whose bound is over {limit}. A method's row gives the RMS of error "
-        f"over bound, so 1 is ideal; under it, the same without the errors over {limit}. A method can go "
-        "below 1 by assuming more, or by refusing its worst answers."
+        "The Cramér-Rao bound is the least RMS error of an unbiased method that is told the true "
+        "association. Each pair has its own. A bound's row gives its RMS over the pairs that the next method "
+        f"answered, and the share of all pairs that are hopeless: their bound is over {limit}. A method's "
+        f"row gives the RMS of error over bound, so 1 is ideal; under it, the same without the errors over "
+        f"{limit}. A method can go below 1 by assuming more, or by refusing its worst answers."
     )
     return (
         PageTable("Error over the Cramér-Rao bound", distance_header(analysis), rows, caption)
@@ -37,18 +37,11 @@ def bound_finding(analysis: Analysis) -> str:
     sentences: dict[str, str] = {}
     for leader in sorted(analysis.bound_groups, key=analysis.has_oracle):
         row = analysis.curves[leader].iloc[-1]
-        words = (
-            f"At {metres(row.nominal_distance_m)}, no unbiased method can give the {row.error_of} to "
-            f"{accuracy(row)} RMS for {percent(row.hopeless_share)} of pairs."
-        )
-        if row.hopeless_share == 0:
-            words = (
-                f"At {metres(row.nominal_distance_m)}, the bound allows the {row.error_of} to "
-                f"{accuracy(row)} RMS for every pair."
-            )
+        share = f"{percent(row.hopeless_share)} of pairs" if row.hopeless_share else "no pair"
+        words = f"At {metres(row.nominal_distance_m)}, the {row.error_of} bound is over {accuracy(row)} for {share}"
         if not np.isnan(row.bound_ratio):
-            words += f" The error of {leader} is {_ratio(row.bound_ratio)} times the bound."
-        sentences.setdefault(row.error_of, words)
+            words += f", and the error of {leader} is {_ratio(row.bound_ratio)} times the bound"
+        sentences.setdefault(row.error_of, f"{words}.")
     return " ".join(sentences.values())
 
 

@@ -54,7 +54,8 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
             f"{at}, the farthest tried, its outage is {share} and its median error {length(row.median_m)}."
         )
     else:
-        failed = f" ({percent(row.failed / row.pairs)} failed outright)" if row.failed else ""
+        how = "failed or not trusted" if row.doubted else "failed outright"
+        failed = f" ({percent(row.failed / row.pairs)} {how})" if row.failed else ""
         words = f"{at} its outage is {share}{failed}."
         words += blame_words(analysis, row.plan, row.estimator, row.nominal_distance_m)
     if max(row.usable_range_low_m, row.guess_range_m) < row.usable_range_high_m:
@@ -65,13 +66,10 @@ def verdict(analysis: Analysis, rows: pd.DataFrame) -> str:
     return words
 
 
-def standing(rows: pd.DataFrame) -> str:
-    """Where a method's outage differs from the guess's and from its best rival's."""
-    return (
-        ""
-        if rows["role"].iloc[0] == "guess"
-        else f"{against(rows, 'guess')} {against(rows, 'rival')}".strip()
-    )
+def standing(rows: pd.DataFrame) -> list[str]:
+    """Where a method's outage differs from the guess's, and from its best rival's."""
+    opponents = () if rows["role"].iloc[0] == "guess" else ("guess", "rival")
+    return [words for opponent in opponents if (words := against(rows, opponent))]
 
 
 def observations(analysis: Analysis) -> list[tuple[str, str]]:

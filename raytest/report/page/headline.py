@@ -71,7 +71,8 @@ def _of_the_best(curves: list[pd.DataFrame]) -> list[str]:
     """Of the methods that reach farthest, the one with the least outage, against its rival."""
     rows = min(_best(curves), key=lambda rows: rows["outage"].mean())
     words = against(rows, "rival")
-    return [f"{rows['estimator'].iloc[0]} is {words[0].lower()}{words[1:]}"] if words else []
+    subject = "It" if len(_best(curves)) == 1 else rows["estimator"].iloc[0]
+    return [f"{subject} is {words[0].lower()}{words[1:]}"] if words else []
 
 
 def _guess(curves: list[pd.DataFrame]) -> str:

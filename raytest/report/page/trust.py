@@ -19,9 +19,10 @@ def trust_table(analysis: Analysis) -> PageTable | None:
         rows.append([Cell(name), *(Cell(percent(total[column])) for column in shown)])
     header = ["method", "trusted", "of those, wrong", "95% region covers", "stated probability", "came true"]
     caption = (
-        f"Over all distances. An answer is trusted if its status is ok, and wrong if it is over "
-        f"{accuracy(analysis.target)} off. The region is the covariance's ellipsoid or the distance's interval, "
-        "and is judged on trusted answers. The last column takes untrusted and ambiguous answers as they are."
+        "Over all distances. An answer is trusted if its status is ok, and wrong if it is over "
+        f"{accuracy(analysis.target)} off. The region is the covariance's ellipsoid or the distance's "
+        "interval, and is judged on trusted answers. The last column is the outage if untrusted and "
+        "ambiguous answers are taken as they are."
     )
     return PageTable("Trust", [*header, "outage", "if all count"], rows, caption) if rows else None
 

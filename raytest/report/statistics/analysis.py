@@ -67,7 +67,7 @@ class Analysis:
 
     @cached_property
     def bound_groups(self) -> dict[str, list[str]]:
-        """The methods that share each pair's bound, under the first: that without an oracle and least outage."""
+        """The methods that share their bounds, under the best of them, if possible without an oracle."""
         groups: dict[tuple, list[str]] = {}
         for name, rows in self.curves.items():
             method, kind = self.methods[name], rows["error_of"].iloc[0]
