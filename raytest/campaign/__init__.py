@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
     from raytest.campaign.pipeline.budget import STAGES
+    from raytest.campaign.pipeline.removals import REMOVALS, removal_column
     from raytest.campaign.pipeline.replay import Replay
     from raytest.campaign.scores.aliens import CAUSES, Cause, alien_causes
     from raytest.campaign.scores.association_errors import Verdict, verdicts

@@ -102,6 +102,14 @@ def test_parallel_lines_of_antennas_fix_only_the_component_along_them():
     assert np.isinf(bounds(campaign)).all()
 
 
+def test_level_lines_of_antennas_at_one_height_cannot_find_their_heading():
+    """A path then gives r_B² − r_A² = α r_A u_A + β r_B u_B + (α² − β²)/4: two numbers for three unknowns."""
+    line = {"array": "pair", "facing_deg": "random"}
+    campaign = {"statistical": {}, "methods": ["dd"], "pairs": {"distances_m": [2.5], "count": 20}}
+    assert np.isinf(bounds(campaign | {"device": line | {"heading": "unknown"}})[:, 0]).all()
+    assert np.median(bounds(campaign | {"device": line})[:, 0]) < 10
+
+
 def test_the_exact_route_has_no_error_unless_it_is_singular():
     exact = BOX | {"receiver": {"route": "exact"}}
     assert (bounds(exact) == 0).all()
@@ -120,7 +128,7 @@ def test_methods_differ_in_their_bound_by_selection_clock_and_height_alone():
     [
         {},
         {"array": "l_shape", "assume_front": False, "phase_std_deg": 0.05, "delay_std_s": 1e-12},
-        {"array": "pair", "assume_front": False, "heading": "unknown"},
+        {"array": "l_shape", "assume_front": False, "heading": "unknown"},
     ],
 )
 def test_maximum_likelihood_attains_it_at_high_snr(device):

@@ -76,6 +76,7 @@ def test_the_page_needs_nothing_else_and_has_every_figure(swept):
         "aliens",
         "association",
         "pwa",
+        "removals",
         "budget",
     ]
     assert [name.removesuffix(".csv") for name in page.files if name.endswith(".csv")] == figures
@@ -117,7 +118,7 @@ def test_the_terminal_table_fits_80_columns(swept):
     assert "of 27 shown" in printed(wide)
 
 
-def test_the_findings_name_the_range_and_the_worst_stage(make_run):
+def test_the_findings_name_the_range_and_the_cause(make_run):
     """Without noise DD is exact at any distance, and only curvature can break the PWA."""
     run = make_run(
         methods=["dd", "pwa"], receiver={"route": "exact"}, plan="box", report={"accuracy_m": 0.001}
@@ -125,9 +126,9 @@ def test_the_findings_name_the_range_and_the_worst_stage(make_run):
     write_report(run, run.folder, figures="pdf")
     text = " ".join(Page(run.folder).text.split())
     assert "dd works at every distance tried, up to 2.5 m" in text
-    assert "At 0.5 m its outage is 100%. The plane-wave assumption breaks it first" in text
+    assert "At 0.5 m its outage is 100%. The plane-wave assumption is to blame" in text
     figures = sorted((run.folder / "figures").glob("*.pdf"))
-    assert len(figures) == 9
+    assert len(figures) == 10
     assert all(
         path.read_bytes().startswith(b"%PDF") and len(pd.read_csv(path.with_suffix(".csv")))
         for path in figures

@@ -9,7 +9,6 @@ from raytest.campaign.storage.run import open_run
 from raytest.report import summarise
 from raytest.report.statistics import tally as _tally
 from raytest.report.statistics.analysis import analyse
-from raytest.report.statistics.budget import STAGES, worst_stage
 from raytest.report.statistics.usable_range import usable_ranges
 
 KEYS = ["plan", "point", "estimator", "nominal_distance_m"]
@@ -85,20 +84,6 @@ def test_the_usable_range_ends_at_the_first_miss(outages, expected):
         None if np.isnan(row.fails_at_m) else row.fails_at_m,
     ) == expected
     assert (row.usable_range_low_m, row.usable_range_high_m) == (1, 4)
-
-
-@pytest.mark.parametrize(
-    ("outages", "stage", "earlier"),
-    [
-        ([0, 0.02, 0.03, 0.6, 0.6], "association", None),
-        ([0.2, 0.2, 0.2, 0.2, 0.7], "pwa", "geometry"),
-        ([0.4, 0.45, 0.5, 0.5, 0.5], "geometry", None),
-        ([0, 0.9, 0.05, 0.3, 0.3], "association", None),
-    ],
-)
-def test_the_worst_stage_is_the_stage_that_adds_most_lasting_outage(outages, stage, earlier):
-    found = worst_stage(pd.DataFrame({"stage": STAGES, "outage": outages, "pairs": 100}), 0.1)
-    assert (found.stage, found.earlier) == (stage, earlier)
 
 
 def test_the_budgets_last_stage_is_the_real_outage(small_run):

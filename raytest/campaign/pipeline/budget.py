@@ -37,7 +37,8 @@ def method_budgets(settings: Campaign, methods: list[ResolvedMethod], batch: Bat
         same = changed == idealised(settings)
         trials = ideal if same else _Trials(Outcomes(*batch.observed_with(0, changed)), displacement_m)
         for method, budget in zip(methods, budgets, strict=True):
-            budget.without[cause] = trials.of(method)
+            if not _is_guess(method):
+                budget.without[cause] = trials.of(method)
     return budgets
 
 
@@ -68,7 +69,8 @@ class _Trials:
 def _method_budget(method: ResolvedMethod, ideal: _Trials, real: _Trials) -> MethodBudget:
     """With the removals that change the method."""
     assert method.selection is not None
-    curved = not (method.estimator.name in ESTIMATORS and ESTIMATORS[method.estimator.name].plane_waves)
+    record = ESTIMATORS.get(method.estimator.name)
+    curved = not (record and record.plane_waves)
     # An estimator without an association step is helped by losing the aliens instead.
     paired = replace(method, association=method.association and _ORACLE)
     common = replace(paired, selection=_COMMON)
@@ -79,6 +81,8 @@ def _method_budget(method: ResolvedMethod, ideal: _Trials, real: _Trials) -> Met
         real.of(method, curved=curved),
         real.of(method),
     ]
+    if _is_guess(method) or (record and record.privilege):  # it compares no MPCs of the two nodes
+        return MethodBudget(stages, {})
     without = {}
     if method.clock != "sync":
         without["clocks"] = real.of(replace(method, clock="sync"))
@@ -89,6 +93,10 @@ def _method_budget(method: ResolvedMethod, ideal: _Trials, real: _Trials) -> Met
     if not curved:
         without["pwa"] = real.of(method, curved=False)
     return MethodBudget(stages, without)
+
+
+def _is_guess(method: ResolvedMethod) -> bool:
+    return method.estimator.name in ESTIMATORS and ESTIMATORS[method.estimator.name].role == "guess"
 
 
 def _without_aliens(observed: Observed, selected: Selected) -> Selected:

@@ -24,11 +24,11 @@ def budget_table(
         np.column_stack([each[name] for each in columns]).ravel() for name in ("status", "error_m")
     )
     shape = len(pairs), len(budgets), len(STAGES)
-    without_m = {cause: np.full(shape, np.nan, np.float32) for cause in REMOVALS}
+    without_m = {cause: np.full(shape, np.nan) for cause in REMOVALS}
     for method, budget in enumerate(budgets):
         for cause, outcome in budget.without.items():
             own = _Statuses().columns(outcome, pairs)
-            answered = (own["status"] == Status.OK) & (own["error_m"] < np.finfo(np.float32).max)
+            answered = (own["status"] == Status.OK) & ~np.isnan(own["error_m"])
             without_m[cause][:, method, -1] = np.where(answered, own["error_m"], np.inf)
     pair, method_of_row, stage = np.indices(shape).reshape(3, -1)
     return pa.table(
@@ -39,7 +39,7 @@ def budget_table(
             "stage": _categories(stage, STAGES),
             "status": _categories(status, list(statuses.codes)),
             "error_m": error_m,
-            "placement": np.full(len(pair), site.placement, np.int32),
+            "placement": np.full(len(pair), site.share.placement, np.int32),
             **{removal_column(cause): values.ravel() for cause, values in without_m.items()},
         }
     )

@@ -1,39 +1,56 @@
-"""What the error budget says of one method at one distance, in words."""
+"""What the error budget says of one method at one distance, in words. Only a removal that helps is blamed."""
+
+from typing import Any
 
 from raytest._core.words import counted
+from raytest.report.cause_words import CAUSE_WORDS
 from raytest.report.statistics.analysis import Analysis
-from raytest.report.statistics.budget import STAGE_NAMES
+from raytest.report.statistics.removals import blamed
 from raytest.report.text import percent
 
-NOTE_CAPTION = "Under each range, the stage of the budget that adds most outage at the next distance."
-_STAGE_SENTENCES = {
-    "noise": "The receiver breaks it first: noise and lost paths take",
-    "selection": "Selection breaks it first: choosing MPCs without knowing which are common takes",
-    "association": "Association breaks it first: aliens and wrong pairs take",
-    "pwa": "The plane-wave assumption breaks it first: curved wavefronts take",
-}
+NOTE_CAPTION = (
+    "Under a range stands the cause whose removal helps most at the next distance, if the budget finds one."
+)
+_WORTH_SAYING = 0.2
+"""The least share of an outage that gets a sentence."""
 
 
 def blame_words(analysis: Analysis, plan: str, method: str, distance_m: float) -> str:
     """Whole sentences, each after a space, or nothing."""
-    worst = analysis.worst_stage(plan, method, distance_m)
-    if worst is None:
+    removals = analysis.removals_at(plan, method, distance_m)
+    if removals.empty or not removals["outage"].iloc[0]:
         return ""
-    basis = f"in the budget ({counted(worst.pairs, 'pair')})"
-    if worst.stage == "geometry":
-        return (
-            f" Geometry breaks it first: even exact, correctly paired paths leave {percent(worst.after)} "
-            f"{basis}. More observers or more paths would help, such as those through walls."
+    cell, helping = next(removals.itertuples()), list(blamed(removals).itertuples())
+    basis = f"the budget's {counted(cell.pairs, 'pair')}"
+    if not helping:
+        words = f" No cause can be blamed: on {basis}, no removal helps beyond chance."
+    else:
+        best, others = helping[0], [CAUSE_WORDS[row.cause].remedy for row in helping[1:]]
+        cause, partly = CAUSE_WORDS[best.cause], "partly " * bool(best.gain < cell.outage / 2)
+        words = (
+            f" {cause.subject} is {partly}to blame: with {cause.remedy}, the outage of {basis} falls from "
+            f"{percent(cell.outage)} to {percent(best.outage_without)}."
         )
-    change = f"from {percent(worst.before)} to {percent(worst.after)}"
-    words = f" {_STAGE_SENTENCES[worst.stage]} it {change} {basis}."
-    if worst.earlier is not None:
-        words = words.replace("breaks it first", "hurts it most")
-        words += f" It already misses the target at the stage of {STAGE_NAMES[worst.earlier]}."
+        words += f" It also falls with {', or with '.join(others)}." if others else ""
+    return words + _overlap_words(cell, len(helping))
+
+
+def _overlap_words(cell: Any, helping: int) -> str:
+    least, parts = _WORTH_SAYING * cell.outage, []
+    if helping > 1 and cell.several_ways >= least:
+        parts.append(f"{percent(cell.several_ways)} of the pairs can be rescued in more than one way")
+    if cell.only_together >= least:
+        parts.append(f"{percent(cell.only_together)} of the pairs need several removals at once")
+    words = f" The causes overlap: {', and '.join(parts)}." if parts else ""
+    if cell.irremovable >= least:
+        words += (
+            f" Even the ideal system misses {percent(cell.irremovable)} of the pairs, because of their "
+            "geometry or the method itself."
+        )
     return words
 
 
 def blame_note(analysis: Analysis, plan: str, method: str, distance_m: float) -> str:
-    """The same in a word or two, for a table."""
-    worst = analysis.worst_stage(plan, method, distance_m)
-    return STAGE_NAMES[worst.stage] if worst else ""
+    """The same in a word, for a table."""
+    causes = blamed(analysis.removals_at(plan, method, distance_m))["cause"]
+    return CAUSE_WORDS[causes.iloc[0]].name if len(causes) else ""

@@ -9,11 +9,11 @@ from raytest._core.checks import checked
 from raytest._io.toml import validate
 from raytest.campaign import Method, Report, Run, filled_in
 from raytest.estimators import is_users
-from raytest.report.statistics.budget import WorstStage, budget_table, worst_stage
+from raytest.report.statistics.budget import budget_table
 from raytest.report.statistics.channels import ChannelVariant, channel_variants
+from raytest.report.statistics.removals import removal_table
 from raytest.report.statistics.summary_rows import summary_rows
 from raytest.report.statistics.tally import Scan, Tally, scan_results
-from raytest.report.statistics.usable_range import allowed_outage
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +79,14 @@ class Analysis:
     def channels(self) -> list[ChannelVariant]:
         return channel_variants(self.run)
 
-    def worst_stage(self, plan: str, method: str, distance_m: float) -> WorstStage | None:
-        return worst_stage(self.stages_at(plan, method, distance_m), allowed_outage(self.target.probability))
+    @cached_property
+    def removals(self) -> pd.DataFrame:
+        pool = len(self.plans) > 1
+        return removal_table(self.run.budget(), self.target.accuracy_m, self.scan.bin_edges_m, pool)
+
+    def removals_at(self, plan: str, method: str, distance_m: float) -> pd.DataFrame:
+        rows = self.removals[self.removals["nominal_distance_m"] == distance_m]
+        return rows[(rows["plan"] == plan) & (rows["estimator"] == method)]
 
     def stages_at(self, plan: str, method: str, distance_m: float) -> pd.DataFrame:
         rows = self.budget[self.budget["nominal_distance_m"] == distance_m]

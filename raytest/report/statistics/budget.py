@@ -1,6 +1,4 @@
-"""The error budget: the same pairs with one idealisation removed at a time, and which removal hurts most."""
-
-from dataclasses import dataclass
+"""The error budget: the same pairs in stages, from the ideal system to the real one."""
 
 import numpy as np
 import pandas as pd
@@ -11,18 +9,6 @@ from raytest.report.statistics.tally import ALL_PLANS, binned, error_or_infinity
 
 STAGE_NAMES = dict(zip(STAGES, ("geometry", "noise", "selection", "association", "PWA"), strict=True))
 _KEYS = ["plan", "estimator", "nominal_distance_m", "stage"]
-
-
-@dataclass(frozen=True)
-class WorstStage:
-    """The stage that adds most to the outage at one distance."""
-
-    stage: str
-    before: float
-    after: float
-    pairs: int
-    earlier: str | None
-    """An earlier stage that already misses the target, if there is one."""
 
 
 def budget_table(
@@ -53,20 +39,3 @@ def lasting_outage(outage: FloatArray) -> FloatArray:
     Outage can fall again: selection may drop the very paths that noise spoilt.
     """
     return np.minimum.accumulate(outage[::-1])[::-1]
-
-
-def worst_stage(stages: pd.DataFrame, allowed_outage: float) -> WorstStage | None:
-    """None where there is no budget, or where none of its pairs is in outage."""
-    outage = stages["outage"].to_numpy(np.float64)
-    if not len(outage) or outage[-1] == 0:
-        return None
-    lasting = lasting_outage(outage)
-    worst = int(np.argmax(np.diff(lasting, prepend=0)))
-    missed = np.flatnonzero(lasting[:worst] > allowed_outage)
-    return WorstStage(
-        stage=stages["stage"].iloc[worst],
-        before=outage[worst - 1] if worst else 0.0,
-        after=outage[worst],
-        pairs=int(stages["pairs"].iloc[worst]),
-        earlier=stages["stage"].iloc[missed[0]] if len(missed) else None,
-    )
