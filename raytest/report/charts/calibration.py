@@ -17,7 +17,8 @@ def calibration_chart(analysis: Analysis) -> Chart | None:
     names = [name for name in drawn_methods(analysis) if name in analysis.claiming]
     if not names:
         return None
-    rows, bins = pd.concat([analysis.curves[name] for name in names]), reliability(analysis.stated)
+    rows = pd.concat([analysis.curves[name] for name in names])
+    bins = reliability(analysis.stated, rows["interval_covers"].mode()[0])
     bins = bins[bins["estimator"].isin(names)]
     shown = [column for column in _TITLES if rows[column].notna().any()]
     sheet = Sheet()

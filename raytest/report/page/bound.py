@@ -37,8 +37,9 @@ def bound_finding(analysis: Analysis) -> str:
     sentences: dict[str, str] = {}
     for leader in sorted(analysis.bound_groups, key=analysis.has_oracle):
         row = analysis.curves[leader].iloc[-1]
+        at = metres(row.nominal_distance_m)
         share = f"{percent(row.hopeless_share)} of pairs" if row.hopeless_share else "no pair"
-        words = f"At {metres(row.nominal_distance_m)}, the {row.error_of} bound is over {accuracy(row)} for {share}"
+        words = f"At {at}, the {row.error_of} bound is over {accuracy(row)} for {share}"
         if not np.isnan(row.bound_ratio):
             words += f", and the error of {leader} is {_ratio(row.bound_ratio)} times the bound"
         sentences.setdefault(row.error_of, f"{words}.")

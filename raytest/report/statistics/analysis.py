@@ -8,15 +8,15 @@ import pandas as pd
 from raytest._core.checks import checked
 from raytest._io.toml import validate
 from raytest.campaign import Method, Report, Run, filled_in
-from raytest.report.statistics.budget import WorstStage, budget_table, worst_stage
+from raytest.report.statistics.budget import budget_table
 from raytest.report.statistics.channels import ChannelVariant, channel_variants
 from raytest.report.statistics.guess import guess_rows
 from raytest.report.statistics.lineup import line_up
 from raytest.report.statistics.pairwise import scan_pairwise
+from raytest.report.statistics.removals import removal_table
 from raytest.report.statistics.standings import with_standings
 from raytest.report.statistics.summary_rows import summary_rows
 from raytest.report.statistics.tally import Scan, Tally, scan_results
-from raytest.report.statistics.usable_range import allowed_outage
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +113,14 @@ class Analysis:
     def channels(self) -> list[ChannelVariant]:
         return channel_variants(self.run)
 
-    def worst_stage(self, plan: str, method: str, distance_m: float) -> WorstStage | None:
-        return worst_stage(self.stages_at(plan, method, distance_m), allowed_outage(self.target.probability))
+    @cached_property
+    def removals(self) -> pd.DataFrame:
+        pool = len(self.plans) > 1
+        return removal_table(self.run.budget(), self.target.accuracy_m, self.scan.bin_edges_m, pool)
+
+    def removals_at(self, plan: str, method: str, distance_m: float) -> pd.DataFrame:
+        rows = self.removals[self.removals["nominal_distance_m"] == distance_m]
+        return rows[(rows["plan"] == plan) & (rows["estimator"] == method)]
 
     def stages_at(self, plan: str, method: str, distance_m: float) -> pd.DataFrame:
         rows = self.budget[self.budget["nominal_distance_m"] == distance_m]
@@ -132,7 +138,7 @@ def analyse(run: Run, *, accuracy_m: float | None = None, probability: float | N
     by_plan = with_standings(by_plan, pairwise, lineup, pooled=False)
     if by_plan["plan"].nunique() == 1:
         return Analysis(run, target, scan, by_plan, by_plan, scan.tally, pairwise.stated)
-    pooled = scan.tally.pooled()
+    pooled = scan.tally.pooled(between_plans=run.campaign.placements is not None)
     overall = with_standings(summary_rows(run, pooled, target), pairwise, lineup, pooled=True)
     return Analysis(run, target, scan, by_plan, overall, pooled, pairwise.stated)
 

@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 
 from raytest.report.statistics.intervals import cluster_spread, share_interval
+from raytest.report.statistics.pairwise import cluster_numbers
 
 
-def reliability(stated: pd.DataFrame) -> pd.DataFrame:
+def reliability(stated: pd.DataFrame, covers: str) -> pd.DataFrame:
     """For each method and bin of `Pairwise.stated`: the mean probability, and the share that came true."""
     if stated.empty:
         return pd.DataFrame(
             columns=["estimator", "answers", "probability", "share", "share_low", "share_high"]
         )
     keys, counts = ["estimator", "bin"], ["answers", "stated", "within"]
-    cluster = "plan" if stated["plan"].nunique() > 1 else "placement"
-    clusters = stated.groupby([*keys, cluster], as_index=False)[counts].sum()
+    stated = stated.assign(cluster=cluster_numbers(stated, covers))
+    clusters = stated.groupby([*keys, "cluster"], as_index=False)[counts].sum()
     groups = clusters.groupby(keys, as_index=False)
     bins = groups[counts].sum()
     within, answers = bins["within"].to_numpy(), bins["answers"].to_numpy()

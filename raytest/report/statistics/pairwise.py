@@ -78,6 +78,12 @@ def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: Floa
     )
 
 
+def cluster_numbers(sums: pd.DataFrame, covers: np.ndarray | str) -> IntArray:
+    """Each row's cluster, for intervals that cover "buildings", "placements" or only "pairs"."""
+    kinds = [np.asarray(covers) == kind for kind in ("buildings", "placements")]
+    return np.select(kinds, [pd.factorize(sums["plan"])[0], sums["placement"].to_numpy()], 0)
+
+
 def subcells(cell: IntArray, each: int) -> IntArray:
     """The numbers of the parts, if every cell is cut into `each`."""
     return (cell[:, None] * each + np.arange(each)).ravel()

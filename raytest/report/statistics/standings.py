@@ -9,7 +9,7 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest.report.statistics.guess import GUESSES
 from raytest.report.statistics.intervals import cluster_spread, difference_interval, share_interval
 from raytest.report.statistics.lineup import Lineup
-from raytest.report.statistics.pairwise import DRAWN_GUESSES, PLACE, Pairwise, subcells
+from raytest.report.statistics.pairwise import DRAWN_GUESSES, PLACE, Pairwise, cluster_numbers, subcells
 from raytest.report.statistics.tally import ALL_PLANS, CELL
 from raytest.report.statistics.usable_range import usable_ranges
 
@@ -20,7 +20,7 @@ def with_standings(rows: pd.DataFrame, pairwise: Pairwise, lineup: Lineup, *, po
     """`rows` are the summary's rows of each plan, or of all plans `pooled`."""
     cells = pairwise.sums[CELL].assign(plan=ALL_PLANS) if pooled else pairwise.sums[CELL]
     row = pd.MultiIndex.from_frame(rows[CELL]).get_indexer(pd.MultiIndex.from_frame(cells))
-    sums = _Sums(pairwise.sums, row)
+    sums = _Sums(pairwise.sums, row, rows["interval_covers"].to_numpy())
     entries = rows[_METHOD].merge(lineup.entries, how="left", on=_METHOD)
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
@@ -36,12 +36,11 @@ def with_standings(rows: pd.DataFrame, pairwise: Pairwise, lineup: Lineup, *, po
 
 
 class _Sums:
-    """For each row of the summary, and for its clusters: its plans if it has several, else its placements."""
+    """For each row of the summary, and for each of the clusters that its intervals cover."""
 
-    def __init__(self, sums: pd.DataFrame, row: IntArray) -> None:
-        several = sums["plan"].groupby(row).transform("nunique") > 1
+    def __init__(self, sums: pd.DataFrame, row: IntArray, covers: np.ndarray) -> None:
         numbers = sums.drop(columns=["place", *PLACE, "estimator"])
-        self.clusters = numbers.groupby([row, sums["plan"], sums["placement"].where(~several, 0)]).sum()
+        self.clusters = numbers.groupby([row, cluster_numbers(sums, covers[row])]).sum()
         self.row = self.clusters.index.get_level_values(0).to_numpy()
         self._totals = numbers.groupby(row).sum()
 
