@@ -2,31 +2,35 @@
 
 import math
 
-import numpy as np
-
 from raytest._core.arrays import FloatArray
 from raytest._core.checks import checked
-from raytest._core.jit import routine
-from raytest._core.vectors import length, minus
+from raytest._core.jit import helper, routine
+from raytest._core.vectors import Vector, length, minus
 from raytest.association import Clock, Pairing
 from raytest.estimators.estimates import Estimates
-from raytest.estimators.output import OK, Output, estimates_of
+from raytest.estimators.output import OK, Output
 from raytest.estimators.position.reweighting import (
     SETTLED_M,
+    UNSTATED_M,
     Equations,
     Fit,
+    finished,
     implied_offset,
     origin,
     prepared,
     rows_of,
+    spare_equations,
     stated_variance,
+    turn_misfit,
     weighted_step,
     write,
 )
 from raytest.estimators.record import Estimator
 from raytest.receiver import MpcPairs
 
-T = np.array([0.03, 1.345, 60, 0.0])
+_KNEE = 0.7
+"""The residual, in standard deviations, beyond which the loss grows linearly."""
+_MOST_STEPS = 60
 
 
 @checked
@@ -36,36 +40,48 @@ def position_huber(
     *,
     clock: Clock = "async",
     height_difference_m: float | FloatArray | None = None,
+    turns: bool = True,
 ) -> Estimates:
-    equations, fit, out = prepared(mpcs, pairing, clock, height_difference_m)
-    _fit_all(equations, fit, out, T)
-    return estimates_of(out, mpcs, clock)
+    """With `turns`, a pair of MPCs also loses weight if its direction does not turn as d predicts."""
+    equations, fit, out = prepared(mpcs, pairing, clock, height_difference_m, turns)
+    _fit_all(equations, fit, out)
+    return finished(out, mpcs, clock)
 
 
 @routine
-def _fit_all(equations: Equations, fit: Fit, out: Output, T) -> None:
+def _fit_all(equations: Equations, fit: Fit, out: Output) -> None:
     for pair in range(len(out.status)):
         if out.status[pair] != OK:
             continue
-        d = origin(equations, pair)
         for group in range(equations.groups):
             fit.offset_m[group] = 0.0
             for row in rows_of(equations, pair, group):
                 fit.weight[row] = 1.0
-        d = weighted_step(equations, pair, d, fit)
-        for _ in range(int(T[2])):
-            for group in range(equations.groups):
-                for row in rows_of(equations, pair, group):
-                    std_m = math.sqrt(stated_variance(equations, row, d) + T[0] ** 2)
-                    size = abs(implied_offset(equations, row, d) - fit.offset_m[group]) / std_m
-                    s = equations.slope[row]
-                    turn = 4.0 * (1.0 - 1.0 / (s[0] ** 2 + s[1] ** 2 + s[2] ** 2))
-                    expected = 8.0 * equations.slope_variance[row] + 1e-3 + length(d) ** 2 * 0.01
-                    fit.weight[row] = T[1] / max(size, T[1]) / std_m**2 / (1 + T[3] * turn / expected)
-            before, d = d, weighted_step(equations, pair, d, fit)
+        d = weighted_step(equations, pair, origin(equations, pair), fit, 1.0)
+        spare = spare_equations(equations, pair)
+        for _ in range(_MOST_STEPS):
+            misfit = _weigh(equations, pair, d, fit)
+            # Equations that agree better than their errors allow need less of the prior: exact ones, none.
+            before, d = d, weighted_step(equations, pair, d, fit, min(misfit / spare, 1.0) if spare else 1.0)
             if length(minus(d, before)) < SETTLED_M:
                 break
         write(equations, pair, d, fit, out)
+
+
+@helper
+def _weigh(equations: Equations, pair: int, d: Vector, fit: Fit) -> float:
+    """Fills `fit.weight`, and returns the weighted sum of the squared residuals."""
+    misfit = 0.0
+    for group in range(equations.groups):
+        for row in rows_of(equations, pair, group):
+            variance_m2 = stated_variance(equations, row, d) + UNSTATED_M**2
+            residual_m = implied_offset(equations, row, d) - fit.offset_m[group]
+            weight = _KNEE / max(abs(residual_m) / math.sqrt(variance_m2), _KNEE) / variance_m2
+            if equations.turns:
+                weight /= 1.0 + turn_misfit(equations, row, d)[0] / 2
+            fit.weight[row] = weight
+            misfit += weight * residual_m**2
+    return misfit
 
 
 ESTIMATOR = Estimator(

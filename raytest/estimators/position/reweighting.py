@@ -1,6 +1,7 @@
 """DD's equations with a variance each, and the weighted step that the fits with outliers repeat."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,24 @@ from raytest._core.jit import helper, inlined
 from raytest._core.vectors import Vector, dot, head, length, minus, moved, put
 from raytest.association import Clock, Pairing
 from raytest.association.kernel_arrays import paired_arrays
-from raytest.estimators.output import NO_DIRECTIONS, TOO_FEW_MPCS, Output, blank_output
+from raytest.estimators.estimates import Estimates
+from raytest.estimators.output import NO_DIRECTIONS, TOO_FEW_MPCS, Output, blank_output, estimates_of
 from raytest.estimators.position.fit_options import fit_options
 from raytest.estimators.position.general_errors import OPPOSED
 from raytest.receiver import MpcPairs, Mpcs
 
 NEAR_M = 1.0
-"""The prior on d is flat up to about this length. Beyond it, every doubling of the length is as likely."""
-LEAST_VARIANCE_M2 = 1e-12
+"""The prior on d is flat up to about this length, and has a long tail beyond."""
+UNSTATED_M = 0.03
+"""An error that every equation is taken to have beside its stated one."""
 SETTLED_M = 1e-8
+
+_LEAST_VARIANCE_M2 = 1e-12
+_USUAL_DIRECTION_STD_RAD = math.radians(2.0)
+"""For a direction that states none."""
+_LEAST_TURN_STD_RAD = 0.01
+_NEARNESS_PER_M, _NEARNESS_VARIANCE_PER_M2 = 0.08, 0.004
+"""The mean and the variance of 1 over the distance to a path's source, indoors."""
 
 
 class Equations(NamedTuple):
@@ -32,6 +42,10 @@ class Equations(NamedTuple):
     delay_variance_m2: FloatArray
     slope_variance: FloatArray
     """What the errors of the directions give s along each axis across it"""
+    turn: FloatArray
+    """(K, 3) e_B − e_A"""
+    turns: bool
+    """Whether they count"""
     groups: int
     """For each pair"""
     synchronous: bool
@@ -47,12 +61,11 @@ class Fit(NamedTuple):
     weight: FloatArray
     """(K,) of each equation of the batch, in 1/m²"""
     centre: FloatArray
-    """(groups, 4) the weighted means of s and of the residual"""
-    covariance_m2: FloatArray
+    """(groups, 3) the weighted mean of s"""
 
 
 def prepared(
-    mpcs: MpcPairs, pairing: Pairing, clock: Clock, height_m: float | FloatArray | None
+    mpcs: MpcPairs, pairing: Pairing, clock: Clock, height_m: float | FloatArray | None, turns: bool
 ) -> tuple[Equations, Fit, Output]:
     """The pairs with fewer equations than unknowns already have their status."""
     paired, out = paired_arrays(mpcs, pairing), blank_output(mpcs, clock, position=True)
@@ -76,16 +89,21 @@ def prepared(
     undirected = np.bincount(link[np.isnan(alignment)] // mpcs.observers, minlength=len(mpcs)) > 0
     too_few = spare < (3 if height_m is None else 2)
     out.status[too_few] = np.where(undirected, NO_DIRECTIONS, TOO_FEW_MPCS)[too_few]
-    columns = slope[rows], difference_m[rows], variances[0][rows], variances[1][rows]
-    equations = Equations(offsets_from_counts(counts), *columns, groups, clock == "sync", heights_m)
-    return equations, Fit(np.zeros(groups), np.zeros(len(rows)), np.zeros((groups, 4)), np.zeros((3, 3))), out
+    columns = slope[rows], difference_m[rows], variances[0][rows], variances[1][rows], (b - a)[rows]
+    equations = Equations(offsets_from_counts(counts), *columns, turns, groups, clock == "sync", heights_m)
+    return equations, Fit(np.zeros(groups), np.zeros(len(rows)), np.zeros((groups, 3))), out
 
 
 def _directions(node: Mpcs, rows: IntArray) -> tuple[FloatArray, FloatArray]:
-    """With the variance along each axis across them, or 0 where none is stated."""
+    """With the variance along each axis across them."""
     direction = np.full((len(rows), 3), np.nan) if node.direction is None else node.direction[rows]
-    std_rad = np.zeros(len(rows)) if node.direction_std_rad is None else node.direction_std_rad[rows]
-    return direction, np.fmax(std_rad, 0.0) ** 2 / 2
+    std_rad = np.full(len(rows), np.nan) if node.direction_std_rad is None else node.direction_std_rad[rows]
+    return direction, np.where(np.isnan(std_rad), _USUAL_DIRECTION_STD_RAD, std_rad) ** 2 / 2
+
+
+def finished(out: Output, mpcs: MpcPairs, clock: Clock) -> Estimates:
+    """Without a covariance: that of the last step would not allow for wrong pairs."""
+    return replace(estimates_of(out, mpcs, clock), covariance_m2=None)
 
 
 @inlined
@@ -101,10 +119,11 @@ def origin(equations: Equations, pair: int) -> Vector:
 
 
 @inlined
-def unknowns(equations: Equations, pair: int) -> int:
-    count = 2 if len(equations.height_m) else 3
-    for group in range(0 if equations.synchronous else equations.groups):
-        count += len(rows_of(equations, pair, group)) > 0
+def spare_equations(equations: Equations, pair: int) -> int:
+    """How many more there are than unknowns."""
+    count = -2 if len(equations.height_m) else -3
+    for group in range(equations.groups):
+        count += max(len(rows_of(equations, pair, group)) - (not equations.synchronous), 0)
     return count
 
 
@@ -119,23 +138,34 @@ def stated_variance(equations: Equations, row: int, d: Vector) -> float:
     """An error of a direction counts by the part of d that lies across it."""
     slope = head(equations.slope, row)
     across = max(dot(d, d) - dot(slope, d) ** 2 / dot(slope, slope), 0.0)
-    return equations.delay_variance_m2[row] + equations.slope_variance[row] * across + LEAST_VARIANCE_M2
+    return equations.delay_variance_m2[row] + equations.slope_variance[row] * across + _LEAST_VARIANCE_M2
 
 
 @inlined
-def log_prior(d: Vector) -> float:
-    return -1.5 * math.log(dot(d, d) + NEAR_M**2)
+def turn_misfit(equations: Equations, row: int, d: Vector) -> tuple[float, float]:
+    """From A to B a path turns towards the part of d that lies across it, the more the nearer its source.
+
+    Returns the squared Mahalanobis distance of the measured turn, and the determinant of its covariance.
+    """
+    slope = head(equations.slope, row)
+    across = moved(d, slope, -dot(slope, d) / dot(slope, slope))
+    miss = moved(head(equations.turn, row), across, -_NEARNESS_PER_M)
+    noise = 4.0 * equations.slope_variance[row] + _LEAST_TURN_STD_RAD**2
+    along = noise + _NEARNESS_VARIANCE_PER_M2 * dot(across, across)
+    return (
+        dot(miss, miss) - _NEARNESS_VARIANCE_PER_M2 * dot(miss, across) ** 2 / along
+    ) / noise, noise * along
 
 
 @helper
-def weighted_step(equations: Equations, pair: int, d: Vector, fit: Fit) -> Vector:
-    """The d and the offsets that fit best under `fit.weight` and the prior, with the covariance of d.
+def weighted_step(equations: Equations, pair: int, d: Vector, fit: Fit, prior: float) -> Vector:
+    """The d and the offsets that fit best under `fit.weight`, and the prior on d with the weight `prior`.
 
-    The prior decides only along an axis that the equations leave open, such as z if all paths are level.
+    The prior matters only along an axis that the equations leave open, such as z if all paths are level.
     """
-    pull = 3.0 / (dot(d, d) + NEAR_M**2)
-    x, y, z = moved((0.0, 0.0, 0.0), d, -pull), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    gradient, x = x, y
+    pull = 3.0 * prior / (dot(d, d) + NEAR_M**2)
+    x = y = z = (0.0, 0.0, 0.0)
+    gradient = moved(x, d, -pull)
     for group in range(equations.groups):
         total, residual, centre = 1e-300, 0.0, (0.0, 0.0, 0.0)
         for row in rows_of(equations, pair, group):
@@ -149,35 +179,27 @@ def weighted_step(equations: Equations, pair: int, d: Vector, fit: Fit) -> Vecto
             weight, slope = fit.weight[row], minus(head(equations.slope, row), centre)
             residual = implied_offset(equations, row, d) - fit.offset_m[group]
             gradient = moved(gradient, slope, weight * residual)
-            x, y, z = (
-                moved(x, slope, weight * slope[0]),
-                moved(y, slope, weight * slope[1]),
-                moved(z, slope, weight * slope[2]),
-            )
-    step = solved(x, y, z, pull, gradient, len(equations.height_m) > 0, fit.covariance_m2)
+            x = moved(x, slope, weight * slope[0])
+            y = moved(y, slope, weight * slope[1])
+            z = moved(z, slope, weight * slope[2])
+    step = solved(x, y, z, pull, gradient, len(equations.height_m) > 0)
     for group in range(equations.groups):
         fit.offset_m[group] -= dot(head(fit.centre, group), step)
     return moved(d, step, 1.0)
 
 
 @helper
-def solved(
-    x: Vector, y: Vector, z: Vector, pull: float, target: Vector, planar: bool, inverse: FloatArray
-) -> Vector:
+def solved(x: Vector, y: Vector, z: Vector, pull: float, target: Vector, planar: bool) -> Vector:
     """(N + pull·I)⁻¹ target, for the symmetric N with rows x, y and z. A planar form has no third unknown."""
     # With exact equations the pull alone would be lost in rounding.
-    pull += 1e-14 * (x[0] + y[1] + z[2])
-    xx, xy, xz = x[0] + pull, x[1], x[2]
-    # N = L D Lᵀ, with p, q and r below the diagonal of L⁻¹.
-    second, coupling = y[1] + pull - xy * xy / xx, y[2] - xy * xz / xx
-    p, r = -xy / xx, -coupling / second
-    q = p * r - xz / xx
-    u, v, w = 1.0 / xx, 1.0 / second, 0.0 if planar else 1.0 / (z[2] + pull - xz * xz / xx + r * coupling)
-    inverse[0, 0], inverse[1, 1], inverse[2, 2] = u + p * p * v + q * q * w, v + r * r * w, w
-    inverse[0, 1] = inverse[1, 0] = p * v + q * r * w
-    inverse[0, 2] = inverse[2, 0] = q * w
-    inverse[1, 2] = inverse[2, 1] = r * w
-    return dot(head(inverse, 0), target), dot(head(inverse, 1), target), dot(head(inverse, 2), target)
+    pull += 1e-10 * (x[0] + y[1] + z[2]) + 1e-300
+    first = x[0] + pull
+    p, q = x[1] / first, x[2] / first
+    second, coupling, left = y[1] + pull - p * x[1], y[2] - p * x[2], target[1] - p * target[0]
+    r = coupling / second
+    up = 0.0 if planar else (target[2] - q * target[0] - r * left) / (z[2] + pull - q * x[2] - r * coupling)
+    north = left / second - r * up
+    return target[0] / first - p * north - q * up, north, up
 
 
 @helper
@@ -187,5 +209,3 @@ def write(equations: Equations, pair: int, d: Vector, fit: Fit, out: Output) -> 
     for group in range(equations.groups):
         if len(rows_of(equations, pair, group)):
             out.offset_m[pair, group] = fit.offset_m[group]
-    for axis in range(3):
-        put(out.covariance_m2[pair], axis, head(fit.covariance_m2, axis))
