@@ -16,6 +16,14 @@ def paper(
     delay_std_scale: Annotated[
         float, typer.Option(help="A factor on every delay error. The paper's text has 1; its plots fit 1.2.")
     ] = 1.0,
+    readings: Annotated[
+        str,
+        typer.Option(
+            help="Other readings of the text, chosen to fit its plots. Some of "
+            "association_cutoff, redrawn_aliens and direct_earliest, with commas between them.",
+            show_default="none",
+        ),
+    ] = "",
     trials: Annotated[int, typer.Option(help="Random channels at each point.")] = 10_000,
     experiments: Annotated[
         str | None,
@@ -42,29 +50,37 @@ def paper(
         raise InputError(f"--out {out}: is a file, not a folder")
     out.mkdir(parents=True, exist_ok=True)
     chosen = EXPERIMENTS if experiments is None else experiments.replace(",", " ").split()
+    read_as = readings.replace(",", " ").split()
     with progress_bar("points") as progress:
         curves = paper_curves(
             chosen,
             trials=trials,
             delay_std_scale=delay_std_scale,
+            readings=read_as,
             seed=seed,
             workers=workers,
             progress=progress,
         )
     write_table(curves, out / "curves.csv")
-    draw_experiments(curves, out, f"{trials:,} trials, delay errors × {delay_std_scale:g}")
+    count = agreement(curves).assign(delay_std_scale=delay_std_scale, readings=" ".join(read_as), seed=seed)
+    write_table(count.reset_index(), out / "agreement.csv")
+    model = ", ".join([f"delay errors × {delay_std_scale:g}", *read_as])
+    draw_experiments(curves, out, f"{trials:,} trials, {model}")
     if experiments is None:
         hall = hall_experiment()
         write_table(hall, out / "hall_experiment.csv")
         draw_hall(hall, out)
 
     table = Table("experiment", box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in ("within 12 %", "median ratio", "failed trials"):
+    for heading in ("within 12 %", "no value", "median ratio", "failed trials"):
         table.add_column(heading, justify="right")
-    for row in agreement(curves).itertuples():
-        failed = f"{100 * row.failures / row.trials:.2g} %"
-        table.add_row(row.Index, f"{row.close} of {row.points}", f"{row.median_ratio:.2f}", failed)
+    for row in count.itertuples():
+        rest = [f"{row.median_ratio:.2f}", f"{100 * row.failures / row.trials:.2g} %"] if row.trials else []
+        table.add_row(row.Index, f"{row.close} of {row.points}", str(row.missing), *(rest or ["not run"]))
     results.print(table)
-    if delay_std_scale == 1:
-        notices.print("The paper's plots fit delay errors 1.2 times those of its text: --delay-std-scale 1.2")
-    notify(f"Wrote {out / 'curves.csv'} and the figures beside it.")
+    results.print("Every published point counts. One that has no value, or was not run, is a miss.")
+    if read_as or delay_std_scale != 1:
+        results.print(f"This is not the text's model, but one chosen by looking at the plots: {model}.")
+    else:
+        notices.print("This is the text's model. For closer fits, see --delay-std-scale and --readings.")
+    notify(f"Wrote {out / 'curves.csv'}, and agreement.csv and the figures beside it.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -40,6 +40,10 @@ class Statistical(Settings):
     """The gain of every path but the direct one, beyond free space."""
     aliens: int = Field(default=0, ge=0)
     """How many of B's paths, over all observers, give way to new ones in the same order of delay."""
+    alien_delays: Literal["in_turn", "redrawn"] = "in_turn"
+    """Aliens are drawn one by one, each between its neighbours; or together, until the link's order holds."""
+    direct_replaces: Literal["any", "earliest"] = "any"
+    """Which of a link's drawn paths gives way to the direct one."""
 
     @model_validator(mode="after")
     def _aliens_fit(self) -> Self:
@@ -63,6 +67,9 @@ def statistical_channels(
     direct[..., 0] = uniforms(link_keys, 1).reshape(shape[:2]) < settings.los_probability
     clear, laws = direct[..., :1], (diffuse_law(radio.diffuse, True), diffuse_law(radio.diffuse, False))
     excess_s = _by_law(lambda law: _draw_excess_delay(delay_draws, law), clear, *laws)
+    if settings.direct_replaces == "earliest":
+        earliest = np.where(clear, excess_s.argmin(axis=-1, keepdims=True), 0)
+        np.put_along_axis(excess_s, earliest, excess_s[..., :1].copy(), axis=-1)
     excess_s[direct] = 0.0
     length_a = settings.observer_distance_m + SPEED_OF_LIGHT * excess_s
     direction_a, mirror = on_sphere(*arrival_draws), on_sphere(*mirror_draws)
@@ -78,7 +85,8 @@ def statistical_channels(
         (lots, delay_draws), arrival_draws, mirror_draws = np.split(draws, 3)
         lots = lots.reshape(shape[0], shape[1] * shape[2])
         alien = (lots.argsort().argsort() < settings.aliens).reshape(shape)
-        redraw = partial(_redraw_in_order, length_b, alien, delay_draws, settings.observer_distance_m)
+        rule = _redraw_together if settings.alien_delays == "redrawn" else _redraw_in_order
+        redraw = partial(rule, length_b, alien, delay_draws, settings.observer_distance_m)
         length_b = _by_law(redraw, clear, *laws)
         direction_b[alien] = on_sphere(*arrival_draws[:, alien])
     a = _channels(settings, radio, length_a, direction_a, mirror, direct, id_a, np.zeros_like(displacement_m))
@@ -153,6 +161,24 @@ def _redraw_in_order(
         excess_s = _excess_delay_between(low, high, draws[chosen, rank], profile)
         padded[chosen, rank + 1] = shortest_m + SPEED_OF_LIGHT * excess_s
     return np.take_along_axis(padded[..., 1:-1], order.argsort(), axis=-1)
+
+
+def _redraw_together(
+    length_m: FloatArray, alien: BoolArray, draws: FloatArray, shortest_m: float, profile: DiffuseLaw
+) -> FloatArray:
+    """New lengths for the aliens, as if a link's were all drawn again until its order held.
+
+    That is the same as to draw each between the nearest paths that stay, and to sort those that share a gap.
+    """
+    order = length_m.argsort()
+    ranked, draws = (np.take_along_axis(x, order, axis=-1) for x in (length_m, draws))
+    alien = np.take_along_axis(alien, order, axis=-1)
+    before = np.maximum.accumulate(np.where(alien, 0.0, ranked), axis=-1)
+    after = np.minimum.accumulate(np.where(alien, np.inf, ranked)[..., ::-1], axis=-1)[..., ::-1]
+    chosen = alien & (after > shortest_m)
+    low, high = (np.maximum(end[chosen] - shortest_m, 0) / SPEED_OF_LIGHT for end in (before, after))
+    ranked[chosen] = shortest_m + SPEED_OF_LIGHT * _excess_delay_between(low, high, draws[chosen], profile)
+    return np.take_along_axis(np.sort(ranked), order.argsort(), axis=-1)
 
 
 def _excess_delay_between(

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from raytest._core.doors import door
 
 if TYPE_CHECKING:
-    from raytest.paper.experiments import EXPERIMENTS, agreement, paper_curves
+    from raytest.paper.count import agreement
+    from raytest.paper.experiments import EXPERIMENTS, paper_curves
     from raytest.paper.figures import draw_experiments, draw_hall
     from raytest.paper.hall import hall_experiment
 else:

@@ -13,14 +13,15 @@ from raytest._core.checks import checked, positive, within
 from raytest._core.errors import InputError
 from raytest._core.threads import thread_count
 from raytest._core.words import did_you_mean
+from raytest.association import GATE_COST
 from raytest.campaign import simulate
 from raytest.channel import PAPER_RADIO
 from raytest.estimators import PRESETS
+from raytest.paper.count import agrees
 from raytest.paper.published import published_curves
 
 TRIALS = 10_000
 
-_TOLERANCE = 0.12
 _DELAY_SPREAD_S = 30.3e-9
 _DIRECT_PATH_SNR_DB = 23
 
@@ -52,6 +53,14 @@ _ASSOCIATION_OPTIONS: dict[str | None, dict[str, Any]] = {
     "hungarian": {"delay_spread_s": _DELAY_SPREAD_S},
 }
 
+# Other ways to read the text, chosen because they fit its plots, and the campaign keys that each sets.
+_CUTOFF = "association_cutoff"
+_READINGS: dict[str, dict[str, Any]] = {
+    _CUTOFF: {},
+    "redrawn_aliens": {"statistical.alien_delays": "redrawn"},
+    "direct_earliest": {"statistical.direct_replaces": "earliest"},
+}
+
 EXPERIMENTS = tuple(_SETTINGS)
 
 
@@ -61,6 +70,7 @@ def paper_curves(
     *,
     trials: int = TRIALS,
     delay_std_scale: float = 1.0,
+    readings: Sequence[str] = (),
     seed: int = 0,
     workers: int | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
@@ -71,6 +81,10 @@ def paper_curves(
         experiments: Some of "distance", "mpc_count", "direction_error", "los", "snr" and "aliens".
         trials: Random channels at each point.
         delay_std_scale: A factor on every delay error. The paper's text has 1; its plots fit 1.2.
+        readings: Departures from the text's model that were chosen to fit the plots. With
+            "association_cutoff", DDN and TNA leave MPCs unpaired that cost more than the gate itself. With
+            "redrawn_aliens", a link's aliens are drawn until its order of delays holds. With
+            "direct_earliest", the direct path takes the place of the earliest drawn path.
         seed: Of the random channels.
         workers: Threads. By default, one for each core.
         progress: Called with the points that are done and the points in all.
@@ -78,7 +92,8 @@ def paper_curves(
     Returns:
         One row for each of the paper's points, with our `value` [m] beside the `published` one.
         `failures` counts the trials without an estimate. An RMSE is over the others; in a median they rank
-        last. `standard_error` is the sampling error of `value`.
+        last. `standard_error` is the sampling error of `value`. `agrees` says whether it is within 12 % of
+        `published`; a point without a value does not agree.
 
     Example:
         >>> from raytest.paper import paper_curves
@@ -89,6 +104,9 @@ def paper_curves(
     for name in experiments:
         if name not in EXPERIMENTS:
             raise InputError(f"unknown experiment '{name}'; {did_you_mean(name, EXPERIMENTS)}")
+    for name in readings:
+        if name not in _READINGS:
+            raise InputError(f"unknown reading '{name}'; {did_you_mean(name, tuple(_READINGS))}")
     if not experiments:
         raise InputError(f"name at least one experiment: {', '.join(EXPERIMENTS)}")
     within(trials, "trials", 1, 10**6)
@@ -99,48 +117,35 @@ def paper_curves(
     measured: list[pd.DataFrame] = []
     pool = ThreadPoolExecutor(thread_count(workers))
     try:
-        for table in pool.map(lambda rows: _measure(rows, common), points):
+        for table in pool.map(lambda rows: _measure(rows, common, readings), points):
             measured.append(table)
             progress(sum(map(len, measured)), len(curves))
     finally:
         pool.shutdown(cancel_futures=True)
     ours = pd.concat(measured)
     curves.insert(len(curves.columns) - 1, "value", ours.pop("value"))
-    return curves.join(ours).reset_index(drop=True)
+    return curves.join(ours).assign(agrees=agrees).reset_index(drop=True)
 
 
-def agreement(curves: pd.DataFrame) -> pd.DataFrame:
-    """For each experiment: its points, how many lie within 12 % of the paper's, and the median ratio.
-
-    DDN and TNA have rows of their own: once the association breaks down, a few trials decide their RMSE.
-    """
-    ratio = curves["value"] / curves["published"]
-    apart = curves["estimator"].isin(["DDN", "TNA"]).map({False: "", True: ", ddn and tna"})
-    table = curves.assign(ratio=ratio, close=(ratio - 1).abs() <= _TOLERANCE)
-    return table.groupby(curves["experiment"] + apart, sort=False).agg(
-        points=("ratio", "size"),
-        close=("close", "sum"),
-        median_ratio=("ratio", "median"),
-        failures=("failures", "sum"),
-        trials=("trials", "sum"),
-    )
-
-
-def _measure(rows: pd.DataFrame, common: dict[str, Any]) -> pd.DataFrame:
+def _measure(rows: pd.DataFrame, common: dict[str, Any], readings: Sequence[str]) -> pd.DataFrame:
     """One campaign gives every curve's point at one value of x."""
     first = rows.iloc[0]
     x = int(first.x) if first.x_name.endswith("count") else float(first.x)
     changes = common | _SETTINGS[first.experiment] | _VARIANTS[first.variant] | {_SWEPT[first.x_name]: x}
-    methods = list(_methods(rows))
+    for name in readings:
+        changes |= _READINGS[name]
+    methods = list(_methods(rows, cutoff=_CUTOFF in readings))
     results = simulate({"name": first.experiment, "statistical": {}, "methods": methods}, changes, workers=1)
     errors = results["error_m"].where(results["status"] == "ok").to_numpy(np.float64)
     scores = [_score(errors[results["estimator"] == method["name"]], first.metric) for method in methods]
     return pd.DataFrame(scores, index=rows.index)
 
 
-def _methods(rows: pd.DataFrame) -> Iterable[dict[str, Any]]:
+def _methods(rows: pd.DataFrame, cutoff: bool) -> Iterable[dict[str, Any]]:
     for preset, clock in zip(rows["estimator"].str.lower(), rows["clock"], strict=True):
         options = _ASSOCIATION_OPTIONS.get(PRESETS[preset].association, {})
+        if cutoff and PRESETS[preset].association == "hungarian":
+            options = options | {"max_cost": GATE_COST}
         yield {"name": f"{preset}_{clock}", "preset": preset, "clock": clock, "association_options": options}
 
 

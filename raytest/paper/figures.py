@@ -58,7 +58,8 @@ def draw_experiments(curves: pd.DataFrame, folder: Path, note: str) -> None:
             for axes, panel in zip(grid.ravel(), panels, strict=True):
                 _draw_panel(axes, rows.query("estimator in @panel.estimators and clock in @panel.clocks"))
                 axes.set_title(panel.title)
-            figure.supxlabel(f"Lines: raytest, {note}. Markers: Dumphart et al., 2022.", size=7, color=GREY)
+            caption = f"Lines: raytest, {note}. Markers: Dumphart et al., 2022."
+            figure.supxlabel(caption, size=7, color=GREY, wrap=True)
             _save(figure, folder / str(experiment))
 
 

@@ -57,14 +57,49 @@ def test_the_power_budget_gives_the_papers_figures():
     )
 
 
+@pytest.mark.parametrize("rule", ["in_turn", "redrawn"])
 @pytest.mark.parametrize("aliens", [1, 5, 12])
-def test_aliens_replace_paths_and_keep_the_order_of_delay(aliens):
-    (_, plain), (a, b) = channels(300), channels(300, aliens=aliens)
+def test_aliens_replace_paths_and_keep_the_order_of_delay(aliens, rule):
+    (_, plain), (a, b) = channels(300), channels(300, aliens=aliens, alien_delays=rule)
     alien = a.path_id != b.path_id
     assert (alien.reshape(300, 12).sum(axis=1) == aliens).all()
     np.testing.assert_array_equal(b.delay_s[~alien], plain.delay_s[~alien])
     np.testing.assert_array_equal(b.delay_s.reshape(-1, 4).argsort(), plain.delay_s.reshape(-1, 4).argsort())
     assert abs(np.mean(np.sum(b.direction * plain.direction, axis=1)[alien])) < 0.1
+
+
+def profile_draws(rng, shape):
+    grid = np.linspace(0, 400e-9, 40_001)
+    return np.interp(rng.random(shape), profile_cdf(grid), grid)
+
+
+def test_redrawn_aliens_are_those_of_drawing_again_until_the_order_holds():
+    settings = {"observers": 1, "mpcs_per_observer": 3, "los_probability": 0}
+    (_, plain), (a, b) = (
+        channels(3000, **settings),
+        channels(3000, aliens=2, alien_delays="redrawn", **settings),
+    )
+    alien, before = (a.path_id != b.path_id).reshape(-1, 1, 3), plain.delay_s.reshape(-1, 1, 3)
+    tries = np.where(alien, 5 / C + profile_draws(np.random.default_rng(0), (3000, 300, 3)), before)
+    holds = (tries.argsort() == before.argsort()).all(axis=2)
+    done = holds.any(axis=1)
+    theirs, ours = tries[np.arange(3000), holds.argmax(axis=1)][done], b.delay_s.reshape(-1, 3)[done]
+    assert done.mean() > 0.9
+    for rank in range(3):
+        assert stats.ks_2samp(np.sort(ours)[:, rank], np.sort(theirs)[:, rank]).pvalue > 0.01
+    # Drawn in turn, an alien stays closer to the delay that it replaces.
+    in_turn = channels(3000, aliens=2, **settings)[1].delay_s.reshape(-1, 3)[done]
+    moved = [np.abs(delays - before[done, 0]).mean() for delays in (ours, theirs, in_turn)]
+    assert moved[0] == pytest.approx(moved[1], rel=0.05) and moved[2] < 0.95 * moved[1]
+
+
+def test_the_direct_path_can_replace_the_earliest_drawn_path():
+    drawn, ours = (
+        np.sort(channels(100, los_probability=share, direct_replaces="earliest")[0].delay_s.reshape(-1, 4))
+        for share in (0, 1)
+    )
+    np.testing.assert_array_equal(ours[:, 1:], drawn[:, 1:])
+    np.testing.assert_allclose(ours[:, 0], 5 / C)
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, np.inf), (4e-9, 30e-9), (80e-9, np.inf)])
