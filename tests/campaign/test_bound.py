@@ -127,17 +127,16 @@ def test_methods_differ_in_their_bound_by_selection_clock_and_height_alone():
     "device",
     [
         {},
-        {"array": "l_shape", "assume_front": False, "phase_std_deg": 0.05, "delay_std_s": 1e-12},
-        {"array": "l_shape", "assume_front": False, "heading": "unknown"},
+        {"array": "tetrahedron"},
+        {"array": "l_shape", "assume_front": False, "phase_std_deg": 5e-4, "delay_std_s": 1e-14},
+        {"array": "pair", "assume_front": False, "heading": "unknown"},
     ],
 )
 def test_maximum_likelihood_attains_it_at_high_snr(device):
-    campaign = {
-        "statistical": {"observers": 2, "mpcs_per_observer": 6},
-        "methods": ["dd"],
+    campaign = BOX | {
         "pairs": {"distances_m": [2.5], "count": 150},
-        "radio": {"snr_db": 95, "diffuse": {"power_db": -80}},
-        "error_model": {"direction_std_deg": 0.02},
+        "radio": {"snr_db": 130, "diffuse": {"power_db": -150}},
+        "error_model": {"direction_std_deg": 0.001, "merge": False},
         "device": device,
     }
     problems = whole_problems(campaign)

@@ -113,12 +113,12 @@ class WholeProblem:
         return np.hstack([*parts, values / self.prior_std])
 
     def measured(self):
-        """The same from the simulated MPCs, for devices that give vectors or cosines in their own frame."""
+        """The same from the simulated MPCs, for devices that give true vectors or cosines, and do not drift."""
         parts = []
         for node, rows in enumerate(self.rows):
             mpcs = self.nodes[node].mpcs
             e = np.nan_to_num(mpcs.direction[rows])
-            e = e @ self.to_body[node].T if self.device.is_ideal else e
+            e = e if self.device.has_own_frame else e @ self.to_body[node].T
             range_m = C * mpcs.delay_s[rows] - self.offset_m[node]
             parts += self._weighted(node, range_m[None], (e @ self.phase_per_cosine.T)[None])
         return np.hstack([*parts, np.zeros((1, len(self.prior_std)))])[0]
