@@ -6,6 +6,7 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.association import Clock
+    from raytest.estimators.baselines.first_arrivals import Anchors
     from raytest.estimators.baselines.guess import best_constant_distance
     from raytest.estimators.bounds import (
         clock_offset_rmse,
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
         mvue_rmse,
         rss_rmse,
     )
-    from raytest.estimators.columns import estimate_columns
+    from raytest.estimators.columns import doubt_columns, estimate_columns
     from raytest.estimators.distance.mle import distance_mle
     from raytest.estimators.distance.mvue import distance_mvue
     from raytest.estimators.distance.robust import distance_robust

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from raytest.report.statistics.analysis import Analysis
+from raytest.report.statistics.tally import ALL_PLANS
 
 _FEW_CLUSTERS = 8
 
@@ -13,10 +14,11 @@ def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
         return "over the pairs"
     clusters = rows.groupby("interval_covers")["clusters"].max()
     if "buildings" in clusters:
-        return f"that cover the spread between the {clusters['buildings']} buildings"
+        return f"that cover the spread between the {clusters['buildings']} buildings, with random observers"
     if "placements" in clusters:
         return f"that cover the spread between {clusters['placements']} random placements of the observers"
-    return "that hold for these observers only"
+    pooled = (rows["plan"] == ALL_PLANS).any()
+    return f"that hold for these {'buildings and ' * int(pooled)}observers only"
 
 
 def interval_notice(analysis: Analysis) -> list[str]:
@@ -28,12 +30,10 @@ def interval_notice(analysis: Analysis) -> list[str]:
     words = f"This page has 95% confidence intervals {interval_scope(analysis, rows)}."
     if covers == {"pairs"}:
         words += " Other places for the observers can give very different results."
-        enough = " and enough pairs to share among them" if drawn else ""
+        enough = ", and enough pairs to share among them" if (drawn or 1) > 1 else ""
         return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
     if clusters < _FEW_CLUSTERS:
-        words += " So few say little about others, and the intervals are wide."
+        words += f" They are wide, because {clusters} is a small sample."
     if "buildings" not in covers:
-        words += " They hold for this building only."
-    elif not drawn:
-        words += " Each building has one placement of its observers; the setting placements draws more."
+        words += " They do not cover other buildings."
     return [words]

@@ -73,6 +73,7 @@ def test_the_page_needs_nothing_else_and_has_every_figure(swept):
         "regime_2",
         "error",
         "cdf",
+        "calibration",
         "aliens",
         "association",
         "pwa",

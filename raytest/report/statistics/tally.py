@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from raytest._core.arrays import FloatArray, IntArray, KeyArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import SCORES, Run, Score
 from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
@@ -38,10 +38,14 @@ class Tally:
     spread: pd.DataFrame
     """Between the placements of each cell, or between its plans if it pools them: see `spread_between`."""
 
-    def pooled(self) -> "Tally":
+    def pooled(self, between_plans: bool) -> "Tally":
+        """All plans as one. Its intervals cover the spread `between_plans`, or hold for these plans only."""
         cells, new_cell = _merge(self.cells.assign(plan=ALL_PLANS))
         failures = _merge_failures(self.failures.assign(cell=new_cell[self.failures["cell"]]))
         errors = self.errors.merged(new_cell, len(cells))
+        if not between_plans:
+            spread = spread_between("pairs", cells, np.arange(len(cells)), errors, errors)
+            return Tally(cells, errors, failures, spread)
         spread = spread_between("buildings", self.cells, new_cell, self.errors, errors)
         # At a distance that only one plan has, its placements still count.
         alone = spread["clusters"].to_numpy()[new_cell] == 1
@@ -95,6 +99,11 @@ def error_or_infinity(rows: pd.DataFrame) -> FloatArray:
     return np.where((rows["status"] == "ok").to_numpy() & ~np.isnan(error), error, np.inf)
 
 
+def is_outage(error_m: FloatArray, accuracy_m: float) -> BoolArray:
+    """An error that equals the accuracy, as a guess's can, passes in spite of rounding."""
+    return error_m > accuracy_m * (1 + 1e-8)
+
+
 def binned(distance_m: FloatArray, edges_m: FloatArray | None) -> FloatArray:
     """The upper edge of each distance's bin."""
     if edges_m is None:
@@ -145,7 +154,7 @@ def _terms(rows: pd.DataFrame, accuracy_m: float) -> dict[str, np.ndarray | None
     return {
         "pairs": None,
         "answered": answered,
-        "outages": error > accuracy_m,
+        "outages": is_outage(error, accuracy_m),
         "positions": np.isfinite(column("dx_m")),
         "excess": excess,
         "excess_squared": excess**2,
