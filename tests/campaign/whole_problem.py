@@ -113,7 +113,7 @@ class WholeProblem:
         return np.hstack([*parts, values / self.prior_std])
 
     def measured(self):
-        """The same from the simulated MPCs, for devices that give true vectors or cosines, and do not drift."""
+        """The same from the simulated MPCs, for devices that give true vectors or cosines."""
         parts = []
         for node, rows in enumerate(self.rows):
             mpcs = self.nodes[node].mpcs

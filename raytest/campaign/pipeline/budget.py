@@ -70,6 +70,8 @@ def _method_budget(method: ResolvedMethod, ideal: _Trials, real: _Trials) -> Met
     """With the removals that change the method."""
     assert method.selection is not None
     record = ESTIMATORS.get(method.estimator.name)
+    if _is_guess(method) or (record and record.privilege):  # it compares no MPCs of the two nodes
+        return MethodBudget([ideal.of(method), *[real.of(method)] * (len(STAGES) - 1)], {})
     curved = not (record and record.plane_waves)
     # An estimator without an association step is helped by losing the aliens instead.
     paired = replace(method, association=method.association and _ORACLE)
@@ -81,8 +83,6 @@ def _method_budget(method: ResolvedMethod, ideal: _Trials, real: _Trials) -> Met
         real.of(method, curved=curved),
         real.of(method),
     ]
-    if _is_guess(method) or (record and record.privilege):  # it compares no MPCs of the two nodes
-        return MethodBudget(stages, {})
     without = {}
     if method.clock != "sync":
         without["clocks"] = real.of(replace(method, clock="sync"))

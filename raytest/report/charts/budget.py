@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.patches import Patch
 
 from raytest.campaign import STAGES
-from raytest.estimators import ESTIMATORS
 from raytest.report.cause_words import CAUSE_WORDS, causes_in
 from raytest.report.charts.axes import bars, category_axis, outage_axis
 from raytest.report.charts.sheet import Chart, Sheet, line_entry
 from raytest.report.charts.style import BLUE, GREEN, INK, MOST_CURVES, ORANGE, PURPLE, RED, YELLOW
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.budget import STAGE_NAMES, lasting_outage
+from raytest.report.statistics.roles import part_of
 from raytest.report.text import accuracy, complement, percent, printable
 
 _STAGE_COLOURS = dict(zip(STAGES, ("#9aa3af", BLUE, GREEN, ORANGE, PURPLE), strict=True))
@@ -28,8 +28,7 @@ _REAL: dict[str, Any] = {"color": INK, "linewidth": 2.2}
 
 def budgeted_methods(analysis: Analysis) -> list[str]:
     """A guess ignores the MPCs, so its error has no cause among them."""
-    guesses = {name for name, record in ESTIMATORS.items() if record.role == "guess"}
-    return [name for name in analysis.curves if analysis.methods[name].estimator not in guesses]
+    return [name for name in analysis.curves if part_of(analysis.methods[name]) != "guess"]
 
 
 def removal_chart(analysis: Analysis) -> Chart | None:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from raytest._core.arrays import FloatArray
 from raytest.campaign import STAGES
-from raytest.report.statistics.tally import ALL_PLANS, binned, error_or_infinity
+from raytest.report.statistics.tally import ALL_PLANS, binned, error_or_infinity, is_outage
 
 STAGE_NAMES = dict(zip(STAGES, ("geometry", "noise", "selection", "association", "PWA"), strict=True))
 _KEYS = ["plan", "estimator", "nominal_distance_m", "stage"]
@@ -22,7 +22,7 @@ def budget_table(
         nominal_distance_m=binned(rows["nominal_distance_m"].to_numpy(), bin_edges_m),
         stage=rows["stage"].astype("category").cat.set_categories(STAGES),
         error_m=error,
-        outage=error > accuracy_m,
+        outage=is_outage(error, accuracy_m),
     )
 
     def by(keys: list[str]) -> pd.DataFrame:

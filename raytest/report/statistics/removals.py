@@ -6,7 +6,7 @@ import pandas as pd
 from raytest._core.arrays import FloatArray
 from raytest.campaign import REMOVALS, STAGES, removal_column
 from raytest.report.statistics.intervals import difference_interval
-from raytest.report.statistics.tally import ALL_PLANS, binned, error_or_infinity
+from raytest.report.statistics.tally import ALL_PLANS, binned, error_or_infinity, is_outage
 
 RESCUES = ("one_way", "several_ways", "only_together", "irremovable")
 """The outage, split by how many single removals rescue a pair. If none does, the ideal system may."""
@@ -36,9 +36,9 @@ def removal_table(
 def _counts_by_placement(rows: pd.DataFrame, accuracy_m: float, edges_m: FloatArray | None) -> pd.DataFrame:
     # Each stage has the same pairs and methods, in the same order.
     ideal, real = (rows[rows["stage"] == stage] for stage in (STAGES[0], STAGES[-1]))
-    in_ideal, outage = (error_or_infinity(each) > accuracy_m for each in (ideal, real))
+    in_ideal, outage = (is_outage(error_or_infinity(each), accuracy_m) for each in (ideal, real))
     without_m = real[list(map(removal_column, REMOVALS))].to_numpy(np.float64)
-    rescues = ((without_m <= accuracy_m) & outage[:, None]).sum(axis=1)
+    rescues = (~np.isnan(without_m) & ~is_outage(without_m, accuracy_m) & outage[:, None]).sum(axis=1)
     pairs = real[["plan", "estimator", "placement"]].assign(
         nominal_distance_m=binned(real["nominal_distance_m"].to_numpy(), edges_m),
         pairs=1,
@@ -50,7 +50,7 @@ def _counts_by_placement(rows: pd.DataFrame, accuracy_m: float, edges_m: FloatAr
     )
     counts = []
     for cause, error_m in zip(REMOVALS, without_m.T, strict=True):
-        without = error_m > accuracy_m
+        without = is_outage(error_m, accuracy_m)
         own = pairs.assign(outage_without=without, rescued=outage & ~without, spoilt=without & ~outage)
         groups = own[~np.isnan(error_m)].groupby([*_CELL, "placement"], observed=True, dropna=False)
         counts.append(groups.sum().reset_index().assign(cause=cause))
