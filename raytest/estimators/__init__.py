@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from raytest.association import Clock
     from raytest.estimators.baselines.first_arrivals import Anchors
     from raytest.estimators.baselines.guess import best_constant_distance
+    from raytest.estimators.baselines.twr import Exchange
     from raytest.estimators.bounds import (
         clock_offset_rmse,
         dd_rmse,

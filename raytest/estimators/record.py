@@ -8,7 +8,7 @@ from raytest.estimators.estimates import Estimates
 
 Role = Literal["", "guess", "rival"]
 
-_FROM_A_PLAN = {"link_between": "the link between A and B", "anchors": "the positions of the observers"}
+_FROM_A_PLAN = {"exchange": "the link between A and B", "anchors": "the positions of the observers"}
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """From a batch of pairs to what their receivers measure."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from raytest._core.arrays import FloatArray, KeyArray
 from raytest._core.random import derive, fan_out, uniforms
+from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
 from raytest.campaign.sources.precision import Precision
@@ -99,13 +101,17 @@ def observe(
     return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
 
 
-def observe_between(settings: Campaign, channels: Channels, keys: KeyArray) -> Mpcs:
-    """What A receives from B, with the radios that they use for the observers. There is no clock offset."""
-    units = Units.of_node(settings.device, keys, "A"), Units.of_node(settings.device, keys, "B")
-    own_keys = derive(keys, "link between")
-    return _observe_node(
-        settings, channels, units, own_keys, np.zeros(len(keys)), derive(own_keys, "diffuse")
-    ).mpcs
+def observe_between(settings: Campaign, channels: Channels, pairs: PairBatch) -> tuple[Mpcs, Mpcs]:
+    """What A and B receive from each other, without clock offsets. `channels` lead from B to A."""
+    a, b = (Units.of_node(settings.device, pairs.keys, name) for name in "AB")
+    back = replace(channels, direction=-channels.departure, departure=-channels.direction, node_m=pairs.b)
+
+    def received(name: str, own: Channels, units: tuple[Units, Units]) -> Mpcs:
+        keys = derive(pairs.keys, f"exchange at {name}")
+        draws = keys, np.zeros(len(keys)), derive(keys, "diffuse")
+        return _observe_node(settings, own, units, *draws, pairs.keys if name == "B" else None).mpcs
+
+    return received("A", channels, (a, b)), received("B", back, (b, a))
 
 
 def _observe_node(

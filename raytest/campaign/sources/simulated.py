@@ -10,14 +10,13 @@ from raytest._core.random import derive
 from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
-from raytest.campaign.sources.anchors import anchors_of
 from raytest.campaign.sources.observed import Observed
+from raytest.campaign.sources.privileges import anchors_of, exchange_of
 from raytest.campaign.sources.receiving import (
     channel_inputs,
     clock_offsets,
     frames_of_a,
     observe,
-    observe_between,
     pair_inputs,
     receiver_inputs,
     turns_frames,
@@ -98,14 +97,13 @@ class _SimulatedBatch:
         if (scene := source.site.scene) is None:
             return privileges
 
-        def link_between() -> Mpcs:
-            channels = self._between.get(
+        def between() -> Channels:
+            return self._between.get(
                 channel_inputs(self._points[point]), lambda: source.channels_between(point, pairs)
             )
-            return observe_between(settings, channels, pairs.keys)
 
         return privileges | {
-            "link_between": cache(link_between),
+            "exchange": cache(lambda: exchange_of(between(), settings, pairs)),
             "anchors": lambda: anchors_of(scene, source.site.observers[point], settings, pairs.keys),
         }
 

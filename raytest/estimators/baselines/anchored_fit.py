@@ -13,10 +13,10 @@ OFFSET, HEADING, TURN = 6, 7, 8
 """B's clock against A's in metres; the angle from the building's frame to A's, and on to B's"""
 
 _STARTS = 16
-_WIDTHS = np.geomspace(60.0, 2.5, 12)
+_WIDTHS = np.geomspace(12.0, 1.5, 12)
 """Of the loss at each step, in standard deviations. It starts wide, so that a far start is drawn in."""
 _FINAL_STEPS = 20
-_DISTANCE_STD_M = np.array([3.0, 3.0, 1.0])
+_DISTANCE_STD_M = np.array([2.5, 2.5, 0.6])
 _LONGEST_STEP = np.array([4.0, 4.0, 1.0, 4.0, 4.0, 1.0, np.inf, 0.8, 0.8])
 
 

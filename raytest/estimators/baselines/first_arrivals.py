@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray
+from raytest._core.arrays import BoolArray, FloatArray
 from raytest.association import Clock
 from raytest.estimators.baselines.anchored_fit import (
     DISPLACEMENT,
@@ -23,9 +23,9 @@ from raytest.estimators.estimates import Estimates, Status
 from raytest.estimators.record import Estimator
 from raytest.receiver import Heading, MpcPairs
 
-_UNSTATED_RANGE_M, _UNSTATED_ANGLE_RAD = 0.02, math.radians(0.5)
+_UNSTATED_RANGE_M = 0.04
 """Added to the stated errors."""
-_CARRIED_M, _CARRIED_STD_M = 1.2, 0.7
+_CARRIED_M, _CARRIED_STD_M = 1.2, 0.5
 """The prior on a node's height above the floor."""
 _PAIRS_AT_ONCE = 128
 
@@ -77,17 +77,20 @@ def position_first_arrivals(
 
 def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurements:
     nodes = [first_detected(node, mpcs.speed_m_s) for node in (mpcs.a, mpcs.b)]
-    range_m, range_std_m, direction, angle_std_rad = (
-        np.stack([each.reshape(len(mpcs), mpcs.observers, *each.shape[1:]) for each in column], axis=1)
-        for column in zip(*nodes, strict=True)
+    link_axes = np.repeat(anchors.antenna_axes, mpcs.observers, axis=0)
+    columns = [
+        (node.range_m, node.range_std_m, node.direction, node.scaled_axes(link_axes[:, index]))
+        for index, node in enumerate(nodes)
+    ]
+    range_m, range_std_m, direction, axes = (
+        np.stack([each.reshape(len(mpcs), mpcs.observers, *each.shape[1:]) for each in both], axis=1)
+        for both in zip(*columns, strict=True)
     )
     variance_m2 = range_std_m**2 + _UNSTATED_RANGE_M**2
     # A's offset to each observer is unknown unless the clock is `sync`, so ranges then count only as B − A.
     difference_m = range_m[:, 1] - range_m[:, 0]
     has_range = np.isfinite(range_m) & (clock == "sync")
     has_difference = np.isfinite(difference_m) & (clock != "per-observer")
-    axes = np.where(np.isnan(direction)[..., None, :], 0.0, anchors.antenna_axes[:, :, None])
-    axes /= np.sqrt(angle_std_rad**2 / 2 + _UNSTATED_ANGLE_RAD**2)[..., None, None]
     return Measurements(
         np.nan_to_num(range_m),
         has_range / np.sqrt(variance_m2),
@@ -98,7 +101,7 @@ def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurement
     )
 
 
-def _says_nothing(measured: Measurements, clock: Clock) -> np.ndarray:
+def _says_nothing(measured: Measurements, clock: Clock) -> BoolArray:
     """The pairs whose answer would be the prior alone."""
     located = measured.axes.any(axis=(2, 3, 4)) | measured.range_scale.any(axis=2)
     return ~located.all(axis=1) & (np.count_nonzero(measured.difference_scale, axis=1) <= (clock == "async"))

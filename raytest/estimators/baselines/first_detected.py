@@ -7,6 +7,8 @@ import numpy as np
 from raytest._core.arrays import FloatArray
 from raytest.receiver import Mpcs, levelled
 
+_UNSTATED_RAD = np.radians(0.5)
+
 
 class FirstDetected(NamedTuple):
     """One row for each link. NaN where nothing was measured, and 0 for an error that is not stated."""
@@ -17,6 +19,11 @@ class FirstDetected(NamedTuple):
     direction: FloatArray
     """(L, 3) of travel. An azimuth stands for a level path."""
     direction_std_rad: FloatArray
+
+    def scaled_axes(self, antenna_axes: FloatArray, frame_std_rad: float = 0.0) -> FloatArray:
+        """(L, 3, 3) the rows of `antenna_axes` along which a cosine was measured, over its σ."""
+        std = np.sqrt(self.direction_std_rad**2 / 2 + frame_std_rad**2 + _UNSTATED_RAD**2)
+        return np.where(np.isnan(self.direction)[:, None], 0.0, antenna_axes) / std[:, None, None]
 
 
 def first_detected(mpcs: Mpcs, speed_m_s: float) -> FirstDetected:
