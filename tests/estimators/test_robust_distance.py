@@ -31,7 +31,7 @@ def uniform_differences(distance, pairs=200, *, count=5, aliens=0, std=0.0, cloc
 
 
 def relative_errors(estimates, distance):
-    return np.where(estimates.status == Status.OK, np.abs(estimates.distance_m / distance - 1), np.inf)
+    return np.nan_to_num(np.abs(estimates.distance_m / distance - 1), nan=np.inf)
 
 
 @pytest.mark.parametrize("clock", ["async", "sync"])

@@ -1,0 +1,1 @@
+"""The posterior of the distance, from an alignment of the delays of A and B."""
