@@ -8,6 +8,7 @@ from raytest.report.text import listed, metres, number
 
 _MOST_SPANS = 3
 _MOST_RIVALS = 3
+_LARGE_LEAD = 0.2
 
 
 def where(rows: pd.DataFrame, opponent: str, verdict: str) -> str:
@@ -33,9 +34,17 @@ def against(rows: pd.DataFrame, opponent: str) -> str:
     if (verdicts == "worse").all():
         return f"Worse than {name} at {worse}."
     if not better:
-        return f"No better than {name}" + (f", and worse at {worse}." if worse else ".")
+        words = f"No better than {name}" + (f", and worse at {worse}." if worse else ".")
+        if seems_ahead(rows, opponent):
+            words += f" It seems ahead, but these {rows['interval_covers'].iloc[0]} are too few to show it."
+        return words
     clauses = [f"Better than {name} at {better}", *([f"worse at {worse}"] if worse else [])]
     return ", ".join(clauses) + (", and no better elsewhere." if (verdicts == "no_better").any() else ".")
+
+
+def seems_ahead(rows: pd.DataFrame, opponent: str) -> bool:
+    """Whether its outage is much lower somewhere, be that chance or not."""
+    return bool((rows[f"{opponent}_difference"] <= -_LARGE_LEAD).any())
 
 
 def rival_names(rows: pd.DataFrame) -> str:

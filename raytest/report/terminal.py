@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from raytest._core.words import counted
-from raytest.report.standing_words import conditions, rival_names, where
+from raytest.report.standing_words import conditions, seems_ahead, where
 from raytest.report.statistics.guess import guess_rows
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS, swept_keys
 from raytest.report.statistics.tally import ALL_PLANS
@@ -102,16 +102,21 @@ def _standings(rows: pd.DataFrame) -> Group:
     """Where each method's outage is lower, with 95 % confidence, and how often its `ok` is wrong."""
 
     def lead(curve: pd.DataFrame, opponent: str) -> str:
-        words = where(curve, opponent, "better") or "no better"
+        words = where(curve, opponent, "better") or (
+            "not shown" if seems_ahead(curve, opponent) else "no better"
+        )
         count = f"{(curve[f'against_{opponent}'] == 'better').sum()} of {len(curve)} tried"
         return words if len(words) <= _LEAD_WIDTH else count
 
     body = []
     for name, curve in rows.groupby("estimator", sort=False):
-        trusted, rival = curve["pairs"] - curve["failed"], rival_names(curve)
+        trusted, rivals = curve["pairs"] - curve["failed"], curve["rival"].value_counts().index
         wrong = (curve["wrong_share"] * trusted).sum() / trusted.sum() if trusted.any() else np.nan
-        against = [lead(curve, "rival"), printable(rival, _LEAD_WIDTH)] if rival else [NOTHING] * 2
-        body.append([printable(str(name), _LEAD_WIDTH + 2), lead(curve, "guess"), *against, percent(wrong)])
+        against = [NOTHING] * 2
+        if len(rivals):
+            more = f" +{len(rivals) - 1}" * (len(rivals) > 1)
+            against = [lead(curve, "rival"), printable(rivals[0], _LEAD_WIDTH) + more]
+        body.append([printable(str(name), _NAME_WIDTH), lead(curve, "guess"), *against, percent(wrong)])
     table = [["method", "than the guess", "than the best", "rival", "ok, wrong"], *body]
     if rows["rival"].isna().all():
         table = [[*row[:2], row[-1]] for row in table]

@@ -1,12 +1,14 @@
 """`raytest estimate` and `estimate_table`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import raytest as package
 from raytest._core.errors import InputError, InputWarning
-from raytest.estimators import distance_mle, estimate_table, position_dd
+from raytest.estimators import ESTIMATORS, Estimates, Status, distance_mle, estimate_table, position_dd
 from tests.commands import raytest
 from tests.estimators.cases import CLOCKS, random_case
 
@@ -149,3 +151,33 @@ def test_the_command_refuses_a_wrong_name_and_its_own_input(tmp_path, capsys):
     assert "mvue" in capsys.readouterr().err
     assert raytest("estimate", source, "--out", source) == 1
     assert source.read_bytes() == before
+
+
+def test_the_table_has_what_an_estimator_says_about_its_answers(monkeypatch):
+    stated = {"probability": [0.4], "distance_interval_m": [[1, 3]], "mirror_displacement_m": [[0, -2, 0.5]]}
+
+    def doubting(mpcs):
+        return Estimates([Status.AMBIGUOUS], [2], [0], [[0, 2, 0.5]], **stated)
+
+    monkeypatch.setitem(ESTIMATORS, "guess", replace(ESTIMATORS["guess"], function=doubting))
+    mpcs = pd.DataFrame({"pair": 1, "node": list("AABB"), "observer": 1, "delay_s": [1e-8, 2e-8] * 2})
+    table = estimate_table(mpcs, "guess,sort").set_index("estimator")
+    columns = [
+        "probability",
+        "distance_low_m",
+        "distance_high_m",
+        "mirror_dx_m",
+        "mirror_dy_m",
+        "mirror_dz_m",
+    ]
+    assert table.loc["guess", ["status", "dy_m", *columns]].tolist() == [
+        "ambiguous",
+        2,
+        0.4,
+        1,
+        3,
+        0,
+        -2,
+        0.5,
+    ]
+    assert table.loc["sort", columns].isna().all()

@@ -130,7 +130,10 @@ def test_no_range_is_claimed_that_the_guess_has_too(make_run):
 
 def test_a_range_from_too_few_pairs_is_not_called_a_lead(make_run):
     run = make_run(methods=["dd"], receiver={"route": "exact"}, pairs={"distances_m": [2], "count": 2})
-    assert "up to 2 m, though these pairs are too few to show a lead over the guess" in text_of(run)[1]
+    summary, text = text_of(run)
+    assert "up to 2 m, though these pairs are too few to show a lead over the guess" in text
+    assert "No better than the guess. It seems ahead, but these pairs are too few to show it." in text
+    assert "not shown" in printed(summary)
 
 
 def test_the_distance_guess_keeps_its_range_where_most_pairs_lie_far_out(make_run):
@@ -189,4 +192,5 @@ def test_a_run_of_the_last_release_gets_its_guess_and_keeps_its_figures(tmp_path
 def test_the_words_follow_the_verdicts(verdicts, words):
     names = {"n": "no_better", "w": "worse", "b": "better"}
     rows = pd.DataFrame({"nominal_distance_m": [1, 2, 3, 4], "against_guess": [names[v] for v in verdicts]})
+    rows["guess_difference"] = 0.0
     assert against(rows, "guess") == words
