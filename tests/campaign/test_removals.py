@@ -36,6 +36,7 @@ def real_system(campaign, folder):
         ("clocks", {}, {"methods": [{"name": "ddn", "clock": "sync"}]}),
         ("selection", {}, {"selection": {"rule": "common"}}),
         ("association", {}, {"methods": ["dd"]}),
+        ("receiver", {"methods": ["twr"]}, {"receiver": {"route": "exact"}}),
     ],
 )
 def test_a_removal_gives_the_errors_of_a_campaign_without_that_cause(tmp_path, cause, having, lacking):
@@ -52,7 +53,7 @@ def test_plane_wavefronts_make_the_plane_wave_estimator_exact(tmp_path):
 
 
 def test_only_the_causes_that_a_method_has_are_removed(tmp_path):
-    methods = ["dd", "sort", "guess", {"name": "told", "preset": "dd", "clock": "sync"}]
+    methods = ["dd", "sort", "guess", "twr", {"name": "told", "preset": "dd", "clock": "sync"}]
     real = real_system(FULL | {"methods": methods, "device": {}, "stress": {}}, tmp_path)
     removed = {
         name: [cause for cause in REMOVALS if rows[removal_column(cause)].notna().all()]
@@ -62,6 +63,7 @@ def test_only_the_causes_that_a_method_has_are_removed(tmp_path):
         "dd": ["receiver", "clocks", "selection"],
         "sort": ["receiver", "clocks", "selection", "association", "pwa"],
         "guess": [],
+        "twr": ["receiver"],
         "told": ["receiver", "selection"],
     }
 
