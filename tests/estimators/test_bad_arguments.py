@@ -88,7 +88,7 @@ def test_the_oracle_never_meets_unequal_numbers_of_links():
         association.associate_oracle(MpcPairs(many.mpcs.a, few.mpcs.b, 1), many.ids[0], few.ids[1])
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", [name for name, each in ESTIMATORS.items() if not each.needs_a_plan])
 @pytest.mark.parametrize("delay_s", [1e150, 1e300])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_delay_that_overflows_gives_no_crash_and_no_infinite_answer(name, delay_s):

@@ -60,6 +60,7 @@ def assert_same(found, expected):
     np.testing.assert_allclose(C * found.clock_offset_s, C * expected.clock_offset_s, rtol=0, atol=1e-5)
     if expected.displacement_m is not None:
         np.testing.assert_allclose(found.displacement_m, expected.displacement_m, atol=1e-5)
+    if expected.covariance_m2 is not None:
         np.testing.assert_allclose(found.covariance_m2, expected.covariance_m2, rtol=1e-4, atol=1e-9)
 
 
@@ -68,7 +69,7 @@ def test_delays_out_of_order_give_the_distance_of_sorted_ones():
     assert distance_mvue(mpcs, associate_by_order(mpcs)).distance_m[0] == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", [name for name, each in ESTIMATORS.items() if not each.needs_a_plan])
 @settings(max_examples=10)
 @given(**ANY_CASE, noisy=st.booleans())
 def test_an_estimator_ignores_the_order(name, seed, clock, noisy):

@@ -1,5 +1,7 @@
 """Angles, direction cosines and powers in an MPC table."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ from tests.estimators.cases import random_case
 from tests.estimators.test_estimate_table import AXES, PAPERS, VECTOR, table_of
 
 ANGLES = ["azimuth_deg", "elevation_deg"]
-POSITIONS = ["dd", "pwa", "ddn", "tau", "tna", "robust", "pwa_curved"]
+POSITIONS = ["dd", "pwa", "ddn", "tau", "tna", "robust", "pwa_curved", "ransac", "huber"]
 
 
 def with_angles(table):
@@ -65,8 +67,21 @@ def test_angles_give_what_the_same_directions_give(dropped, tmp_path):
     assert set(found.query("estimator == 'dd'")["status"]) == {"ok"}
 
 
-@pytest.mark.parametrize("height", [None, 0.0])
-@pytest.mark.parametrize("kept", [["azimuth_deg"], ["elevation_deg"], ["dir_x"], ["dir_x", "dir_y"]])
+def test_with_a_known_height_azimuths_stand_for_level_paths():
+    case = random_case(3, distance=0.3, flat=True)
+    table = with_angles(table_of(case)).drop(columns=[*AXES, "elevation_deg"])
+    found = estimate_table(table, "dd,ddn,tau,ransac,huber", height_difference_m=0.0)
+    assert set(found["status"]) == {"ok"}
+    np.testing.assert_allclose(found[VECTOR], np.repeat(case.displacement, 5, axis=0), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kept", "height"),
+    [
+        (["azimuth_deg"], None),
+        *itertools.product([["elevation_deg"], ["dir_x"], ["dir_x", "dir_y"]], [None, 0.0]),
+    ],
+)
 def test_a_method_that_lacks_whole_directions_says_so(kept, height):
     table = with_angles(table_of(random_case(3, std_m=(0.01, 0.1))))
     part = table.drop(columns=[name for name in (*AXES, *ANGLES) if name not in kept])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import BoolArray, FloatArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
 
 UNKNOWNS = 9
 PLACE, DISPLACEMENT = slice(0, 3), slice(3, 6)
@@ -16,6 +16,8 @@ _STARTS = 16
 _WIDTHS = np.geomspace(12.0, 1.5, 12)
 """Of the loss at each step, in standard deviations. It starts wide, so that a far start is drawn in."""
 _FINAL_STEPS = 20
+_CLOSE_FIT = 0.5
+"""Below this share of the expected misfit, the errors are taken to be smaller than assumed."""
 _DISTANCE_STD_M = np.array([2.5, 2.5, 0.6])
 _LONGEST_STEP = np.array([4.0, 4.0, 1.0, 4.0, 4.0, 1.0, np.inf, 0.8, 0.8])
 
@@ -34,7 +36,14 @@ class Measurements(NamedTuple):
     axes: FloatArray
     """(n, 2, O, 3, 3) the axes along which each direction was measured, times their scale"""
 
-    def take(self, rows: slice | np.ndarray) -> "Measurements":
+    def count(self) -> IntArray:
+        """(n,) the equations. A direction gives at most two."""
+        at_nodes = np.minimum(self.axes.any(axis=-1).sum(axis=-1), 2) + (self.range_scale > 0)
+        return at_nodes.sum(axis=(1, 2)) + np.count_nonzero(
+            self.difference_scale, axis=1
+        ) * ~self.range_scale.any(axis=(1, 2))
+
+    def take(self, rows: slice | IntArray) -> "Measurements":
         return Measurements._make(column[rows] for column in self)
 
 
@@ -56,8 +65,9 @@ def best_fit(
         state[_STARTS * np.arange(len(prior)) + best],
         _Fit(measured, anchors_m, prior, precision, free),
     )
+    spare = measured.count() - free.sum()
     for _ in range(_FINAL_STEPS):
-        state = one.step(state, _WIDTHS[-1])
+        state = one.step(state, _WIDTHS[-1], spare)
     return state
 
 
@@ -88,13 +98,17 @@ class _Fit(NamedTuple):
         loss = width**2 * np.log1p(self._linearised(state)[2] / width**2)
         return loss.sum(axis=1) + np.sum(self.precision * (state - self.prior) ** 2, axis=1)
 
-    def step(self, state: FloatArray, width: float) -> FloatArray:
-        """Gauss-Newton with the loss's weights."""
-        residual, slope, _, size = self._linearised(state)
+    def step(self, state: FloatArray, width: float, spare: IntArray | None = None) -> FloatArray:
+        """Gauss-Newton with the loss's weights. The prior fades where `spare` equations agree very well."""
+        residual, slope, misfit, size = self._linearised(state)
+        precision = self.precision
+        if spare is not None:
+            share = np.minimum(misfit.sum(axis=1) / (_CLOSE_FIT * np.maximum(spare, 1)), 1.0)
+            precision = precision * np.where(spare > 0, share, 1.0)[:, None]
         slope = slope * self.free
         weighted = np.swapaxes(slope / (1 + size / width**2)[..., None], 1, 2)
-        normal = weighted @ slope + np.diag(self.precision + _LONGEST_STEP**-2.0 + 1e-6)
-        gradient = weighted @ residual[..., None] + (self.precision * (self.prior - state))[..., None]
+        normal = weighted @ slope + np.eye(UNKNOWNS) * (precision + _LONGEST_STEP**-2.0 + 1e-6)[..., None]
+        gradient = weighted @ residual[..., None] + (precision * (self.prior - state))[..., None]
         step = np.linalg.solve(normal, gradient)[..., 0]
         return state + step / np.maximum(np.abs(step / _LONGEST_STEP).max(axis=1, keepdims=True), 1.0)
 

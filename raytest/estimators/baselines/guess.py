@@ -35,7 +35,9 @@ def position_guess(mpcs: MpcPairs, *, height_difference_m: float | FloatArray | 
     displacement_m = np.zeros((len(mpcs), 3))
     if height_difference_m is not None:
         shapes = (), (len(mpcs),)
-        displacement_m[:, 2] = array(height_difference_m, "height_difference_m", float, *shapes, finite=True)
+        displacement_m[:, 2] = array(
+            height_difference_m, "height_difference_m", np.float64, *shapes, finite=True
+        )
     status, no_offset = np.zeros(len(mpcs), np.uint8), np.full(len(mpcs), np.nan)
     return Estimates(status, np.abs(displacement_m[:, 2]), no_offset, displacement_m)
 
