@@ -62,6 +62,28 @@ def test_the_guess_from_the_truth_equals_the_guess_that_was_run(groups):
         assert guess.against_guess == "no_better"
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"device": {"heading": "unknown", "tilt_std_deg": 20}},
+        {"sweep": {"pairs.distances_m": [[0.5, 1], [2, 2.5, 3]]}},
+        {
+            "pairs": {
+                "layout": "trajectory",
+                "anchor": [4, 3, 1],
+                "points": [[4.1 + i / 7, 3, 1.6] for i in range(30)],
+            }
+        },
+    ],
+)
+def test_so_it_does_for_turned_nodes_known_heights_and_any_distances(make_run, changes):
+    methods = ["guess", {"name": "flat", "preset": "guess", "planar": True}, "guess_distance"]
+    summary = text_of(make_run(methods=methods, report={"budget_pairs": 0}, **changes))[0]
+    assert set(summary["guess"]) == {"position", "planar", "distance"}
+    for column in ("outage", "median_m", "rmse_m"):
+        np.testing.assert_allclose(summary[f"guess_{column}"], summary[column], rtol=1e-6, atol=1e-9)
+
+
 def test_the_best_rival_is_compared_on_the_same_pairs_and_clusters(groups):
     for (_, _, name, _), row, rows in groups:
         if row.error_of == "distance":

@@ -103,7 +103,8 @@ def error_chart(analysis: Analysis) -> Chart:
         "Dotted lines are the target. The median and the outage count "
         "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
         "has an oracle. The grey floor is the RMS Cramér-Rao bound of the pairs that the named method "
-        "answered; one nearly singular pair can lift it. The analytic curves are those of Dumphart et al., "
+        "answered. One nearly singular pair can lift it, and it holds only for methods that compare MPCs. "
+        "The analytic curves are those of Dumphart et al., "
         "for directions spread evenly over the sphere, at this run's mean number K of common MPCs and its "
         "RMS delay noise σ."
     )

@@ -29,7 +29,8 @@ def trust_table(analysis: Analysis) -> PageTable | None:
 
 def trust_finding(analysis: Analysis) -> str:
     """On the methods that doubt some of their answers, and on those whose regions are too small."""
-    sentences, overconfident = [], []
+    sentences: list[str] = []
+    overconfident = []
     for name, curve in analysis.claiming.items():
         total = _totals(curve)
         if total["doubts"] and len(sentences) < _MOST_NAMED:

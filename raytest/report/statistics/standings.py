@@ -67,7 +67,7 @@ def _contest(opponent: str, difference: FloatArray) -> dict[str, Any]:
     value, low, high = difference
     verdict = np.select([high < 0, low > 0], ["better", "worse"], "no_better")
     return {
-        f"against_{opponent}": np.where(np.isnan(value), None, verdict.astype(object)),
+        f"against_{opponent}": pd.Series(verdict).mask(np.isnan(value)).to_numpy(),
         f"{opponent}_difference": value,
         f"{opponent}_difference_low": low,
         f"{opponent}_difference_high": high,
