@@ -66,7 +66,7 @@ def test_the_guess_from_the_truth_equals_the_guess_that_was_run(groups):
     "changes",
     [
         {"device": {"heading": "unknown", "tilt_std_deg": 20}},
-        {"sweep": {"pairs.distances_m": [[0.5, 1], [2, 2.5, 3]]}},
+        {"sweep": {"pairs.distances_m": [[0.5, 1], [2, 3.5]]}},
         {
             "pairs": {
                 "layout": "trajectory",
