@@ -62,6 +62,28 @@ def test_the_guess_from_the_truth_equals_the_guess_that_was_run(groups):
         assert guess.against_guess == "no_better"
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"device": {"heading": "unknown", "tilt_std_deg": 20}},
+        {"sweep": {"pairs.distances_m": [[0.5, 1], [2, 2.5, 3]]}},
+        {
+            "pairs": {
+                "layout": "trajectory",
+                "anchor": [4, 3, 1],
+                "points": [[4.1 + i / 7, 3, 1.6] for i in range(30)],
+            }
+        },
+    ],
+)
+def test_so_it_does_for_turned_nodes_known_heights_and_any_distances(make_run, changes):
+    methods = ["guess", {"name": "flat", "preset": "guess", "planar": True}, "guess_distance"]
+    summary = text_of(make_run(methods=methods, report={"budget_pairs": 0}, **changes))[0]
+    assert set(summary["guess"]) == {"position", "planar", "distance"}
+    for column in ("outage", "median_m", "rmse_m"):
+        np.testing.assert_allclose(summary[f"guess_{column}"], summary[column], rtol=1e-6, atol=1e-9)
+
+
 def test_the_best_rival_is_compared_on_the_same_pairs_and_clusters(groups):
     for (_, _, name, _), row, rows in groups:
         if row.error_of == "distance":
@@ -130,7 +152,10 @@ def test_no_range_is_claimed_that_the_guess_has_too(make_run):
 
 def test_a_range_from_too_few_pairs_is_not_called_a_lead(make_run):
     run = make_run(methods=["dd"], receiver={"route": "exact"}, pairs={"distances_m": [2], "count": 2})
-    assert "up to 2 m, though these pairs are too few to show a lead over the guess" in text_of(run)[1]
+    summary, text = text_of(run)
+    assert "up to 2 m, though these pairs are too few to show a lead over the guess" in text
+    assert "No better than the guess. It seems ahead, but these pairs are too few to show it." in text
+    assert "not shown" in printed(summary)
 
 
 def test_the_distance_guess_keeps_its_range_where_most_pairs_lie_far_out(make_run):
@@ -189,4 +214,5 @@ def test_a_run_of_the_last_release_gets_its_guess_and_keeps_its_figures(tmp_path
 def test_the_words_follow_the_verdicts(verdicts, words):
     names = {"n": "no_better", "w": "worse", "b": "better"}
     rows = pd.DataFrame({"nominal_distance_m": [1, 2, 3, 4], "against_guess": [names[v] for v in verdicts]})
+    rows["guess_difference"] = 0.0
     assert against(rows, "guess") == words
