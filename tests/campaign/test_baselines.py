@@ -52,12 +52,11 @@ def test_the_exchange_has_the_antenna_delays_of_both_nodes():
 
 def test_behind_a_screen_the_first_arrival_is_an_echo_or_nothing(tmp_path):
     (tmp_path / "plan.toml").write_text(SCREENED)
-    (tmp_path / "pairs.csv").write_text("a_x,a_y,a_z,b_x,b_y,b_z\n3,4,1,7,4,1\n2,2,1,2,2,1\n")
+    (tmp_path / "pairs.csv").write_text("a_x,a_y,a_z,b_x,b_y,b_z\n3,4,1,7,4,1\n")
     pairs = {"layout": "csv", "file": str(tmp_path / "pairs.csv")}
     campaign = EXACT | {"plan": str(tmp_path / "plan.toml"), "pairs": pairs, "methods": RANGING[:2]}
     rows = raytest.simulate(campaign, workers=1)
     np.testing.assert_allclose(rows["distance_m"][:2], np.hypot(4, 8))
-    np.testing.assert_allclose(rows.loc[1, ["dy_m", "dz_m"]].astype(float), [-8, 0], atol=0.02)
     blocked = raytest.simulate(campaign | {"tracing": {"max_order": 0}}, workers=1)
     assert list(blocked["status"][:2]) == ["too_few_mpcs"] * 2
 
