@@ -29,7 +29,7 @@ INDEPENDENT = Spread(np.zeros(1), np.full(1, np.inf))
 
 
 def cluster_spread(
-    group: IntArray, cluster_total: FloatArray, cluster_count: IntArray, total: FloatArray, count: IntArray
+    group: IntArray, cluster_total: FloatArray, cluster_count: IntArray, total: np.ndarray, count: IntArray
 ) -> Spread:
     """The jackknife that leaves out one cluster at a time, for the means `total` / `count`.
 
