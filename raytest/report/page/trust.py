@@ -24,7 +24,13 @@ def trust_table(analysis: Analysis) -> PageTable | None:
         "interval, and is judged on trusted answers. The last column is the outage if untrusted and "
         "ambiguous answers are taken as they are."
     )
-    return PageTable("Trust", [*header, "outage", "if all count"], rows, caption) if rows else None
+    return (
+        PageTable(
+            "What each method claims, and what comes true", [*header, "outage", "if all count"], rows, caption
+        )
+        if rows
+        else None
+    )
 
 
 def trust_finding(analysis: Analysis) -> str:
