@@ -28,7 +28,7 @@ def _compute(scored: Scored, knowns: Knowns) -> list[np.ndarray]:
     interval_m = mpcs.speed_m_s * precision.settings.device.interval_s * (knowns.clock == "async")
     axes = len(precision.axes) if precision.by_phases or prior[fisher.BIAS_A] else 0
     sent_m = interval_m * np.arange(mpcs.observers, dtype=np.float64)
-    model = fisher.Model(prior, sent_m, axes, precision.by_phases, knowns.planar, float(mpcs.speed_m_s))
+    model = fisher.BoundModel(prior, sent_m, axes, precision.by_phases, knowns.planar, float(mpcs.speed_m_s))
     a = _paths(precision, observed.a, mpcs.a, selected.rows_a, "A" if axes else None)
     b = _paths(precision, observed.b, mpcs.b, selected.rows_b, "B" if axes else None)
     displacement_m = np.ascontiguousarray(scored.displacement_m, np.float64)

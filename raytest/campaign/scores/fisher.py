@@ -48,12 +48,12 @@ class NodePaths(NamedTuple):
     delay_std_s: FloatArray
     """(M,)"""
     direction_std: FloatArray
-    """(M,) of each antenna's phase if `Model.by_phases`, else of the angle about each axis"""
+    """(M,) of each antenna's phase if `BoundModel.by_phases`, else of the angle about each axis"""
     array: FloatArray
     """(n, 3, 3) rows f, such that the array measures each f·e with an independent error of one phase"""
 
 
-class Model(NamedTuple):
+class BoundModel(NamedTuple):
     prior: FloatArray
     """(UNKNOWNS,) variances, with offsets in metres. 0 leaves an unknown out."""
     sent_m: FloatArray
@@ -79,7 +79,12 @@ class _Workspace(NamedTuple):
 
 
 def variance_bounds(
-    offsets: IntArray, match: IntArray, a: NodePaths, b: NodePaths, displacement_m: FloatArray, model: Model
+    offsets: IntArray,
+    match: IntArray,
+    a: NodePaths,
+    b: NodePaths,
+    displacement_m: FloatArray,
+    model: BoundModel,
 ) -> FloatArray:
     """(2, n) for the position and for the distance. `match` has B's row for each MPC of A, or −1."""
     kept, observers = np.flatnonzero(model.prior), len(model.sent_m)
@@ -100,7 +105,7 @@ def _fill_bounds(
     a: NodePaths,
     b: NodePaths,
     displacement_m: FloatArray,
-    model: Model,
+    model: BoundModel,
     work: _Workspace,
     out: FloatArray,
 ) -> None:
@@ -141,7 +146,7 @@ def _set_columns(
     mpc_b: int,
     pair: int,
     d: Vector,
-    model: Model,
+    model: BoundModel,
     sent_m: float,
 ) -> None:
     path_a, path_b = a.path[mpc_a], b.path[mpc_b]
@@ -181,7 +186,7 @@ def _set_node(
     pair: int,
     e: Vector,
     leg_m: float,
-    model: Model,
+    model: BoundModel,
 ) -> None:
     """The columns of one node's noise, and of the errors of its antennas."""
     put(columns, noise, scaled(e, max(model.speed_m_s * node.delay_std_s[mpc], _LEAST_RANGE_STD_M)))
