@@ -80,7 +80,7 @@ def test_in_the_warehouse_the_stages_charge_the_receiver_but_it_is_not_blamed(tm
     campaign = {
         "plan": "warehouse",
         "seed": 11,
-        "methods": ["robust", "pwa"],
+        "methods": ["robust", "ddn"],
         "pairs": {"distances_m": [5], "count": 100},
         "tracing": {"max_order": 3, "max_transmissions": 1},
         "selection": {"count": 12},
@@ -88,14 +88,13 @@ def test_in_the_warehouse_the_stages_charge_the_receiver_but_it_is_not_blamed(tm
     analysis = analyse(raytest.run_campaign(campaign, tmp_path, workers=1))
     perfect = raytest.simulate(campaign, {"receiver.route": "exact"}, workers=1)
     missed = ((perfect["status"] != "ok") | (perfect["error_m"] > 0.5)).groupby(perfect["estimator"]).mean()
-    for method in campaign["methods"]:
-        stages = analysis.stages_at("warehouse", method, 5).set_index("stage")["outage"]
-        receiver = analysis.removals_at("warehouse", method, 5).set_index("cause").loc["receiver"]
-        assert receiver.outage_without == pytest.approx(missed[method])
-        assert stages["noise"] - stages["geometry"] > max(0.1, 2 * receiver.gain)
-        assert not receiver.helps
-        assert "receiver" not in blame_words(analysis, "warehouse", method, 5)
-        assert blame_note(analysis, "warehouse", method, 5) != "receiver"
+    receiver = analysis.removals.query("cause == 'receiver'").set_index("estimator")
+    assert receiver["outage_without"].to_dict() == pytest.approx(missed.to_dict())
+    stages = analysis.stages_at("warehouse", "ddn", 5).set_index("stage")["outage"]
+    assert stages["noise"] - stages["geometry"] > 0.2
+    assert abs(stages["pwa"] - missed["ddn"]) < 0.03
+    assert "receiver" not in blame_words(analysis, "warehouse", "ddn", 5)
+    assert blame_note(analysis, "warehouse", "ddn", 5) in ("association", "selection")
 
 
 def test_an_older_run_shows_its_stages_and_blames_nothing(tmp_path):
