@@ -52,11 +52,12 @@ def test_the_exchange_has_the_antenna_delays_of_both_nodes():
 
 def test_behind_a_screen_the_first_arrival_is_an_echo_or_nothing(tmp_path):
     (tmp_path / "plan.toml").write_text(SCREENED)
-    (tmp_path / "pairs.csv").write_text("a_x,a_y,a_z,b_x,b_y,b_z\n3,4,1,7,4,1\n")
+    (tmp_path / "pairs.csv").write_text("a_x,a_y,a_z,b_x,b_y,b_z\n3,4,1,7,4,1\n2,2,1,2,2,1\n")
     pairs = {"layout": "csv", "file": str(tmp_path / "pairs.csv")}
     campaign = EXACT | {"plan": str(tmp_path / "plan.toml"), "pairs": pairs, "methods": RANGING[:2]}
     rows = raytest.simulate(campaign, workers=1)
     np.testing.assert_allclose(rows["distance_m"][:2], np.hypot(4, 8))
+    assert (rows["distance_m"][2:] < 0.001).all(), "nodes at one place"
     blocked = raytest.simulate(campaign | {"tracing": {"max_order": 0}}, workers=1)
     assert list(blocked["status"][:2]) == ["too_few_mpcs"] * 2
 
@@ -159,3 +160,8 @@ def test_a_run_with_every_baseline_has_a_summary(tmp_path):
     methods = [*RANGING, "guess", "guess_distance", "ransac", "huber", "ddn_cutoff"]
     raytest.run_campaign(BOX | {"methods": methods}, tmp_path, workers=1)
     assert set(pd.read_csv(tmp_path / "summary.csv")["estimator"]) == set(methods)
+
+
+def test_nodes_that_hear_nothing_have_too_few_mpcs():
+    rows = raytest.simulate(BOX | {"error_model": {"threshold_db": 200}, "methods": RANGING}, workers=1)
+    assert set(rows["status"]) == {"too_few_mpcs"}

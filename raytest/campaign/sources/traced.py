@@ -1,5 +1,7 @@
 """MPCs from paths that are traced in a building."""
 
+import numpy as np
+
 from raytest._core.errors import naming
 from raytest._core.random import derive
 from raytest.campaign.config.pairs import PairBatch
@@ -12,6 +14,7 @@ from raytest.channel import Channels, LinkTracer, frequencies
 
 _DIFFRACTED_PER_PATH = 6
 """A guess for a room with doors and pillars, which only sizes the chunks."""
+_TOUCHING_M = 1e-4
 
 
 class TracedSource(SimulatedSource):
@@ -38,7 +41,10 @@ class TracedSource(SimulatedSource):
         """Each B needs images of its own. The clutter stands as in A's snapshot."""
         assert self.site.scene is not None
         settings, keys, links = self.points[point], derive(pairs.keys, "clutter"), []
-        for pair, (a, b) in enumerate(zip(pairs.a, pairs.b, strict=True)):
+        # Nodes at one place would have no direct path.
+        together = np.linalg.norm(pairs.displacement_m, axis=1, keepdims=True) < _TOUCHING_M
+        senders = np.where(together, pairs.a + np.array([0.0, 0.0, _TOUCHING_M]), pairs.b)
+        for pair, (a, b) in enumerate(zip(pairs.a, senders, strict=True)):
             with naming("tracing"):
                 tracer = LinkTracer(self.site.scene, b, **settings.tracing.model_dump())
             links.append(

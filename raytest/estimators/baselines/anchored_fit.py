@@ -36,8 +36,8 @@ class Measurements(NamedTuple):
     axes: FloatArray
     """(n, 2, O, 3, 3) the axes along which each direction was measured, times their scale"""
 
-    def count(self) -> IntArray:
-        """(n,) the equations. A direction gives at most two."""
+    def equations(self) -> IntArray:
+        """(n,) how many. A direction gives at most two."""
         at_nodes = np.minimum(self.axes.any(axis=-1).sum(axis=-1), 2) + (self.range_scale > 0)
         return at_nodes.sum(axis=(1, 2)) + np.count_nonzero(
             self.difference_scale, axis=1
@@ -65,7 +65,7 @@ def best_fit(
         state[_STARTS * np.arange(len(prior)) + best],
         _Fit(measured, anchors_m, prior, precision, free),
     )
-    spare = measured.count() - free.sum()
+    spare = measured.equations() - free.sum()
     for _ in range(_FINAL_STEPS):
         state = one.step(state, _WIDTHS[-1], spare)
     return state

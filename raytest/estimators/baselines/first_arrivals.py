@@ -104,7 +104,9 @@ def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurement
 def _says_nothing(measured: Measurements, clock: Clock) -> BoolArray:
     """The pairs whose answer would be the prior alone."""
     located = measured.axes.any(axis=(2, 3, 4)) | measured.range_scale.any(axis=2)
-    return ~located.all(axis=1) & (np.count_nonzero(measured.difference_scale, axis=1) <= (clock == "async"))
+    return ~np.all(located, axis=1) & (
+        np.count_nonzero(measured.difference_scale, axis=1) <= (clock == "async")
+    )
 
 
 ESTIMATOR = Estimator(

@@ -76,7 +76,7 @@ def _completed(direction: FloatArray) -> FloatArray:
 
 def _best_unit_vector(weight: FloatArray, target: FloatArray, assumed: FloatArray) -> FloatArray:
     """(n, 3) with the least uᵀ·weight·u − 2·targetᵀu. Where that leaves a choice, the one near `assumed`."""
-    unit = assumed[..., None]
+    unit: np.ndarray = assumed[..., None]
     for step in range(_STEPS):
         # The first step is free to pass through the sphere, to the other side of A's antennas.
         firm = _FIRM if step else 0.0
