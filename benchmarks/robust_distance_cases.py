@@ -1,7 +1,6 @@
 """The MPCs on which `robust_distance` is fitted and judged, straight from a campaign's source."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +18,8 @@ FIXED_NOISE = {
 }
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Case:
     mpcs: MpcPairs
     clock: str
     distance_m: np.ndarray

@@ -7,12 +7,13 @@ steps. It uses `hall`, `box`, generated offices and the statistical channel, and
 """
 
 import sys
+from functools import cache
 
 import numpy as np
 from robust_distance_cases import DENSE, FIXED_NOISE, POWERS, cases
 
 from raytest.estimators.distance.alignment.likelihood import RATIO, log_likelihoods
-from raytest.estimators.distance.alignment.links import REGIMES, aligned_nodes, pair_counts
+from raytest.estimators.distance.alignment.links import REGIMES, aligned_nodes, outline_of, pair_counts
 from raytest.estimators.distance.alignment.model import MODEL, Dependence, Model, Regime, Shared
 from raytest.estimators.distance.alignment.posterior import Posterior
 
@@ -77,15 +78,21 @@ def curves_of(case, vector):
     return log_likelihoods(a, b, case.mpcs.observers, which, case.clock, model)[0]
 
 
+@cache
 def usable(case):
     return pair_counts(case.mpcs, case.clock)[1]
 
 
+@cache
+def outline(case):
+    counts, enough = pair_counts(case.mpcs, case.clock)
+    return outline_of(*aligned_nodes(case.mpcs, case.clock, MODEL)[:2], counts, np.flatnonzero(enough))
+
+
 def scores(case, curves, vector):
     """The log-posterior of the cell about each true distance, with a floor so that no one pair rules."""
-    counts, enough = pair_counts(case.mpcs, case.clock)
-    posterior = Posterior(curves, counts[enough], case.clock, model_of(vector).dependence)
-    low, high = (posterior.share_below(case.distance_m[enough] * RATIO**side) for side in (-0.5, 0.5))
+    posterior = Posterior(curves, outline(case), case.clock, model_of(vector).dependence)
+    low, high = (posterior.share_below(case.distance_m[usable(case)] * RATIO**side) for side in (-0.5, 0.5))
     return np.log(high - low + 1e-5)
 
 

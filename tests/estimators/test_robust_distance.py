@@ -71,6 +71,7 @@ def test_unequal_sets_and_too_few_mpcs():
     found = distance_robust(replace(mpcs, b=mpcs.b.keep(keep)))
     assert found.status[0] == Status.TOO_FEW_MPCS
     assert np.isnan([found.distance_m[0], found.clock_offset_s[0]]).all()
+    assert np.isnan([found.probability[0], *found.distance_interval_m[0]]).all()
     assert np.median(relative_errors(found, 0.5)) < 0.2
     assert len(distance_robust(mpcs.take_pairs(np.arange(0)))) == 0
 
@@ -85,9 +86,65 @@ def test_the_same_bits_in_any_batch_and_row_order():
     backwards = mpcs.a.take_rows(mpcs.a.offsets, np.arange(len(mpcs.a)).reshape(-1, 5)[:, ::-1].ravel())
     some = np.array([7, 2])
     part = distance_robust(replace(mpcs, a=backwards).take_pairs(some))
-    np.testing.assert_array_equal(part.distance_m, distance_robust(mpcs).distance_m[some])
+    for name in ("distance_m", "probability", "distance_interval_m"):
+        np.testing.assert_array_equal(getattr(part, name), getattr(distance_robust(mpcs), name)[some])
 
 
-def test_a_bad_clock_is_named():
+def mixed_distances(**settings):
+    """The estimates and the truth of 600 pairs from 0.1 to 6 m."""
+    distances = np.geomspace(0.1, 6, 15)
+    found = [
+        distance_robust(uniform_differences(d, 40, seed=n, **settings)[0]) for n, d in enumerate(distances)
+    ]
+    columns = ("status", "distance_m", "probability", "distance_interval_m")
+    return *(np.concatenate([getattr(each, name) for each in found]) for name in columns), distances.repeat(
+        40
+    )
+
+
+@pytest.mark.parametrize("settings", [{}, {"aliens": 1, "std": 0.02}, {"count": 2, "std": 0.02}])
+def test_the_interval_the_probability_and_the_flag_hold(settings):
+    status, answer, probability, interval, truth = mixed_distances(**settings)
+    right, trusted = np.abs(answer - truth) <= 0.5, status == Status.OK
+    assert 0.9 <= np.mean((interval[:, 0] <= truth) & (truth <= interval[:, 1])) < 0.998
+    assert probability.mean() == pytest.approx(right.mean(), abs=0.08)
+    assert trusted.mean() > 0.15 and right[trusted].mean() > 0.95
+    np.testing.assert_array_equal(status, np.where(probability >= 0.9, Status.OK, Status.UNTRUSTED))
+
+
+def test_unrelated_channels_get_an_answer_that_is_not_trusted():
+    found = distance_robust(uniform_differences(0.5, aliens=5)[0])
+    assert np.isfinite(found.distance_m).all() and np.mean(found.status == Status.UNTRUSTED) > 0.97
+
+
+def test_the_tolerance_moves_the_trust_and_not_the_answer():
+    mpcs, _ = uniform_differences(1.0, 30)
+    strict, lax = (distance_robust(mpcs, tolerance_m=tolerance) for tolerance in (0.01, 5.0))
+    assert (strict.status == Status.UNTRUSTED).all() and (lax.status == Status.OK).all()
+    assert (strict.tolerance_m == 0.01).all()
+    np.testing.assert_array_equal(strict.distance_m, lax.distance_m)
+
+
+def test_powers_help_whatever_the_gain_of_each_node():
+    rng, shape = np.random.default_rng(2), (600, 6)
+    a, power_a = rng.uniform(0, 20, shape), rng.normal(0, 8, shape)
+    b, power_b = a + rng.uniform(-1.5, 1.5, shape), power_a + rng.normal(0, 1, shape)
+    b[:, :2], power_b[:, :2] = rng.uniform(0, 20, (600, 2)), rng.normal(0, 8, (600, 2))
+
+    def answers(*amplitudes):
+        nodes = zip((a, b), amplitudes, strict=True)
+        return distance_robust(
+            MpcPairs(*(Mpcs(np.arange(601) * 6, m.ravel() / C, amplitude=size) for m, size in nodes), 3)
+        ).distance_m
+
+    size_a, size_b = (10 ** (power.ravel() / 20) for power in (power_a, power_b))
+    given = answers(size_a, size_b)
+    assert np.abs(given - 1.5).mean() < 0.9 * np.abs(answers(None, None) - 1.5).mean()
+    np.testing.assert_allclose(answers(size_a, 1e-3j * size_b), given, rtol=1e-6)
+
+
+def test_bad_arguments_are_named():
+    with pytest.raises(InputError, match="tolerance_m"):
+        distance_robust(uniform_differences(1.0, 1)[0], tolerance_m=0)
     with pytest.raises(InputError, match="clock"):
         distance_robust(uniform_differences(1.0, 1)[0], clock="atomic")

@@ -12,7 +12,7 @@ from raytest._core.checks import checked
 from raytest._core.errors import InputError
 from raytest.association import Clock
 from raytest.estimators.distance.alignment.likelihood import log_likelihoods
-from raytest.estimators.distance.alignment.links import aligned_nodes, pair_counts
+from raytest.estimators.distance.alignment.links import aligned_nodes, outline_of, pair_counts
 from raytest.estimators.distance.alignment.model import MODEL
 from raytest.estimators.distance.alignment.posterior import Posterior
 from raytest.estimators.estimates import Estimates, Status
@@ -62,7 +62,7 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async", tolerance_m: floa
     for start in range(0, len(answered), _PAIRS_AT_ONCE):
         some = answered[start : start + _PAIRS_AT_ONCE]
         curves, out.offset_m[some] = log_likelihoods(a, b, mpcs.observers, some, clock, MODEL)
-        posterior = Posterior(curves, counts[some], clock, MODEL.dependence)
+        posterior = Posterior(curves, outline_of(a, b, counts, some), clock, MODEL.dependence)
         out.distance_m[some] = median_m = posterior.quantile_m(0.5)
         interval_m[some] = np.column_stack([posterior.quantile_m(0.025), posterior.quantile_m(0.975)])
         below, above = (posterior.share_below(median_m + side * tolerance_m) for side in (-1, 1))

@@ -30,6 +30,28 @@ class Delays(NamedTuple):
     mpcs: Records
 
 
+class Outline(NamedTuple):
+    """Of each of n pairs, over both nodes"""
+
+    counts: IntArray
+    """(n, observers) the most partners that each link could hold"""
+    span_m: FloatArray
+    """The mean length from a link's first MPC to its last, with a margin"""
+
+
+def outline_of(a: Delays, b: Delays, counts: IntArray, which: IntArray) -> Outline:
+    """Of the pairs `which`. `counts` is from `pair_counts`."""
+    counts = counts[which]
+    pair, observer = np.nonzero(counts)
+    link = which[pair] * counts.shape[1] + observer
+    a_m, b_m = (
+        node.mpcs["range"][node.offsets[link + 1] - 1] - node.mpcs["range"][node.offsets[link]]
+        for node in (a, b)
+    )
+    span_m = np.bincount(pair, (a_m + b_m) / 2) / np.bincount(pair)
+    return Outline(counts, np.fmin(span_m + _SPAN_MARGIN_M, _MOST_SPAN_M))
+
+
 def pair_counts(mpcs: MpcPairs, clock: Clock) -> tuple[IntArray, BoolArray]:
     """The most partners that each link could hold, (n, observers), and where they outnumber the offsets."""
     counts = np.minimum(np.diff(mpcs.a.offsets), np.diff(mpcs.b.offsets)).reshape(len(mpcs), mpcs.observers)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray, IntArray
+from raytest._core.arrays import FloatArray
 from raytest.association import Clock
 from raytest.estimators.distance.alignment.likelihood import RATIO, TRIALS_M
-from raytest.estimators.distance.alignment.links import unknown_offsets
+from raytest.estimators.distance.alignment.links import Outline, unknown_offsets
 from raytest.estimators.distance.alignment.model import Dependence
 
 _STEP = np.log(RATIO)
@@ -18,8 +18,9 @@ _PRIOR = 1 / ((1 + 0.03 / _RISING_M) * (1 + (_RISING_M / 7) ** 3))
 class Posterior:
     """Of n pairs. Within the cell about each trial distance it is flat in log d."""
 
-    def __init__(self, log_likelihood: FloatArray, counts: IntArray, clock: Clock, model: Dependence) -> None:
-        """`counts` is (n, observers): the most partners that each link could hold."""
+    def __init__(self, log_likelihood: FloatArray, outline: Outline, clock: Clock, model: Dependence) -> None:
+        """`log_likelihood` is (n, regimes, trials)."""
+        counts = outline.counts
         observers = (counts > 0).sum(axis=1)
         count = counts.sum(axis=1) / observers
         worth = 1 / (1 + model.likeness * (count - 1))
@@ -28,7 +29,8 @@ class Posterior:
         window = sum(np.exp(worth * (regime.T[::-1] - peak)) for regime in log_likelihood.swapaxes(0, 1))
 
         factor = {"sync": model.sync_factor, "async": 1.0, "per-observer": model.per_observer_factor}[clock]
-        short = _spread(window, model.short_width * factor * (count / 6) ** model.count_exponent)
+        crowding = (count / 6) ** model.count_exponent * (outline.span_m / 10) ** model.span_exponent
+        short = _spread(window, model.short_width * factor * crowding)
         short *= model.short_odds * (model.per_observer_odds if clock == "per-observer" else 1.0)
         long = model.long_odds * _spread(window[::-1], model.long_width)[::-1]
         mass = window + (short + long) * observers**model.observer_exponent
