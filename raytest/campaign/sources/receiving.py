@@ -1,22 +1,23 @@
 """From a batch of pairs to what their receivers measure."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from raytest._core.arrays import FloatArray, KeyArray
 from raytest._core.random import derive, fan_out, uniforms
+from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
+from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
-    Device,
     DeviceLinks,
     LinkEnd,
     Mpcs,
-    Stress,
     Truth,
     Units,
     apply_stress,
@@ -87,32 +88,52 @@ def observe(
 ) -> Observed:
     """`keys` has one key for each pair. `device_keys` are those of other pairs, whose radios these use."""
     device_keys = keys if device_keys is None else device_keys
-    observers = channels[0].links // len(keys)
+    device, observers = settings.device, channels[0].links // len(keys)
     pair_keys = np.repeat(keys, observers)
     link_keys = fan_out(keys, observers)
     clocks = clock_offsets(settings, keys, observers)
     nodes = []
     for name, own, offset_s in zip("AB", channels, clocks[:2], strict=True):
         own_keys = derive(link_keys, name)
-        draws = derive(own_keys, "noise"), offset_s, derive(link_keys, "diffuse")
-        if settings.device.is_ideal:
-            mpcs, truth = _receive(settings, own, *draws)
-        else:
-            links = _device_links(settings, own, device_keys, name)
-            own, (mpcs, truth) = links.channels, _receive_with_device(settings, links, *draws)
-        frame_keys = pair_keys if name == "B" else None
-        mpcs, truth = apply_stress(mpcs, truth, settings.stress, own_keys, frame_keys=frame_keys)
-        if settings.receiver.directions != "measured":
-            mpcs = without_directions(mpcs)
-        nodes.append(ObservedNode(own, mpcs, truth))
-    return Observed(nodes[0], nodes[1], observers)
+        draws = own_keys, offset_s, derive(link_keys, "diffuse")
+        units = Units.of_node(device, device_keys, name), Units.of_observers(device, device_keys, observers)
+        nodes.append(_observe_node(settings, own, units, *draws, pair_keys if name == "B" else None))
+    return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
 
 
-def idealised(settings: Campaign) -> Campaign:
-    """The same pairs and clock offsets, with a perfect receiver and the ideal device."""
-    directions = "none" if settings.receiver.directions == "none" else "measured"
-    receiver = settings.receiver.model_copy(update={"route": "exact", "directions": directions})
-    return settings.model_copy(update={"receiver": receiver, "stress": Stress(), "device": Device()})
+def observe_between(settings: Campaign, channels: Channels, pairs: PairBatch) -> tuple[Mpcs, Mpcs]:
+    """What A and B receive from each other, without clock offsets. `channels` lead from B to A."""
+    a, b = (Units.of_node(settings.device, pairs.keys, name) for name in "AB")
+    back = replace(channels, direction=-channels.departure, departure=-channels.direction, node_m=pairs.b)
+
+    def received(name: str, own: Channels, units: tuple[Units, Units]) -> Mpcs:
+        keys = derive(pairs.keys, f"exchange at {name}")
+        draws = keys, np.zeros(len(keys)), derive(keys, "diffuse")
+        return _observe_node(settings, own, units, *draws, pairs.keys if name == "B" else None).mpcs
+
+    return received("A", channels, (a, b)), received("B", back, (b, a))
+
+
+def _observe_node(
+    settings: Campaign,
+    channels: Channels,
+    units: tuple[Units, Units],
+    keys: KeyArray,
+    offset_s: FloatArray,
+    field_keys: KeyArray,
+    frame_keys: KeyArray | None = None,
+) -> ObservedNode:
+    """`units` are the node's radio for each pair, and the sender's for each link."""
+    draws = derive(keys, "noise"), offset_s, field_keys
+    if settings.device.is_ideal:
+        mpcs, truth = _receive(settings, channels, *draws)
+    else:
+        links = _device_links(settings, channels, *units)
+        channels, (mpcs, truth) = links.channels, _receive_with_device(settings, links, *draws)
+    mpcs, truth = apply_stress(mpcs, truth, settings.stress, keys, frame_keys=frame_keys)
+    if settings.receiver.directions != "measured":
+        mpcs = without_directions(mpcs)
+    return ObservedNode(channels, mpcs, truth)
 
 
 def _receive(
@@ -129,11 +150,12 @@ def _receive(
     )
 
 
-def _device_links(settings: Campaign, channels: Channels, keys: KeyArray, name: str) -> DeviceLinks:
-    device, link, observers = settings.device, np.arange(channels.links), channels.links // len(keys)
-    node = LinkEnd(Units.of_node(device, keys, name), link // observers, settings.radio, settings.waveform)
-    observer = LinkEnd(Units.of_observers(device, keys, observers), link, settings.radio, settings.waveform)
-    return DeviceLinks(channels, settings.radio, node, observer)
+def _device_links(settings: Campaign, channels: Channels, nodes: Units, senders: Units) -> DeviceLinks:
+    link = np.arange(channels.links)
+    node = LinkEnd(nodes, link // (len(senders) // len(nodes)), settings.radio, settings.waveform)
+    return DeviceLinks(
+        channels, settings.radio, node, LinkEnd(senders, link, settings.radio, settings.waveform)
+    )
 
 
 def _receive_with_device(
