@@ -132,6 +132,21 @@ CONDITIONS = {
     "`office` channel, `three_antennas`": dense("office", "three_antennas"),
 }
 
+ONLY_FOR_CALIBRATION = {
+    "near and far": Condition(distances_m=(0.2, 8.0)),
+    "near and far, fixed noise": fixed(distances_m=(0.2, 8.0)),
+    "one observer, fixed noise": fixed({"observers": 1}, distances_m=(1.0, 5.0)),
+    "planar, dense": dense("office", planar=True),
+    "a table without errors": Condition(edit=unstated),
+    "`two_antennas`": dense("sparse", "two_antennas", distances_m=(1.0,)),
+    **{
+        f"the paper's channel, {angle}°": Condition(
+            {"statistical": {}, "error_model": {"direction_std_deg": angle}}, distances_m=(1.0, 2.5)
+        )
+        for angle in (0.5, 6, 18)
+    },
+}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -148,7 +163,9 @@ def cases(condition, plan, count, seed, placements=None):
     pairs = {"distances_m": condition.distances_m, "count": -(-count // buildings)}
     campaign = {"seed": seed, "plan": PLANS[plan], "tracing": tracing(plan)} | condition.settings
     campaign["pairs"] = pairs | campaign.get("pairs", {})
-    if placements and buildings == 1:
+    if "statistical" in campaign:
+        del campaign["plan"], campaign["tracing"]
+    elif placements and buildings == 1:
         campaign["placements"] = placements
     loaded, rng = load_campaign(campaign), np.random.default_rng(seed)
     for site in loaded.sites:

@@ -74,10 +74,10 @@ def position_robust(
     contest = Contest(prepared, tolerance_m)
     search_until_decided(contest)
     mirror_m, mirror_lag = enter_mirror_images(contest)
-    probability, covariance = judge(contest, contest.lead(), tolerance_m)
+    probability, covariance = judge(contest, contest.lead())
     ambiguous = (probability < TRUSTED) & (mirror_lag < _EVEN_LEAD)
     if ambiguous.any():
-        ambiguous &= judge(contest, contest.lead(mirror_m), tolerance_m)[0] > 0.5
+        ambiguous &= judge(contest, contest.lead(mirror_m))[0] > 0.5
     answered = np.isfinite(contest.best.summary["evidence"])
     status = np.select(
         [probability >= TRUSTED, ambiguous, answered, _lacks_directions(mpcs, prepared)],

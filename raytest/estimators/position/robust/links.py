@@ -74,6 +74,7 @@ PAIR = record_type(
     ("front", "f8", (2, 3)),  # of A's and of B's flat array, or 0
     ("bias_var", "f8", 2),  # of A's and of B's directions, per axis
     ("mean_var", "f8", 2),  # for DELAY and ANGLE, as are the next
+    ("mean_log_var", "f8", 2),
     ("prior_width", "f8", 2),  # of the prior on the logarithm of a factor on the variances
     ("first_log_scale", "f8", 2),
     ("least_log_scale", "f8", 2),
@@ -198,11 +199,14 @@ def _add_cues(mpcs: Records, nodes: tuple[Mpcs, Mpcs], rows: IntArray, end: IntA
 
 
 def _variances(variance: FloatArray, pair: IntArray, kind: int, pairs: Records) -> FloatArray:
-    """Each MPC's variance, or its pair's mean if that is NaN. Fills in `mean_var` and `prior_width`."""
+    """Each MPC's variance, or its pair's mean if that is NaN. Fills in what the pairs say of them."""
     stated = ~np.isnan(variance)
     variance = np.where(stated, np.maximum(variance, _LEAST_VAR[kind]), 0.0)
     count = np.bincount(pair, stated, len(pairs))
     mean = np.bincount(pair, variance, len(pairs)) / np.maximum(count, 1)
     pairs["mean_var"][:, kind] = mean = np.where(count > 0, mean, _GUESSED_VAR[kind])
     pairs["prior_width"][:, kind] = np.where(count > 0, _WIDTH_IF_STATED, _WIDTH_IF_GUESSED)
-    return np.where(stated, variance, mean[pair])
+    variance = np.where(stated, variance, mean[pair])
+    sizes = np.maximum(np.bincount(pair, minlength=len(pairs)), 1)
+    pairs["mean_log_var"][:, kind] = np.bincount(pair, np.log(variance), len(pairs)) / sizes
+    return variance
