@@ -2,36 +2,21 @@
 
     python benchmarks/robust_accuracy.py [TABLE ...]
 
-A table is one of oracle, range, paper, waveform, trust, curved and distance. All of them take some minutes.
+A table is one of oracle, range, paper, waveform, trust, bound and curved. All of them take some minutes.
 An estimate whose status is not `ok` counts as an infinite error.
 """
 
 import sys
 
 import numpy as np
+from robust_cases import CONDITIONS, FIXED_NOISE, HELD_OUT, PLANS, cases, tracing
+from scipy import stats
 
 from raytest import simulate
+from raytest.estimators import Status, position_robust
 
 ACCURACY_M, ALLOWED_OUTAGE = 0.5, 0.1
-PLANS = {
-    "hall": "hall",
-    "box": "box",
-    "l_room": "l_room",
-    "office": "office",
-    "warehouse": "warehouse",
-    "generated offices": {"generate": "office", "count": 10},
-    "generated apartments": {"generate": "apartment", "count": 10},
-}
 SHIPPED = list(PLANS)[:5]
-FIXED_NOISE = {
-    "error_model": {
-        "delay_std_s": 0.03 / 299_792_458,
-        "direction_std_deg": 2,
-        "threshold_db": "off",
-        "merge": False,
-    },
-    "selection": {"rule": "earliest", "count": 12},
-}
 RECEIVERS = {"fixed noise": FIXED_NOISE, "default": {}}
 
 
@@ -40,8 +25,7 @@ def run(plan, methods, distances_m, count, settings):
     campaign = {"seed": 11, "methods": methods, "pairs": {"distances_m": distances_m, "count": count}}
     if plan is not None:
         campaign["plan"] = PLANS[plan]
-        # Through walls, the nodes of a building with many rooms still hear their observers.
-        campaign["tracing"] = {"max_transmissions": 2 if plan.startswith(("office", "generated")) else 0}
+        campaign["tracing"] = tracing(plan)
     if plan is not None and plan.startswith("generated"):
         campaign["pairs"]["count"] = count // PLANS[plan]["count"]
     results = simulate(campaign | settings, workers=1)
@@ -76,16 +60,18 @@ def usable_range(results, method):
 
 
 def oracle():
-    yield "plan", "`robust`", "`dd`", "`ddn`", "`robust` over `dd`, medians"
+    yield "plan", "`robust`", "its untrusted answers too", "`dd`", "`robust` over `dd`, medians"
     for plan in PLANS:
-        results = run(plan, ["robust", "dd", "ddn"], [2.5], 2000, FIXED_NOISE)
+        results = run(plan, ["robust", "dd"], [2.5], 2000, FIXED_NOISE)
         ratio = quantile_cm(errors_of(results, "robust")) / quantile_cm(errors_of(results, "dd"))
-        yield plan, *(median_and_outage(results, name) for name in ("robust", "dd", "ddn")), f"{ratio:.2f}"
+        wrong = ~(results.loc[results["estimator"] == "robust", "error_m"] <= ACCURACY_M)
+        ours, oracle = (median_and_outage(results, name) for name in ("robust", "dd"))
+        yield plan, ours, f"{100 * wrong.mean():.1f} %", oracle, f"{ratio:.2f}"
 
 
 def ranges():
     distances_m = [0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10]
-    methods = ["robust", "ddn", "dd"]
+    methods = ["robust", "ransac", "dd"]
     yield "plan", "receiver", *(f"`{name}`" for name in methods)
     for plan in SHIPPED:
         for receiver, settings in RECEIVERS.items():
@@ -103,36 +89,65 @@ def paper():
 
 
 def waveform():
-    yield "plan", "distance", "`robust`", "`dd`", "`ddn`"
+    yield "plan", "distance", "`robust`", "`dd`", "`ransac`"
     for plan in ("l_room", "office", "warehouse"):
-        results = run(plan, ["robust", "dd", "ddn"], [1, 5], 200, {"receiver": {"route": "waveform"}})
+        results = run(plan, ["robust", "dd", "ransac"], [1, 5], 200, {"receiver": {"route": "waveform"}})
         for distance, rows in results.groupby("nominal_distance_m"):
             yield (
                 plan,
                 f"{distance:g} m",
-                *(median_and_outage(rows, name) for name in ("robust", "dd", "ddn")),
+                *(median_and_outage(rows, name) for name in ("robust", "dd", "ransac")),
             )
 
 
+def judged(condition, plan):
+    """Of each pair: its error, its status, its probability, and whether its 95 % region holds the truth."""
+    for case in cases(condition, plan, 600 // len(condition.distances_m), seed=11):
+        found, axes = position_robust(case.mpcs, **case.options), 2 if condition.planar else 3
+        error = (found.displacement_m - case.displacement_m)[:, :axes, None]
+        squared = np.sum(error * np.linalg.solve(found.covariance_m2[:, :axes, :axes], error), axis=(1, 2))
+        yield (
+            np.linalg.norm(error, axis=(1, 2)),
+            found.status,
+            found.probability,
+            squared < stats.chi2.ppf(0.95, axes),
+        )
+
+
 def trust():
-    yield "conditions", "trusted", "of those, over 0.5 m", "over 1.5 m", "untrusted", "of those, over 0.5 m"
-    conditions = {
-        "default": {},
-        "500 MHz": {"radio": {"bandwidth_hz": 5e8}},
-        "one observer": {"observers": 1},
-        "half of the MPCs dropped": {"stress": {"drop_share": 0.5}},
-        "4 aliens injected a link": {"stress": {"aliens": 4}},
-        "B's frame turned by 10°": {"stress": {"rotation_deg": 10}},
-        "B's frame turned by 45°": {"stress": {"rotation_deg": 45}},
-    }
-    for name, settings in conditions.items():
-        runs = [
-            run(plan, ["robust"], [1, 2.5, 5], 200, settings) for plan in ("l_room", "office", "warehouse")
+    yield (
+        "conditions",
+        "right",
+        "mean probability",
+        "trusted",
+        "of those, wrong",
+        "in their region",
+        "outage by plan",
+    )
+    for name, condition in CONDITIONS.items():
+        plans = [
+            [np.concatenate(each) for each in zip(*judged(condition, plan), strict=True)] for plan in HELD_OUT
         ]
-        status, error = (np.concatenate([each[column] for each in runs]) for column in ("status", "error_m"))
-        kept, doubted = error[status == "ok"], error[status == "untrusted"]
-        shares = (status == "ok", kept > 0.5, kept > 1.5, status == "untrusted", doubted > 0.5)
-        yield name, *(f"{100 * share.mean():.1f} %" if len(share) else "" for share in shares)
+        error_m, status, probability, covered = (np.concatenate(each) for each in zip(*plans, strict=True))
+        right, trusted = error_m <= ACCURACY_M, status == Status.OK
+        shares = right, np.nan_to_num(probability), trusted, ~right[trusted], covered[trusted]
+        outages = (np.mean((own[1] != Status.OK) | (own[0] > ACCURACY_M)) for own in plans)
+        cells = (f"{100 * share.mean():.1f}" if len(share) else "" for share in shares)
+        yield name, *cells, ", ".join(f"{100 * share:.0f}" for share in outages)
+
+
+def bound():
+    """The RMS of error over bound, for the trusted answers: the right ones, and all."""
+    yield "plan", *RECEIVERS
+    for plan in HELD_OUT:
+        cells = []
+        for settings in RECEIVERS.values():
+            rows = run(plan, ["robust"], [2.5], 1000, settings).query("status == 'ok'")
+            squared = (rows["error_m"] / rows["position_bound_m"]) ** 2
+            cells.append(
+                f"{squared[rows['error_m'] <= ACCURACY_M].mean() ** 0.5:.2f}, {squared.mean() ** 0.5:.2f}"
+            )
+        yield plan, *cells
 
 
 def curved():
@@ -145,25 +160,6 @@ def curved():
             yield plan, f"{distance:g} m", *(median_and_outage(rows, name) for name in methods)
 
 
-def distance():
-    methods = ["robust_distance", "sort", "na", "mvue"]
-    yield "channel", "distance", *(f"`{name}`" for name in methods)
-    cases = {
-        "the paper's": (None, {"statistical": {}}),
-        "the paper's, 2 aliens": (None, {"statistical": {"aliens": 2}}),
-        "l_room, fixed noise": ("l_room", FIXED_NOISE | {"selection": {"rule": "earliest", "count": 6}}),
-        **{f"{plan}, default": (plan, {"selection": {"count": 6}}) for plan in SHIPPED[2:]},
-    }
-    for name, (plan, settings) in cases.items():
-        for length, rows in run(plan, methods, [0.5, 2.5], 300, settings).groupby("nominal_distance_m"):
-            errors = (errors_of(rows, method) for method in methods)
-            yield (
-                name,
-                f"{length:g} m",
-                *(f"{quantile_cm(e):.0f} / {quantile_cm(e, 0.9):.0f}" for e in errors),
-            )
-
-
 TABLES = {
     "oracle": oracle,
     "range": ranges,
@@ -171,20 +167,21 @@ TABLES = {
     "waveform": waveform,
     "trust": trust,
     "curved": curved,
-    "distance": distance,
+    "bound": bound,
 }
 
 
-def main(names):
-    if unknown := set(names) - set(TABLES):
-        sys.exit(f"no table is named {', '.join(sorted(unknown))}; choose from {', '.join(TABLES)}")
-    for name in names or TABLES:
+def print_tables(tables, names):
+    """Each table yields its heading, and then its rows."""
+    if unknown := set(names) - set(tables):
+        sys.exit(f"no table is named {', '.join(sorted(unknown))}; choose from {', '.join(tables)}")
+    for name in names or tables:
         print(f"\n{name}\n")
-        for number, cells in enumerate(TABLES[name]()):
+        for number, cells in enumerate(tables[name]()):
             print("|", " | ".join(cells), "|", flush=True)
             if number == 0:
                 print("| --- " * len(cells) + "|")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    print_tables(TABLES, sys.argv[1:])

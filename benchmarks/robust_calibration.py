@@ -1,11 +1,15 @@
-"""Fits the weights in raytest/estimators/position/robust/trust.py, and prints them. It takes a few minutes.
+"""Fits the weights behind the probability and the covariance of `robust`, and stores them in the package.
 
     python benchmarks/robust_calibration.py
 
-It sees only the rooms that are set aside for tuning. Run it again after any change to the search or the fit.
+It takes some minutes, and sees only the rooms that are set aside for tuning. Run it again after any change
+to the search or the fit.
 """
 
+import json
+
 import numpy as np
+import pandas as pd
 from robust_cases import CONDITIONS, ONLY_FOR_CALIBRATION, TUNING, cases
 from scipy import optimize, special, stats
 
@@ -14,9 +18,10 @@ from raytest.estimators.position.robust.contest import Contest
 from raytest.estimators.position.robust.links import prepare
 from raytest.estimators.position.robust.mirrors import enter_mirror_images
 from raytest.estimators.position.robust.multistart import search_until_decided
+from raytest.estimators.position.robust.signs import signs_of
 
-PAIRS, SEED, PLACEMENTS, TOLERANCE_M = 150, 3, 5, 0.5
-RIDGE = 0.5
+PAIRS, SEED, PLACEMENTS, TOLERANCE_M = 240, 3, 8, 0.5
+UNITS, RIDGE, AIMED_WRONG = 12, 2.0, 0.025
 
 
 def outcomes(case):
@@ -28,11 +33,11 @@ def outcomes(case):
     search_until_decided(contest)
     enter_mirror_images(contest)
     covariance = trust.fitted_covariance(contest)
-    signs = trust.signs(contest, contest.lead(), covariance)
+    signs = signs_of(contest, contest.lead(), covariance)
     answered, axes = np.isfinite(contest.best.summary["evidence"]), 2 if len(height_m) else 3
     error = (contest.displacement_m - case.displacement_m)[answered, :axes, None]
     squared = np.sum(error * np.linalg.solve(covariance[answered, :axes, :axes], error), axis=(1, 2))
-    table = np.column_stack([signs[name] for name in trust.WEIGHTS])[answered]
+    table = pd.DataFrame(signs)[answered]
     return (
         table,
         covariance[answered],
@@ -44,52 +49,76 @@ def outcomes(case):
 def gather(condition):
     count = PAIRS * (2 if len(condition.distances_m) == 1 else 1)
     found = [outcomes(case) for plan in TUNING for case in cases(condition, plan, count, SEED, PLACEMENTS)]
-    return [np.concatenate(column) for column in zip(*found, strict=True)]
+    return joined(found)
 
 
-def fit_widening(signs, excess, weight):
-    """Quantile regression, with its corner rounded: 95 % of the errors should fall within their region."""
-
-    def loss(weights):
-        residual = np.log(excess) - signs @ weights
-        value = weight @ (0.1 * np.logaddexp(0, residual / 0.1) - 0.05 * residual) + RIDGE * weights @ weights
-        return value, 2 * RIDGE * weights - signs.T @ (weight * (special.expit(residual / 0.1) - 0.05))
-
-    return optimize.minimize(loss, np.zeros(signs.shape[1]), jac=True, method="BFGS").x
+def joined(found):
+    signs, *others = zip(*found, strict=True)
+    return pd.concat(signs), *map(np.concatenate, others)
 
 
-def fit_odds(signs, within, right):
-    """Maximum likelihood, for a probability that is the logistic function times `within`."""
+def fit_network(signs, loss):
+    """`loss` takes the network's outputs, and gives its value and its slope in each."""
+    mean, spread = signs.mean(axis=0), signs.std(axis=0)
+    inputs = np.column_stack([(signs - mean) / spread, np.ones(len(signs))])
 
-    def loss(weights):
-        peak = special.expit(signs @ weights)
-        probability = np.clip(peak * within, 1e-9, 1 - 1e-9)
-        slope = np.where(right, peak - 1, probability * (1 - peak) / (1 - probability))
-        value = -np.log(np.where(right, probability, 1 - probability)).sum() + RIDGE * weights @ weights
-        return value, signs.T @ slope + 2 * RIDGE * weights
+    def penalised(weights):
+        inner, outer = weights[UNITS:].reshape(UNITS + 1, -1), weights[:UNITS]
+        sums = inputs @ inner.T
+        units = np.tanh(sums[:, 1:])
+        value, slope = loss(sums[:, 0] + units @ outer)
+        slopes = slope[:, None] * np.column_stack([np.ones(len(slope)), outer * (1 - units**2)])
+        gradient = np.concatenate([units.T @ slope, (slopes.T @ inputs).ravel()])
+        return value + RIDGE * weights @ weights, gradient + 2 * RIDGE * weights
 
-    return optimize.minimize(loss, np.zeros(signs.shape[1]), jac=True, method="BFGS").x
+    start = np.random.default_rng(SEED).normal(0, 0.1, UNITS + (UNITS + 1) * inputs.shape[1])
+    weights = optimize.minimize(penalised, start, jac=True, method="L-BFGS-B", options={"maxiter": 500}).x
+    inner = weights[UNITS:].reshape(UNITS + 1, -1)
+    inner[:, :-1] /= spread
+    inner[:, -1] -= inner[:, :-1] @ mean
+    return trust.Network(inner.round(4), weights[None, :UNITS].round(4))
 
 
 def calibrate(gathered):
-    """The regions are for the trusted answers, and trust depends on the regions, so the fits take turns."""
-    signs, covariance, error_m, excess = (np.concatenate(column) for column in zip(*gathered, strict=True))
+    table, covariance, error_m, excess = joined(gathered)
+    signs, right, within = table.to_numpy(), error_m <= TOLERANCE_M, trust.within(covariance, TOLERANCE_M)
     condition = np.repeat(np.arange(len(gathered)), [len(each[0]) for each in gathered])
-    trusted = error_m <= TOLERANCE_M
-    for _ in range(4):
-        # A condition in which few answers are trusted must still have its say.
-        share = np.bincount(condition, trusted) / np.bincount(condition)
-        widening = fit_widening(signs, np.maximum(excess, 1e-6), trusted / np.maximum(share, 0.1)[condition])
-        within = trust.within(covariance * np.exp(signs @ widening)[:, None, None], TOLERANCE_M)
-        odds = fit_odds(signs, within, error_m <= TOLERANCE_M)
-        trusted = special.expit(signs @ odds) * within >= trust.TRUSTED
-    return odds, widening
+
+    def likelihood(log_odds):
+        peak = special.expit(log_odds)
+        probability = np.clip(peak * within, 1e-9, 1 - 1e-9)
+        slope = np.where(right, peak - 1, probability * (1 - peak) / (1 - probability))
+        weight = np.where(right, 1.0, caution[condition])
+        return -weight @ np.log(np.where(right, probability, 1 - probability)), weight * slope
+
+    # Where too many trusted answers are wrong, a second fit counts the wrong ones more.
+    caution = np.ones(len(gathered))
+    trusted = special.expit(fit_network(signs, likelihood)(signs)) * within >= trust.TRUSTED
+    wrong = np.bincount(condition, trusted & ~right) / np.maximum(np.bincount(condition, trusted), 1)
+    caution = np.clip(wrong / AIMED_WRONG, 1.0, 2.5)
+    log_odds = fit_network(signs, likelihood)
+    # The regions are for the answers that are likely right. A condition with few of those still has its say.
+    likely = special.expit(log_odds(signs)) * within >= 0.8
+    weight = 1 / np.maximum(np.bincount(condition, likely) / np.bincount(condition), 0.2)[condition[likely]]
+
+    def quantile_loss(log_factor):
+        """Least where 95 % of the errors are within their region. Its corner is rounded."""
+        residual = np.log(excess[likely] + 1e-6) - log_factor
+        value = weight @ (0.1 * np.logaddexp(0, residual / 0.1) - 0.05 * residual)
+        return value, weight * (0.05 - special.expit(residual / 0.1))
+
+    return list(table), log_odds, fit_network(signs[likely], quantile_loss)
+
+
+def store(signs, log_odds, log_factor):
+    lists = {"signs": signs, "log_odds": [each.tolist() for each in log_odds]}
+    lists["log_factor"] = [each.tolist() for each in log_factor]
+    trust.WEIGHTS_FILE.write_text(json.dumps(lists).replace("], ", "],\n") + "\n")
 
 
 def main():
-    gathered = [gather(condition) for condition in (CONDITIONS | ONLY_FOR_CALIBRATION).values()]
-    for name, odds, widening in zip(trust.WEIGHTS, *calibrate(gathered), strict=True):
-        print(f'    "{name}": ({odds:.2f}, {widening:.2f}),')
+    store(*calibrate([gather(condition) for condition in (CONDITIONS | ONLY_FOR_CALIBRATION).values()]))
+    print(f"Wrote {trust.WEIGHTS_FILE}.")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,12 @@ def estimate(
         float | None, typer.Option(metavar="METRES", help="B's known height above A: estimate only x and y.")
     ] = None,
     speed: Annotated[float, typer.Option(metavar="M/S", help="The wave speed.")] = SPEED_OF_LIGHT,
+    heading: Annotated[
+        Literal["known", "unknown"],
+        typer.Option(
+            help="unknown: B's frame is turned about the vertical by any angle, which robust finds."
+        ),
+    ] = "known",
 ) -> None:
     """Estimate distances and positions from a table of MPCs."""
     from raytest._io.tables import csv_text, write_table
@@ -40,7 +46,9 @@ def estimate(
     if out is not None:
         check_out(out, [file])
     names = DEFAULT_ESTIMATORS if estimators is None else estimators
-    table = estimate_table(file, names, clock=clock, height_difference_m=height_difference, speed_m_s=speed)
+    table = estimate_table(
+        file, names, clock=clock, height_difference_m=height_difference, speed_m_s=speed, heading=heading
+    )
     if out is None:
         print(csv_text(table), end="")
         return
@@ -49,4 +57,7 @@ def estimate(
     reasons = "".join(f", {count:,} {reason}" for reason, count in failures.items())
     notify(f"Wrote {out}: {len(table) - failures.sum():,} estimates ok{reasons}.")
     if "no_directions" in failures:
-        notify("A position needs whole directions: dir_x, dir_y and dir_z, or azimuth_deg and elevation_deg.")
+        notify(
+            "A position needs directions: dir_x, dir_y and dir_z, or azimuth_deg and elevation_deg."
+            " robust can do with azimuth_deg alone, or with two cosines."
+        )

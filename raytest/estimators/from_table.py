@@ -17,9 +17,10 @@ from raytest.association import Clock
 from raytest.estimators.columns import DOUBTS, doubt_columns, estimate_columns
 from raytest.estimators.estimates import Status
 from raytest.estimators.method import ResolvedMethod, Step
+from raytest.estimators.record import Estimator
 from raytest.estimators.registry import ASSOCIATIONS, ESTIMATORS, PRESETS, Preset
 from raytest.estimators.runner import Runner, SideInformation
-from raytest.receiver import MpcTable, TableBatch
+from raytest.receiver import Heading, Mpcs, MpcTable, TableBatch
 
 DEFAULT_ESTIMATORS = ("mvue", "mle", "sort", "na", "dd", "pwa", "ddn", "tau", "tna", "robust")
 
@@ -35,6 +36,7 @@ def estimate_table(
     height_difference_m: float | None = None,
     speed_m_s: float = SPEED_OF_LIGHT,
     threads: int | None = None,
+    heading: Heading = "known",
 ) -> pd.DataFrame:
     """Estimate distances and positions from a table of MPCs, as `raytest estimate` does.
 
@@ -46,8 +48,11 @@ def estimate_table(
         estimators: Names from `raytest list`, in a list or with commas.
         clock: "async" for one unknown offset between A and B, "sync" for none, "per-observer" for one each.
         height_difference_m: B's known height above A, which gives position estimators their planar form.
+            Without it, `robust` takes it for 0 in a table that has azimuths and no elevations.
         speed_m_s: The wave speed.
         threads: By default, one for each core.
+        heading: "unknown" if B's frame is turned about the vertical by any angle. `robust` then finds the
+            angle, and gives the displacement in A's frame.
 
     Returns:
         One row for each pair and estimator, with `status`, `distance_m`, `dx_m`, `dy_m`, `dz_m`,
@@ -70,9 +75,28 @@ def estimate_table(
     table = MpcTable(mpcs, path_ids=bool(by_id), speed_m_s=speed_m_s)
     shape = (len(table.names), len(names))
     columns = {"status": np.zeros(shape, np.uint8)} | {name: np.full(shape, np.nan) for name in _NUMBERS}
+    assumed_level = False
     for batch in table.batches():
-        work = functools.partial(_fill, columns, batch, methods, height_difference_m)
+        heights_m = [height_difference_m] * len(names)
+        if height_difference_m is None and all(map(_has_only_azimuths, (batch.mpcs.a, batch.mpcs.b))):
+            heights_m = [0.0 if _record(name).partial_directions else None for name in names]
+            assumed_level |= 0.0 in heights_m
+        work = functools.partial(_fill, columns, batch, list(zip(methods, heights_m, strict=True)), heading)
         map_ranges(work, len(batch.pairs), threads, grain=64)
+    if assumed_level:
+        cause = "has azimuths and no elevations, so A and B are taken to be at one height"
+        warnings.warn(
+            f"{table.where}: {cause}. If they are not, give the height difference", InputWarning, stacklevel=2
+        )
+    misled = [
+        name for name in names if _record(name).directions == "ab" and not _record(name).partial_directions
+    ]
+    if heading == "unknown" and misled:
+        warnings.warn(
+            f"{', '.join(misled)} cannot find B's heading, and take the frames to agree",
+            InputWarning,
+            stacklevel=2,
+        )
     unlabelled = table.lacks_path_ids()
     for name in by_id:
         columns["status"][unlabelled, names.index(name)] = Status.NO_PATH_IDS
@@ -90,8 +114,15 @@ def estimate_table(
     return result
 
 
-def _known_names(estimators: str | Sequence[str]) -> list[str]:
+def _record(name: str) -> Estimator:
+    return ESTIMATORS[PRESETS[name].estimator]
 
+
+def _has_only_azimuths(node: Mpcs) -> bool:
+    return node.azimuth_rad is not None and (node.direction is None or bool(np.isnan(node.direction).all()))
+
+
+def _known_names(estimators: str | Sequence[str]) -> list[str]:
     given = estimators.replace(",", " ").split() if isinstance(estimators, str) else estimators
     names = list(dict.fromkeys(name.lower() for name in given))
     for name in names:
@@ -113,20 +144,19 @@ def _resolved(preset: Preset, clock: Clock) -> ResolvedMethod:
 def _fill(
     columns: dict[str, np.ndarray],
     batch: TableBatch,
-    methods: list[ResolvedMethod],
-    height_difference_m: float | None,
+    methods: list[tuple[ResolvedMethod, float | None]],
+    heading: Heading,
     start: int,
     stop: int,
 ) -> None:
-    """Estimate a range of a batch's pairs into their rows of `columns`."""
+    """Estimate a range of a batch's pairs into their rows of `columns`. Methods come with their heights."""
     whole, links = batch.mpcs, np.array([start, stop]) * batch.mpcs.observers
     id_a = batch.path_id_a[slice(*whole.a.offsets[links])]
     id_b = batch.path_id_b[slice(*whole.b.offsets[links])]
-    runner = Runner(
-        whole.take_pairs(np.arange(start, stop)), SideInformation(id_a, id_b, height_difference_m)
-    )
-    for index, method in enumerate(methods):
-        estimates = runner.run(method)[1]
+    mpcs, heights_m = whole.take_pairs(np.arange(start, stop)), {height_m for _, height_m in methods}
+    runners = {each: Runner(mpcs, SideInformation(id_a, id_b, each, heading=heading)) for each in heights_m}
+    for index, (method, height_m) in enumerate(methods):
+        estimates = runners[height_m].run(method)[1]
         found = estimate_columns(estimates) | doubt_columns(estimates)
         if estimates.covariance_m2 is not None:
             found["position_std_m"] = np.sqrt(np.abs(np.trace(estimates.covariance_m2, axis1=1, axis2=2)))

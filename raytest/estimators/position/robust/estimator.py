@@ -16,7 +16,7 @@ from raytest.estimators.position.robust.links import PreparedPairs, prepare
 from raytest.estimators.position.robust.mirrors import enter_mirror_images
 from raytest.estimators.position.robust.multistart import search_until_decided
 from raytest.estimators.position.robust.state import DISPLACEMENT, OFFSET
-from raytest.estimators.position.robust.trust import TRUSTED, judge
+from raytest.estimators.position.robust.trust import TRUSTED, probability_and_covariance
 from raytest.estimators.record import Estimator
 from raytest.estimators.structured_arrays import Records
 from raytest.receiver import Heading, MpcPairs
@@ -74,10 +74,10 @@ def position_robust(
     contest = Contest(prepared, tolerance_m)
     search_until_decided(contest)
     mirror_m, mirror_lag = enter_mirror_images(contest)
-    probability, covariance = judge(contest, contest.lead())
+    probability, covariance = probability_and_covariance(contest, contest.lead())
     ambiguous = (probability < TRUSTED) & (mirror_lag < _EVEN_LEAD)
     if ambiguous.any():
-        ambiguous &= judge(contest, contest.lead(mirror_m))[0] > 0.5
+        ambiguous &= probability_and_covariance(contest, contest.lead(mirror_m))[0] > 0.5
     answered = np.isfinite(contest.best.summary["evidence"])
     status = np.select(
         [probability >= TRUSTED, ambiguous, answered, _lacks_directions(mpcs, prepared)],

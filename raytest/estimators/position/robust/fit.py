@@ -19,6 +19,7 @@ from raytest.estimators.position.robust.candidates import (
     compare,
     orient,
 )
+from raytest.estimators.position.robust.influence import rate_influence
 from raytest.estimators.position.robust.links import ANGLE, DELAY, MOST_MPCS, PreparedPairs
 from raytest.estimators.position.robust.marginals import conclude, weigh
 from raytest.estimators.position.robust.newton import step
@@ -42,6 +43,8 @@ SOLUTION = record_type(
     ("information", "f8", (OFFSET, OFFSET)),  # of the heading and the displacement
     ("paired", "f8"),
     ("log_scale", "f8", 2),  # of the factors on the stated variances, for DELAY and ANGLE
+    ("lone_var", "f8"),  # the most that the loss of one pairing would add to the variance of d
+    ("jackknife_var", "f8"),  # the squared moves of d at each such loss, summed
     ("scattered_share", "f8"),
     ("inclined_share", "f8"),
 )
@@ -118,6 +121,7 @@ def _fit_pairs(
             if not proposed:
                 _learn_shares(candidates, solution)
                 settled = max(moved, _rescale(candidates, pair, len(links), solution)) < _SETTLED
+        rate_influence(candidates, pair, systems, solution)
         log_odds, solution.paired = conclude(candidates, at_a, at_b, partner)
         solution.evidence += log_odds - (_SCATTERING_COST if solution.scattered_share > 0.0 else 0.0)
         for kind in range(2):
