@@ -21,7 +21,9 @@ from raytest.estimators.position.robust.multistart import search_until_decided
 from raytest.estimators.position.robust.signs import signs_of
 
 PAIRS, SEED, PLACEMENTS, TOLERANCE_M = 240, 3, 8, 0.5
-UNITS, RIDGE, AIMED_WRONG = 12, 2.0, 0.025
+MISSED = 0.055
+"""Regions are never narrowed, which adds a little coverage."""
+UNITS, RIDGE, AIMED_WRONG = 12, 3.0, 0.02
 
 
 def outcomes(case):
@@ -102,10 +104,10 @@ def calibrate(gathered):
     weight = 1 / np.maximum(np.bincount(condition, likely) / np.bincount(condition), 0.2)[condition[likely]]
 
     def quantile_loss(log_factor):
-        """Least where 95 % of the errors are within their region. Its corner is rounded."""
+        """Least where the share `MISSED` of the errors is outside their region. Its corner is rounded."""
         residual = np.log(excess[likely] + 1e-6) - log_factor
-        value = weight @ (0.1 * np.logaddexp(0, residual / 0.1) - 0.05 * residual)
-        return value, weight * (0.05 - special.expit(residual / 0.1))
+        value = weight @ (0.1 * np.logaddexp(0, residual / 0.1) - MISSED * residual)
+        return value, weight * (MISSED - special.expit(residual / 0.1))
 
     return list(table), log_odds, fit_network(signs[likely], quantile_loss)
 

@@ -69,8 +69,25 @@ def sounder(node, rng):
     )
 
 
+def without_cues(node):
+    return replace(node, amplitude=None, observer_azimuth_rad=None)
+
+
 def unstated(node, rng):
     return replace(bare(node, rng), delay_std_s=None, direction_std_rad=None)
+
+
+def misstated(delays, angles):
+    """The stated errors are so many times the true ones."""
+
+    def misstate(node, rng):
+        stated = {
+            "delay_std_s": node.delay_std_s * delays,
+            "direction_std_rad": node.direction_std_rad * angles,
+        }
+        return replace(bare(node, rng), **stated)
+
+    return misstate
 
 
 @dataclass(frozen=True)
@@ -82,6 +99,8 @@ class Condition:
     distances_m: tuple = (1.0, 2.5, 5.0)
     specular: int | None = None
     """If given, a link keeps so many of its earliest specular paths, and 7 scattered ones."""
+    level: bool = False
+    """Whether the antennas hear only paths near the horizon, as horns do"""
 
 
 def fixed(settings=None, edit=bare, **others):
@@ -93,6 +112,13 @@ def dense(preset, device="ideal", **others):
 
 
 SCATTERING = {"observers": 1, "clutter": {"scatterers": 10}}
+SOUNDING = {
+    "observers": 1,
+    "clutter": {"scatterers": 20, "scatterer_rcs_m2": 8.0},
+    "error_model": NOISE,
+    "receiver": {"observer_directions": True},
+    "pairs": {"height_m": 1.3},
+}
 CONDITIONS = {
     "fixed noise": fixed(),
     "fixed noise, 5 m": fixed(distances_m=(5.0,)),
@@ -101,17 +127,7 @@ CONDITIONS = {
     "fixed noise, `dir_x` and `dir_y`, planar": fixed(edit=two_cosines, planar=True),
     "fixed noise, azimuths, planar": fixed(edit=azimuths, planar=True),
     "one observer, 4 specular and 7 scattered paths, planar": fixed(SCATTERING, planar=True, specular=4),
-    "one observer, 8 MPCs as from a sounder, planar": Condition(
-        {
-            "observers": 1,
-            "clutter": {"scatterers": 12, "scatterer_rcs_m2": 8.0},
-            "error_model": NOISE,
-            "receiver": {"observer_directions": True},
-            "pairs": {"height_m": 1.3},
-        },
-        sounder,
-        planar=True,
-    ),
+    "one observer, 8 MPCs as from a sounder, planar": Condition(SOUNDING, sounder, planar=True, level=True),
     "default": Condition(),
     "500 MHz": Condition({"radio": {"bandwidth_hz": 5e8}}),
     "one observer": Condition({"observers": 1}),
@@ -132,10 +148,21 @@ CONDITIONS = {
     "`office` channel, `three_antennas`": dense("office", "three_antennas"),
 }
 
+MISSTATED = ((0.01, 0.01), (0.3, 0.3), (3, 3), (0.3, 1), (1, 0.3))
 ONLY_FOR_CALIBRATION = {
     "near and far": Condition(distances_m=(0.2, 8.0)),
     "near and far, fixed noise": fixed(distances_m=(0.2, 8.0)),
     "one observer, fixed noise": fixed({"observers": 1}, distances_m=(1.0, 5.0)),
+    "one observer, 2.5 m": fixed({"observers": 1}),
+    "few MPCs": fixed({"selection": {"rule": "earliest", "count": 5}}),
+    "scatterers": fixed(SCATTERING, specular=4, distances_m=(1.0, 4.0)),
+    "a sounder that hears the ceiling": Condition(SOUNDING, sounder, planar=True),
+    "a sounder without cues": Condition(
+        SOUNDING, lambda *given: without_cues(sounder(*given)), planar=True, level=True
+    ),
+    "departures": Condition({"receiver": {"observer_directions": True}, "observers": 2}),
+    **{f"errors misstated by {each}": fixed(edit=misstated(*each)) for each in MISSTATED},
+    "dense, without powers": dense("residential", edit=bare),
     "planar, dense": dense("office", planar=True),
     "a table without errors": Condition(edit=unstated),
     "`two_antennas`": dense("sparse", "two_antennas", distances_m=(1.0,)),
@@ -175,7 +202,9 @@ def cases(condition, plan, count, seed, placements=None):
             batch.circumstances(0),
             loaded.campaign.selection,
         )
-        if condition.specular is None:
+        if condition.level:
+            marks = [_strongest_level(node.mpcs, selection.count) for node in (observed.a, observed.b)]
+        elif condition.specular is None:
             select = select_earliest if selection.rule == "earliest" else select_strongest
             marks = [select(node.mpcs, selection.count) for node in (observed.a, observed.b)]
         else:
@@ -200,3 +229,11 @@ def _some_of_each_kind(node, specular):
         before = np.cumsum(kind) - kind
         marks |= kind & (before - before[first] < count)
     return marks
+
+
+def _strongest_level(mpcs, count):
+    level = np.abs(mpcs.direction[:, 2]) < 0.15
+    return (
+        select_strongest(replace(mpcs, amplitude=mpcs.amplitude * level, sinr=mpcs.sinr * level), count)
+        & level
+    )

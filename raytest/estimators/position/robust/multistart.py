@@ -23,7 +23,7 @@ _FEW_MPCS = 16
 """With no more, scatterers are searched for even if the first solution shows none."""
 
 _HEADING_STEP_RAD, _HEADING_SLACK_RAD = math.radians(30.0), math.radians(12.0)
-_SCREENED_MPCS, _SCREENING_WIDTH = 8, 8
+_SCREENED_MPCS, _SCREENING_WIDTH = 8, 6
 _TURN_LEAD = 1.0
 """A heading must screen this much better than one that is said to be known, to be searched."""
 _POOR_EVIDENCE = 1.5
@@ -57,7 +57,9 @@ def search_until_decided(contest: Contest) -> None:
             else:
                 _search(contest, rows, own, np.zeros(len(rows)))
         if earlier == 0:
-            rows = pending[np.isfinite(best.summary["evidence"][pending])]
+            plainly_specular = _is_decided(contest, _CLEAR_SHARE) & (best.summary["log_scale"][:, ANGLE] < 0.2)
+            plainly_specular &= contest.most_paired > _FEW_MPCS
+            rows = np.flatnonzero(np.isfinite(best.summary["evidence"]) & ~plainly_specular)
             contest.enter(rows, Starts(best.state[rows], best.partner[rows], 1.0, _SCATTERED_SHARE))
         if earlier == 1 and not any_heading:
             _search_headings(contest, pending[_fits_poorly(contest)[pending]], _EFFORTS[0], None)

@@ -17,7 +17,7 @@ def signs_of(contest: Contest, lead: FloatArray, covariance_m2: FloatArray) -> d
     paired, lead, is_planar = summary["paired"], np.clip(lead, 0.0, 200.0), ~np.isnan(pairs["height"])
     offsets = np.where(pairs["own_offsets"], contest.best.state.shape[1], ~pairs["synchronous"])
     heading = (state[:, HEADING] + np.pi) % (2 * np.pi) - np.pi
-    noise = np.clip(np.log(pairs["mean_var"] / _USUAL_VAR), -4.0, 4.0)
+    noise = np.clip(np.log(pairs["mean_var"] / _USUAL_VAR) + summary["log_scale"], -4.0, 4.0)
 
     def against_tolerance(variance_m2: FloatArray) -> FloatArray:
         return np.log(np.clip(variance_m2 / contest.tolerance_m**2, 1e-3, 8.0))
@@ -36,8 +36,8 @@ def signs_of(contest: Contest, lead: FloatArray, covariance_m2: FloatArray) -> d
         "height_variance": against_tolerance(covariance_m2[:, 2, 2]),
         "lone_variance": against_tolerance(summary["lone_var"]),
         "jackknife_variance": against_tolerance(summary["jackknife_var"]),
-        "wider_delays": np.clip(summary["log_scale"][:, DELAY], 0.0, 4.0),
-        "wider_angles": np.clip(summary["log_scale"][:, ANGLE], 0.0, 4.0),
+        "wider_delays": np.clip(summary["log_scale"][:, DELAY], 0.0, 2.0),
+        "wider_angles": np.clip(summary["log_scale"][:, ANGLE], 0.0, 2.0),
         "narrower": np.clip(-summary["log_scale"], 0.0, 2.0).sum(axis=1),
         "delay_noise": noise[:, DELAY],
         "angle_noise": noise[:, ANGLE],

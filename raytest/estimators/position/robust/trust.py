@@ -45,6 +45,8 @@ def probability_and_covariance(contest: Contest, lead: FloatArray) -> tuple[Floa
     shown = signs_of(contest, lead, covariance)
     signs = np.column_stack([shown[name] for name in names])
     probability = special.expit(log_odds(signs)) * within(covariance, contest.tolerance_m)
+    # Whatever the other signs say, a rival keeps its share.
+    probability = np.minimum(probability, special.expit(lead))
     return probability, covariance * np.exp(np.clip(log_factor(signs), 0.0, 5.0))[:, None, None]
 
 
