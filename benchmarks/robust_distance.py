@@ -16,7 +16,7 @@ from robust_distance_cases import DENSE, FIXED_NOISE, POWERS, cases
 from raytest import simulate
 from raytest.estimators import Status, best_constant_distance, distance_robust
 
-PLANS, DISTANCES_M, TOLERANCE_M, SEED = ("l_room", "office", "warehouse"), [0.25, 0.5, 1, 2, 4], 0.5, 11
+PLANS, DISTANCES_M, TOLERANCE_M, SEED = ("l_room", "office", "warehouse"), [0.25, 0.5, 1, 2, 4], 0.5, 12
 GUESS_M = best_constant_distance(DISTANCES_M, TOLERANCE_M)
 # The settings, the clock, and the columns that are withheld.
 CONDITIONS = {
@@ -99,7 +99,7 @@ def conditions():
 
 
 def probability():
-    edges = [0, 0.25, 0.5, 0.75, 0.9, 0.97, 1]
+    edges = [0, 0.25, 0.5, 0.75, 0.95, 1]
     yield "`probability`", *(f"{low:g} to {high:g}" for low, high in pairwise(edges))
     for channel in CHANNELS:
         rows = pooled(channel)

@@ -109,7 +109,7 @@ def test_the_interval_the_probability_and_the_flag_hold(settings):
     assert 0.9 <= np.mean((interval[:, 0] <= truth) & (truth <= interval[:, 1])) < 0.998
     assert probability.mean() == pytest.approx(right.mean(), abs=0.08)
     assert trusted.mean() > 0.15 and right[trusted].mean() > 0.95
-    np.testing.assert_array_equal(status, np.where(probability >= 0.9, Status.OK, Status.UNTRUSTED))
+    np.testing.assert_array_equal(status, np.where(probability >= 0.95, Status.OK, Status.UNTRUSTED))
 
 
 def test_unrelated_channels_get_an_answer_that_is_not_trusted():

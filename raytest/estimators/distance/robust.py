@@ -20,7 +20,7 @@ from raytest.estimators.output import blank_output, with_mean_offset
 from raytest.estimators.record import Estimator
 from raytest.receiver import MpcPairs
 
-_TRUSTED_FROM = 0.9
+_TRUSTED_FROM = 0.95
 _PAIRS_AT_ONCE = 2048
 
 
@@ -36,7 +36,7 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async", tolerance_m: floa
         clock: The unknown clock offsets between A and B: one ("async"), none ("sync"), or one for each
             observer ("per-observer").
         tolerance_m: The status is UNTRUSTED, with the answer still given, unless the answer is within this
-            many metres of the truth with a probability of at least 0.9.
+            many metres of the truth with a probability of at least 0.95.
 
     Returns:
         The posterior median of each pair's distance, its 95 % `distance_interval_m`, the `probability` that
