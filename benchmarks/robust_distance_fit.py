@@ -13,9 +13,9 @@ import numpy as np
 from robust_distance_cases import DENSE, FIXED_NOISE, POWERS, cases
 
 from raytest.estimators.distance.alignment.likelihood import RATIO, log_likelihoods
-from raytest.estimators.distance.alignment.links import REGIMES, aligned_nodes, outline_of, pair_counts
-from raytest.estimators.distance.alignment.model import MODEL, Dependence, Model, Regime, Shared
-from raytest.estimators.distance.alignment.posterior import Posterior
+from raytest.estimators.distance.alignment.links import REGIMES, aligned_nodes, link_sizes, pair_counts
+from raytest.estimators.distance.alignment.model import MODEL, AlignmentModel, Dependence, Regime, Shared
+from raytest.estimators.distance.alignment.posterior import DistancePosterior
 
 NARROW = {"radio": {"bandwidth_hz": 5e8}}
 # The settings, the clock, and the columns that are withheld.
@@ -69,7 +69,7 @@ def vector_of(model):
 def model_of(vector):
     values = [float(f"{value:.3g}") for value in np.where(POSITIVE, np.exp(vector), vector)]
     regimes = tuple(Regime(*values[at : at + WIDTH]) for at in range(0, SHARED, WIDTH))
-    return Model(regimes, Shared(*values[SHARED:DEPENDENCE]), Dependence(*values[DEPENDENCE:]))
+    return AlignmentModel(regimes, Shared(*values[SHARED:DEPENDENCE]), Dependence(*values[DEPENDENCE:]))
 
 
 def curves_of(case, vector):
@@ -84,14 +84,14 @@ def usable(case):
 
 
 @cache
-def outline(case):
+def sizes(case):
     counts, enough = pair_counts(case.mpcs, case.clock)
-    return outline_of(*aligned_nodes(case.mpcs, case.clock, MODEL)[:2], counts, np.flatnonzero(enough))
+    return link_sizes(*aligned_nodes(case.mpcs, case.clock, MODEL)[:2], counts, np.flatnonzero(enough))
 
 
 def scores(case, curves, vector):
     """The log-posterior of the cell about each true distance, with a floor so that no one pair rules."""
-    posterior = Posterior(curves, outline(case), case.clock, model_of(vector).dependence)
+    posterior = DistancePosterior(curves, sizes(case), case.clock, model_of(vector).dependence)
     low, high = (posterior.share_below(case.distance_m[usable(case)] * RATIO**side) for side in (-0.5, 0.5))
     return np.log(high - low + 1e-5)
 

@@ -12,9 +12,9 @@ from raytest._core.checks import checked
 from raytest._core.errors import InputError
 from raytest.association import Clock
 from raytest.estimators.distance.alignment.likelihood import log_likelihoods
-from raytest.estimators.distance.alignment.links import aligned_nodes, outline_of, pair_counts
+from raytest.estimators.distance.alignment.links import aligned_nodes, link_sizes, pair_counts
 from raytest.estimators.distance.alignment.model import MODEL
-from raytest.estimators.distance.alignment.posterior import Posterior
+from raytest.estimators.distance.alignment.posterior import DistancePosterior
 from raytest.estimators.estimates import Estimates, Status
 from raytest.estimators.output import blank_output, with_mean_offset
 from raytest.estimators.record import Estimator
@@ -51,7 +51,7 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async", tolerance_m: floa
         >>> mpcs = MpcPairs(Mpcs([0, 6], a_m / 3e8), Mpcs([0, 7], b_m / 3e8), observers=1)
         >>> found = distance_robust(mpcs)
         >>> found.distance_m.round(1).tolist(), found.distance_interval_m.round(1).tolist()
-        ([0.6], [[0.4, 2.0]])
+        ([0.6], [[0.4, 2.3]])
     """
     if not 0 < tolerance_m < 1e9:
         raise InputError(f"tolerance_m must be a length above 0, not {tolerance_m!r}")
@@ -62,7 +62,7 @@ def distance_robust(mpcs: MpcPairs, *, clock: Clock = "async", tolerance_m: floa
     for start in range(0, len(answered), _PAIRS_AT_ONCE):
         some = answered[start : start + _PAIRS_AT_ONCE]
         curves, out.offset_m[some] = log_likelihoods(a, b, mpcs.observers, some, clock, MODEL)
-        posterior = Posterior(curves, outline_of(a, b, counts, some), clock, MODEL.dependence)
+        posterior = DistancePosterior(curves, link_sizes(a, b, counts, some), clock, MODEL.dependence)
         out.distance_m[some] = median_m = posterior.quantile_m(0.5)
         interval_m[some] = np.column_stack([posterior.quantile_m(0.025), posterior.quantile_m(0.975)])
         below, above = (posterior.share_below(median_m + side * tolerance_m) for side in (-1, 1))

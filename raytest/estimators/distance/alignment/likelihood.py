@@ -9,7 +9,7 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import helper, inlined, routine
 from raytest.association import Clock
 from raytest.estimators.distance.alignment.links import REGIMES, Delays
-from raytest.estimators.distance.alignment.model import Model, Regime, Shared
+from raytest.estimators.distance.alignment.model import AlignmentModel, Regime, Shared
 from raytest.estimators.structured_arrays import Record, Records, record_type
 
 RATIO = 1.15
@@ -60,7 +60,7 @@ class _Trial(NamedTuple):
 
 
 def log_likelihoods(
-    a: Delays, b: Delays, observers: int, which: IntArray, clock: Clock, model: Model
+    a: Delays, b: Delays, observers: int, which: IntArray, clock: Clock, model: AlignmentModel
 ) -> tuple[FloatArray, FloatArray]:
     """Of the pairs `which`: (n, regimes, trials), −inf if untried; and the best offsets (n, groups) in m."""
     groups = observers if clock == "per-observer" else 1

@@ -7,7 +7,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows
 from raytest.association import Clock
 from raytest.estimators.clock_offsets import coarse_offsets, first_delays
-from raytest.estimators.distance.alignment.model import MODEL, Model
+from raytest.estimators.distance.alignment.model import MODEL, AlignmentModel
 from raytest.estimators.structured_arrays import Records, record_type
 from raytest.receiver import MpcPairs, Mpcs
 
@@ -30,7 +30,7 @@ class Delays(NamedTuple):
     mpcs: Records
 
 
-class Outline(NamedTuple):
+class LinkSizes(NamedTuple):
     """Of each of n pairs, over both nodes"""
 
     counts: IntArray
@@ -39,7 +39,7 @@ class Outline(NamedTuple):
     """The mean length from a link's first MPC to its last, with a margin"""
 
 
-def outline_of(a: Delays, b: Delays, counts: IntArray, which: IntArray) -> Outline:
+def link_sizes(a: Delays, b: Delays, counts: IntArray, which: IntArray) -> LinkSizes:
     """Of the pairs `which`. `counts` is from `pair_counts`."""
     counts = counts[which]
     pair, observer = np.nonzero(counts)
@@ -49,7 +49,7 @@ def outline_of(a: Delays, b: Delays, counts: IntArray, which: IntArray) -> Outli
         for node in (a, b)
     )
     span_m = np.bincount(pair, (a_m + b_m) / 2) / np.bincount(pair)
-    return Outline(counts, np.fmin(span_m + _SPAN_MARGIN_M, _MOST_SPAN_M))
+    return LinkSizes(counts, np.fmin(span_m + _SPAN_MARGIN_M, _MOST_SPAN_M))
 
 
 def pair_counts(mpcs: MpcPairs, clock: Clock) -> tuple[IntArray, BoolArray]:
@@ -64,7 +64,7 @@ def unknown_offsets(counts: IntArray, clock: Clock) -> IntArray:
     )
 
 
-def aligned_nodes(mpcs: MpcPairs, clock: Clock, model: Model) -> tuple[Delays, Delays, FloatArray]:
+def aligned_nodes(mpcs: MpcPairs, clock: Clock, model: AlignmentModel) -> tuple[Delays, Delays, FloatArray]:
     """A's and B's, and the coarse clock offsets (n, observers) in seconds that B's have lost."""
     nodes = _in_order(mpcs.a), _in_order(mpcs.b)
     first_a, first_b = (first_delays(node.offsets, node.delay_s) for node in nodes)
@@ -83,7 +83,7 @@ def _in_order(node: Mpcs) -> Mpcs:
 
 
 def _in_metres(
-    node: Mpcs, origin_s: FloatArray, removed_s: FloatArray, speed_m_s: float, model: Model
+    node: Mpcs, origin_s: FloatArray, removed_s: FloatArray, speed_m_s: float, model: AlignmentModel
 ) -> Delays:
     link, shared = group_of_rows(node.offsets), model.shared
     rank, count = np.arange(len(link)) - node.offsets[link], np.diff(node.offsets)[link]

@@ -84,13 +84,13 @@ class Dependence(NamedTuple):
     """The span over which an unknown offset could lie by chance"""
 
 
-class Model(NamedTuple):
+class AlignmentModel(NamedTuple):
     regimes: tuple[Regime, ...]
     shared: Shared
     dependence: Dependence
 
 
-MODEL = Model(
+MODEL = AlignmentModel(
     regimes=(
         Regime(
             log_prior=-2.06,

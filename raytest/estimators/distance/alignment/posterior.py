@@ -5,7 +5,7 @@ import numpy as np
 from raytest._core.arrays import FloatArray
 from raytest.association import Clock
 from raytest.estimators.distance.alignment.likelihood import RATIO, TRIALS_M
-from raytest.estimators.distance.alignment.links import Outline, unknown_offsets
+from raytest.estimators.distance.alignment.links import LinkSizes, unknown_offsets
 from raytest.estimators.distance.alignment.model import Dependence
 
 _STEP = np.log(RATIO)
@@ -15,21 +15,21 @@ _PRIOR = 1 / ((1 + 0.03 / _RISING_M) * (1 + (_RISING_M / 7) ** 3))
 """Flat in log d from about 3 cm to 7 m, with tails that good data overrule"""
 
 
-class Posterior:
+class DistancePosterior:
     """Of n pairs. Within the cell about each trial distance it is flat in log d."""
 
-    def __init__(self, log_likelihood: FloatArray, outline: Outline, clock: Clock, model: Dependence) -> None:
+    def __init__(self, log_likelihood: FloatArray, sizes: LinkSizes, clock: Clock, model: Dependence) -> None:
         """`log_likelihood` is (n, regimes, trials)."""
-        counts = outline.counts
+        counts = sizes.counts
         observers = (counts > 0).sum(axis=1)
         count = counts.sum(axis=1) / observers
         worth = 1 / (1 + model.likeness * (count - 1))
         unrelated = model.log_unrelated + unknown_offsets(counts, clock) * np.log(model.offset_range_m)
         peak = np.maximum(log_likelihood.max(axis=(1, 2)), unrelated)
-        window = sum(np.exp(worth * (regime.T[::-1] - peak)) for regime in log_likelihood.swapaxes(0, 1))
+        window = np.exp(worth[:, None, None] * (log_likelihood - peak[:, None, None])).sum(axis=1).T[::-1]
 
         factor = {"sync": model.sync_factor, "async": 1.0, "per-observer": model.per_observer_factor}[clock]
-        crowding = (count / 6) ** model.count_exponent * (outline.span_m / 10) ** model.span_exponent
+        crowding = (count / 6) ** model.count_exponent * (sizes.span_m / 10) ** model.span_exponent
         short = _spread(window, model.short_width * factor * crowding)
         short *= model.short_odds * (model.per_observer_odds if clock == "per-observer" else 1.0)
         long = model.long_odds * _spread(window[::-1], model.long_width)[::-1]
