@@ -59,7 +59,7 @@ def main() -> None:
         "within 0.5 m": (sizes <= 0.5).sum(),
     }
     print(f"\n{pd.DataFrame(summary | {'rmse of answers': (errors**2).mean() ** 0.5}).round(2)}")
-    print(f"Reasons for no answer: {', '.join(sorted(set(estimates['status']) - {'ok'})) or 'none'}")
+    print(f"Statuses:\n{estimates.groupby(['clock', 'estimator'])['status'].value_counts().to_string()}")
     print(f"For scale, always answering the mean distance has an RMSE of {truth.std(ddof=0):.2f} m.")
 
 
