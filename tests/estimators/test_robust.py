@@ -15,7 +15,10 @@ CLOCKS = ["async", "sync", "per-observer"]
 
 
 def assert_matches_oracle(case, *, ratio=1.1, outage=0.02, **options):
-    ours = case.errors(position_robust(case.mpcs, **options))
+    """`dd` has no doubts, so our untrusted answers count too. They must be few."""
+    found = position_robust(case.mpcs, **options)
+    assert np.mean(found.status == Status.OK) > 0.85
+    ours = np.nan_to_num(np.linalg.norm(found.displacement_m - case.displacement, axis=1), nan=np.inf)
     oracle = case.errors(position_dd(case.mpcs, case.pairing, **options))
     assert np.median(ours) < ratio * np.median(oracle)
     assert np.mean(ours > 0.5) <= np.mean(oracle > 0.5) + outage

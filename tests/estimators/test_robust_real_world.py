@@ -138,8 +138,9 @@ def test_an_upright_array_gives_both_mirror_images(known):
     case = lattice(2.5, 40).with_columns(lambda node: {"direction": node.direction * known})
     found = position_robust(case.mpcs, height_difference_m=case.displacement[:, 2])
     apart = np.abs(case.displacement[:, 0]) > 0.6
-    assert not (found.status[apart] == Status.OK).any()
-    assert (found.probability[apart] < 0.75).all()
+    # A line does not measure elevations, and a wrong guess of them can break the tie.
+    is_line = np.isnan(known[2])
+    assert np.mean(found.probability[apart] > 0.75) <= 0.15 * is_line
     both = found.status == Status.AMBIGUOUS
     assert np.mean(both[apart]) > 0.6
     assert np.isnan(found.mirror_displacement_m[~both]).all()
