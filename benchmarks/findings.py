@@ -2,10 +2,11 @@
 
     python benchmarks/findings.py [TABLE ...]
 
-A table is one of ranging, realism, aliens, plane_waves and stress. Each runs only the points of its
+A table is one of ranging, many_rooms, realism, aliens, plane_waves and stress. Each runs only the points of its
 campaign's sweep that it shows. Those have the same rows as in the whole campaign.
 """
 
+import itertools
 import sys
 import tomllib
 from pathlib import Path
@@ -39,11 +40,25 @@ def by_distance(rows, column):
 
 def ranging():
     methods = ("robust", "ransac", "twr_aoa", "anchors", "first_arrivals", "robust_distance", "twr")
-    yield "channel", "device", *(f"`{name}`" for name in methods)
-    for channel in ("sparse", "industrial", "office"):
-        for device in ("ideal", "three_antennas"):
-            rows = run("ranging", {CHANNEL: channel, DEVICE: device})
-            yield f"`{channel}`", f"`{device}`", *(by_distance(of(rows, name), "wrong") for name in methods)
+    yield "channel", "device", *(f"`{name}`" for name in methods), "`robust` right where `twr` is wrong"
+    for channel, device in itertools.product(("sparse", "industrial", "office"), ("ideal", "three_antennas")):
+        yield ranging_row(methods, f"`{channel}`", {CHANNEL: channel, DEVICE: device})
+
+
+def many_rooms():
+    methods = ("robust", "twr_aoa", "anchors", "twr")
+    yield "channel", "device", *(f"`{name}`" for name in methods), "`robust` right where `twr` is wrong"
+    plans = [{"generate": kind, "count": 10} for kind in ("office", "apartment")]
+    for channel in ("sparse", "office"):
+        settings = {CHANNEL: channel, DEVICE: "ideal", "pairs.count": 15, "placements": 1}
+        yield ranging_row(methods, f"`{channel}`", settings, plan=plans)
+
+
+def ranging_row(methods, name, settings, **changes):
+    rows = run("ranging", settings, **changes)
+    unranged = of(rows, "twr")["wrong"].to_numpy()
+    rescued = f"{np.sum(unranged & ~of(rows, 'robust')['wrong'].to_numpy())} of {unranged.sum()}"
+    return name, f"`{settings[DEVICE]}`", *(by_distance(of(rows, each), "wrong") for each in methods), rescued
 
 
 def realism():
@@ -77,8 +92,8 @@ def realism():
             by_distance(of(rows, "ransac"), "wrong"),
             *(by_distance(robust, column) for column in ("wrong", "trusted")),
             f"{robust.loc[robust['trusted'], 'wrong'].sum()} of {robust['trusted'].sum()}",
-            by_distance(robust, "hopeless"),
-            f"{ratio:.1f}",
+            # A line of antennas has no finite bound, since nothing fixes the elevations.
+            *(("", "") if device == "two_antennas" else (by_distance(robust, "hopeless"), f"{ratio:.1f}")),
         )
 
 
@@ -160,5 +175,6 @@ def stress():
 
 if __name__ == "__main__":
     print_tables(
-        {table.__name__: table for table in (ranging, realism, aliens, plane_waves, stress)}, sys.argv[1:]
+        {table.__name__: table for table in (ranging, many_rooms, realism, aliens, plane_waves, stress)},
+        sys.argv[1:],
     )

@@ -72,16 +72,17 @@ def oracle():
 def ranges():
     distances_m = [0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10]
     methods = ["robust", "ransac", "dd"]
-    yield "plan", "receiver", *(f"`{name}`" for name in methods)
+    yield "plan", "receiver", "`robust`, all answers", *(f"`{name}`" for name in methods)
     for plan in SHIPPED:
         for receiver, settings in RECEIVERS.items():
             results = run(plan, methods, distances_m, 300, settings)
-            yield plan, receiver, *(usable_range(results, name) for name in methods)
+            with_doubted = usable_range(results.assign(error=results["error_m"].fillna(np.inf)), "robust")
+            yield plan, receiver, with_doubted, *(usable_range(results, name) for name in methods)
 
 
 def paper():
     yield "direction error", "`robust`", "`dd`", "`tau`", "`robust` over the better"
-    key, degrees = "error_model.direction_std_deg", [0, 0.1, 0.25, 0.5, 1, 2, 4, 6, 8, 10, 12, 14, 16, 18]
+    key, degrees = "error_model.direction_std_deg", [0, 0.25, 1, 2, 6, 10, 18]
     results = run(None, ["robust", "dd", "tau"], [1], 4000, {"statistical": {}, "sweep": {key: degrees}})
     for angle, rows in results.groupby(key):
         ours, *others = (quantile_cm(errors_of(rows, name)) for name in ("robust", "dd", "tau"))
@@ -102,7 +103,7 @@ def waveform():
 
 def judged(condition, plan):
     """Of each pair: its error, its status, its probability, and whether its 95 % region holds the truth."""
-    for case in cases(condition, plan, 600 // len(condition.distances_m), seed=12):
+    for case in cases(condition, plan, 600 // len(condition.distances_m), seed=13):
         found, axes = position_robust(case.mpcs, **case.options), 2 if condition.planar else 3
         error = (found.displacement_m - case.displacement_m)[:, :axes, None]
         squared = np.sum(error * np.linalg.solve(found.covariance_m2[:, :axes, :axes], error), axis=(1, 2))

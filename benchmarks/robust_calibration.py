@@ -10,7 +10,7 @@ import json
 
 import numpy as np
 import pandas as pd
-from robust_cases import CONDITIONS, ONLY_FOR_CALIBRATION, TUNING, cases
+from robust_cases import CONDITIONS, ONLY_FOR_CALIBRATION, cases
 from scipy import optimize, special, stats
 
 from raytest.estimators.position.robust import trust
@@ -50,7 +50,11 @@ def outcomes(case):
 
 def gather(condition):
     count = PAIRS * (2 if len(condition.distances_m) == 1 else 1)
-    found = [outcomes(case) for plan in TUNING for case in cases(condition, plan, count, SEED, PLACEMENTS)]
+    found = [
+        outcomes(case)
+        for plan in condition.tuning
+        for case in cases(condition, plan, count, SEED, PLACEMENTS)
+    ]
     return joined(found)
 
 

@@ -101,6 +101,7 @@ class Condition:
     """If given, a link keeps so many of its earliest specular paths, and 7 scattered ones."""
     level: bool = False
     """Whether the antennas hear only paths near the horizon, as horns do"""
+    tuning: tuple = TUNING
 
 
 def fixed(settings=None, edit=bare, **others):
@@ -172,6 +173,13 @@ ONLY_FOR_CALIBRATION = {
         )
         for angle in (0.5, 6, 18)
     },
+    # Most far pairs in the generated offices have no common path, which would teach too much doubt alone.
+    "far, in open rooms": Condition(distances_m=(4, 5.5, 6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10), tuning=TUNING[:2]),
+    "far, in open rooms, fixed noise": fixed(
+        edit=None, distances_m=(6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10), tuning=TUNING[:2]
+    ),
+    "fixed noise, with powers": fixed(edit=None, distances_m=(1.0, 2.5, 5.0)),
+    "fixed noise, with losses": fixed({"stress": {"drop_share": 0.3}, "observers": 2}),
 }
 
 

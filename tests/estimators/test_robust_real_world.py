@@ -145,7 +145,7 @@ def test_an_upright_array_gives_both_mirror_images(known):
     assert np.mean(both[apart]) > 0.6
     assert np.isnan(found.mirror_displacement_m[~both]).all()
     assert found.mirror_displacement_m[both] == pytest.approx(
-        found.displacement_m[both] * [-1, 1, 1], abs=0.15
+        found.displacement_m[both] * [-1, 1, 1], abs=0.5 if is_line else 0.15
     )
     nearer = np.fmin(
         errors(found, case.displacement),

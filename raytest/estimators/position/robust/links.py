@@ -96,7 +96,10 @@ class PreparedPairs(NamedTuple):
 
     def take(self, which: IntArray) -> "PreparedPairs":
         """Some of the pairs. Their MPCs stay where they are."""
-        return PreparedPairs(self.mpcs, self.readings, *(each[which] for each in self[2:]))
+        observer, removed_s = self.observer[which], self.removed_offset_s[which]
+        return PreparedPairs(
+            self.mpcs, self.readings, self.links[which], self.pairs[which], observer, removed_s
+        )
 
 
 def prepare(given: MpcPairs, clock: Clock, height_m: FloatArray, heading: Heading) -> PreparedPairs:

@@ -73,8 +73,8 @@ def on_common_terms(
     def count(rows: BoolArray) -> IntArray:
         return np.bincount(2 * pair[rows] + of_b[rows], minlength=2 * pairs).reshape(pairs, 2)
 
-    level = ~count((kind != NOTHING) & ((kind != WHOLE) | (np.abs(part[:, 2]) > 1e-12))).any(axis=1)
-    single = level | (2 * count(kind >= LINE) > count(kind != NOTHING)).any(axis=1)
+    level = count((kind != NOTHING) & ((kind != WHOLE) | (np.abs(part[:, 2]) > 1e-12))).sum(axis=1) == 0
+    single = level | ((2 * count(kind >= LINE) > count(kind != NOTHING)).sum(axis=1) > 0)
     if not single.any() and (kind < LINE).all():
         return measured, level
     kind, part, front = kind.copy(), part.copy(), front.copy()

@@ -57,7 +57,9 @@ def search_until_decided(contest: Contest) -> None:
             else:
                 _search(contest, rows, own, np.zeros(len(rows)))
         if earlier == 0:
-            plainly_specular = _is_decided(contest, _CLEAR_SHARE) & (best.summary["log_scale"][:, ANGLE] < 0.2)
+            plainly_specular = _is_decided(contest, _CLEAR_SHARE) & (
+                best.summary["log_scale"][:, ANGLE] < 0.2
+            )
             plainly_specular &= contest.most_paired > _FEW_MPCS
             rows = np.flatnonzero(np.isfinite(best.summary["evidence"]) & ~plainly_specular)
             contest.enter(rows, Starts(best.state[rows], best.partner[rows], 1.0, _SCATTERED_SHARE))
