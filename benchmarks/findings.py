@@ -2,8 +2,8 @@
 
     python benchmarks/findings.py [TABLE ...]
 
-A table is one of ranging, many_rooms, realism, aliens, plane_waves and stress. Each runs only the points of its
-campaign's sweep that it shows. Those have the same rows as in the whole campaign.
+A table is one of ranging, many_rooms, realism, aliens, plane_waves and stress. Each runs only the points
+of its campaign's sweep that it shows. Those have the same rows as in the whole campaign.
 """
 
 import itertools
