@@ -49,7 +49,7 @@ def read_text(path: str | Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
 def _decode(data: bytes, path: str | Path) -> str:
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive, not text; save the sheet as CSV")
-    encoding = _marked_encoding(data)
+    encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -67,7 +67,7 @@ def _decode(data: bytes, path: str | Path) -> str:
         return data.decode("latin-1").translate(table)
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

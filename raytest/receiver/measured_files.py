@@ -1,7 +1,6 @@
 """From files of measured channels to tables of MPCs."""
 
 import itertools
-import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,9 +11,8 @@ import pandas as pd
 
 from raytest._core.checks import array, checked
 from raytest._core.errors import InputError, InputWarning
-from raytest._io.instruments.array_files import read_array_sweeps, read_touchstone
+from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import Sweep
-from raytest._io.instruments.table_files import read_table_sweeps
 from raytest._io.tables import read_table
 from raytest.receiver.calibration.pulse import calibrated
 from raytest.receiver.calibration.spectra import spectra_of
@@ -83,7 +81,7 @@ def extract_file(
 
 def files_table(paths: list[Path], options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
     """The MPCs of every channel of the files."""
-    channels = [(path, sweep) for path in paths for sweep in _read_sweeps(path, options.variable)]
+    channels = [(path, sweep) for path in paths for sweep in read_sweeps(path, options.variable)]
     tables = []
     for (path, sweep), table in zip(channels, _extract_each(channels, options, progress), strict=True):
         labels = {"file": str(path)} if len(paths) > 1 else {}
@@ -113,7 +111,7 @@ def read_links(path: Path) -> pd.DataFrame:
 def links_table(path: Path, options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
     """The MPC table that `raytest estimate` reads. Without a column `pair`, any two nodes make a pair."""
     links = read_links(path)
-    files = {file: _read_sweeps(file, options.variable) for file in links["file"].unique()}
+    files = {file: read_sweeps(file, options.variable) for file in links["file"].unique()}
     chosen = {
         line: (file, _named(files[file], channel, f"{path}: line {line}: {file}"))
         for line, file, channel in zip(links.index, links["file"], links["channel"], strict=True)
@@ -134,17 +132,6 @@ def links_table(path: Path, options: FileOptions, progress: Progress | None = No
             f"{path}: no MPCs, and so no rows, for the pairs {_some(lost)}", InputWarning, stacklevel=2
         )
     return table
-
-
-def _read_sweeps(path: Path, variable: str | None) -> list[Sweep]:
-    suffix = path.suffix.lower()
-    if suffix in (".npz", ".mat"):
-        return read_array_sweeps(path, variable)
-    if suffix == ".npy":
-        raise InputError(f"{path}: holds one array; use numpy.savez(file, frequency_hz=..., H=...)")
-    if variable is not None:
-        raise InputError(f"{path}: only NumPy and Matlab files have variables")
-    return read_touchstone(path) if re.fullmatch(r"\.(s\d+p|ts)", suffix) else read_table_sweeps(path)
 
 
 def _named(sweeps: list[Sweep], channel: str, where: str) -> Sweep:

@@ -11,9 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from raytest._core.errors import InputError
 from raytest._io.headers import letters_of
+from raytest._io.instruments.packets import sweep_of_packets
 from raytest._io.instruments.sweep import AxisTitle, Sweep, axis_in_si, axis_named
 from raytest._io.text import checked_file, read_text
 
@@ -61,6 +63,8 @@ def read_touchstone(path: Path) -> list[Sweep]:
 def read_array_sweeps(path: Path, variable: str | None) -> list[Sweep]:
     """Each channel of one variable, named by its indices along the axes other than frequency or delay."""
     variables = _join_parts(_read_variables(path))
+    if {"iq", "tap_s", "fp_index"} <= set(variables) and variable in (None, "iq"):
+        return _packet_sweeps(path, variables)
     name, axis_name, named = _choose(path, variables, variable)
     values, axis = variables[name], variables[axis_name]
     axis = axis[..., None, :] if axis.ndim == 2 and values.ndim == 3 else axis
@@ -86,6 +90,34 @@ def read_array_sweeps(path: Path, variable: str | None) -> list[Sweep]:
         )
         for number, index in enumerate(np.ndindex(shape))
     ]
+
+
+def _packet_sweeps(path: Path, variables: Variables) -> list[Sweep]:
+    """A radio's packets: `iq` is (links, packets, taps), and complex or with a last axis of re and im."""
+    iq, first_path = variables["iq"], variables["fp_index"]
+    if iq.dtype.kind != "c" and iq.shape[-1:] == (2,):
+        iq = iq[..., 0] + 1j * iq[..., 1]
+    if not 1 <= iq.ndim <= 3 or iq.shape[:-1] != first_path.shape:
+        raise InputError(f"{path}: iq must be (links, packets, taps), and fp_index (links, packets)")
+    names = variables.get("link", np.arange(len(iq) if iq.ndim == 3 else 1)).ravel()
+    defaults = {"first_tap": 0, "preamble_count": 1, "range_m": np.zeros(len(names))}
+    given = {name: np.asarray(variables.get(name, value)) for name, value in defaults.items()}
+    given |= {"fp_index": first_path, "tap_s": variables["tap_s"]}
+    sizes = {"first_tap": (1,), "tap_s": (1,), "preamble_count": (1, first_path.size)}
+    for name, values in given.items():
+        fits = values.size in sizes[name] if name in sizes else values.size % len(names) == 0
+        least = 0 if name in ("tap_s", "preamble_count") else -1e9
+        if not fits or values.dtype.kind == "c" or not np.all((values > least) & (values < 1e9)):
+            raise InputError(
+                f"{path}: {name} {values.shape} has unusable values, or does not fit iq {iq.shape}"
+            )
+    if iq.ndim == 3 and len(names) != len(iq):
+        raise InputError(f"{path}: link must hold one number for each of the {len(iq)} links of iq")
+    taps = (iq.reshape(-1, iq.shape[-1]) / given["preamble_count"].reshape(-1, 1)).astype(np.complex128)
+    first_path = (first_path.astype(np.float64) - given["first_tap"]).reshape(len(names), -1)
+    flights_s = np.median(given["range_m"].reshape(len(names), -1), axis=1) / speed_of_light
+    links = zip(names, np.split(taps, len(names)), first_path, flights_s, strict=True)
+    return [sweep_of_packets(f"{n:.15g}", *link, float(given["tap_s"]), s) for n, *link, s in links]
 
 
 def _elements(path: Path, variables: Variables, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,9 +13,10 @@ from raytest._io.headers import UNITS, words_of
 
 Domain = Literal["frequency", "delay"]
 
-_AXIS_WORDS: dict[Domain, set[str]] = {
-    "frequency": {"f", "freq", "freqs", "frequency", "frequencies"},
-    "delay": {"t", "tau", "time", "times", "delay", "delays"},
+# In order, so that time_s is a time in seconds, and not "times" without a unit.
+_AXIS_WORDS: dict[Domain, tuple[str, ...]] = {
+    "frequency": ("f", "freq", "freqs", "frequency", "frequencies"),
+    "delay": ("t", "tau", "taus", "time", "times", "delay", "delays"),
 }
 _UNITS = {"frequency": UNITS["hz"], "delay": UNITS["s"]}
 _FILLERS = {"axis", "vec", "vector", "grid", "in"}
@@ -35,6 +36,9 @@ class Sweep:
     start_s: float | None = None
     """the earliest delay that a frequency response may hold, where the file says"""
     elements_m: FloatArray = field(default_factory=lambda: np.zeros((1, 3)))
+    repeats: ComplexArray | None = None
+    """(R, M, N) the R > 1 packets of a link, each with a phase of its own and aligned only to about a sample.
+    `values` is the first, and delays count as they do in it."""
 
 
 class AxisTitle(NamedTuple):
@@ -50,7 +54,9 @@ def axis_named(title: str) -> AxisTitle | None:
     for domain, stems in _AXIS_WORDS.items():
         for stem in stems:
             unit = letters.removeprefix(stem)
-            if letters.startswith(stem) and (unit in _UNITS[domain] or not unit) and letters != "ts":
+            # The plural in "delays" is no unit.
+            is_unit = unit in _UNITS[domain] and (unit != "s" or "s" in words_of(title))
+            if letters.startswith(stem) and (is_unit or not unit):
                 return AxisTitle(title, domain, _UNITS[domain].get(unit))
     return None
 

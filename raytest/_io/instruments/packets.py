@@ -1,0 +1,19 @@
+"""Many packets of one link, each with the place of its first path."""
+
+import numpy as np
+
+from raytest._core.arrays import ComplexArray, FloatArray
+from raytest._io.instruments.sweep import Sweep
+
+
+def sweep_of_packets(
+    name: str, taps: ComplexArray, first_path: FloatArray, tap_s: float, flight_s: float
+) -> Sweep:
+    """From (R, N) taps, and (R,) first paths counted in taps. The first path gets the delay `flight_s`.
+
+    Packets are moved by whole taps, which leaves their values as they were measured.
+    """
+    shifts = np.rint(first_path[0] - first_path).astype(int)
+    repeats = np.array([np.roll(packet, shift) for packet, shift in zip(taps, shifts, strict=True)])[:, None]
+    delay_s = flight_s + (np.arange(taps.shape[1]) - first_path[0]) * tap_s
+    return Sweep(name, "delay", delay_s, repeats[0], repeats=repeats if len(taps) > 1 else None)
