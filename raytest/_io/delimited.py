@@ -1,10 +1,10 @@
 """Finding the delimiter, the header and the rows of a CSV file. Every reader of CSV starts here."""
 
 import csv
-import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from raytest._core.errors import InputError
 
@@ -12,19 +12,32 @@ _DELIMITERS = ",;\t| "
 _MOST_LINES_ABOVE_HEADER = 200
 
 
-def header_candidates(text: str) -> Iterator[tuple[str, int, list[str]]]:
-    """Each delimiter, with the number and the cells of each line near the top. The reader picks one."""
-    top = itertools.islice(io.StringIO(text), _MOST_LINES_ABOVE_HEADER)
+class Header(NamedTuple):
+    delimiter: str
+    line: int
+    cells: list[str]
+
+
+def header_candidates(text: str) -> Iterator[Header]:
+    """Each line near the top, split by each delimiter. The reader picks one."""
+    filled = text.lstrip("\n")
+    top = itertools.islice(_lines(filled), _MOST_LINES_ABOVE_HEADER)
     # NumPy and Matlab write the header as a comment.
     lines = [re.sub(r"^[#%] *(?=\w)", "", line[: csv.field_size_limit()].strip(" \n")) for line in top]
-    for delimiter, (number, line) in itertools.product(_DELIMITERS, enumerate(lines, 1)):
+    for delimiter, (number, line) in itertools.product(
+        _DELIMITERS, enumerate(lines, 1 + len(text) - len(filled))
+    ):
         if cells := next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []):
-            yield delimiter, number, cells
+            yield Header(delimiter, number, cells)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def rows_below(text: str, delimiter: str, header_line: int) -> Iterator[tuple[int, list[str]]]:
     """The rows after the header, with their line numbers, but not blank rows or comments."""
-    lines = itertools.islice(io.StringIO(text), header_line, None)
+    lines = itertools.islice(_lines(text), header_line, None)
     trimmed = map(str.strip, lines) if delimiter == " " else lines
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True)
     for row in reader:

@@ -1,10 +1,10 @@
-"""Tables in and out, as CSV or Parquet."""
+"""Tables in and out, as CSV or Parquet. Spreadsheets are read too."""
 
 import csv
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,14 @@ import pandas as pd
 from raytest._core.arrays import FloatArray
 from raytest._core.atomic import replacing
 from raytest._core.errors import InputError, InputWarning
-from raytest._io.delimited import header_candidates, rows_below
+from raytest._io.delimited import Header, header_candidates, rows_below
 from raytest._io.headers import Column, find_columns, lacks_unit
 from raytest._io.numbers import decimal_mark, parse_number
-from raytest._io.text import MAX_TEXT_BYTES, checked_file, read_text
+from raytest._io.text import MAX_TEXT_BYTES, checked_file
+from raytest._io.workbooks import Sheet, read_sheets
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
+_MAX_PARQUET_CELLS = 1 << 29
 _TOTALS = re.compile(r"\s*((grand )?totals?|sum|summe|gesamt|average|mean)\s*:?\s*", re.IGNORECASE)
 _FORMULA = re.compile(r"'*\s*(?![+-]?\d+(\.\d*)?(e[+-]?\d+)?$)[=+\-@\t\r]")
 
@@ -45,8 +47,51 @@ def read_table(
     Columns named in `text` are strings and the others float64. Only optional columns may have blanks,
     which become "" or NaN. A title without its unit is an error, or a warning for the `ignorable` columns.
     """
-    read = _parquet_cells if Path(path).suffix.lower() in _PARQUET_SUFFIXES else _csv_cells
-    cells = read(path, required, [*required, *optional], ignorable)
+    wanted = [*required, *optional]
+    if is_parquet(path):
+        frame = read_parquet(path)
+        columns = _chosen_columns(path, list(frame.columns), required, wanted, ignorable)
+        return _converted(str(path), _frame_cells(frame, columns), required, text)
+    sheet, header = _chosen_sheet(path, required, wanted)
+    columns = _chosen_columns(sheet.where, header.cells, required, wanted, ignorable)
+    return _converted(sheet.where, _text_cells(sheet.where, sheet.text, header, columns), required, text)
+
+
+def text_columns(
+    where: str, content: str, header: Header, columns: dict[str, Column], text: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Like `read_table`, for a reader that finds the header and the columns itself."""
+    numbers = [name for name in columns if name not in text]
+    return _converted(where, _text_cells(where, content, header, columns), numbers, text)
+
+
+def frame_columns(
+    where: str, frame: pd.DataFrame, columns: dict[str, Column], text: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Like `text_columns`, for the result of `read_parquet`."""
+    return _converted(
+        where, _frame_cells(frame, columns), [name for name in columns if name not in text], text
+    )
+
+
+def is_parquet(path: str | Path) -> bool:
+    return Path(path).suffix.lower() in _PARQUET_SUFFIXES
+
+
+def read_parquet(path: str | Path) -> pd.DataFrame:
+    from pyarrow.parquet import read_metadata
+
+    source = checked_file(path, 4 * MAX_TEXT_BYTES)
+    try:
+        shape = read_metadata(source)
+        if shape.num_rows * shape.num_columns > _MAX_PARQUET_CELLS:
+            raise ValueError(f"it has more than {_MAX_PARQUET_CELLS:,} cells")
+        return pd.read_parquet(source)
+    except Exception as error:  # pyarrow raises many kinds for a damaged file
+        raise InputError(f"{path}: is not a readable Parquet file: {error}") from None
+
+
+def _converted(path: str, cells: _RawColumns, required: Sequence[str], text: Sequence[str]) -> pd.DataFrame:
     if not cells.lines:
         raise InputError(f"{path}: has a header but no rows")
     columns: dict[str, Any] = _numbers(path, cells, [name for name in cells.columns if name not in text])
@@ -57,15 +102,6 @@ def read_table(
         if blank.any():
             raise InputError(f"{path}: line {blank.idxmax()}: {name} has no value")
     return table
-
-
-def possible_headers(path: Path) -> list[list[str]]:
-    """The rows that could be a table's header, for a reader that does not know the titles beforehand."""
-    if path.suffix.lower() in _PARQUET_SUFFIXES:
-        from pyarrow.parquet import read_schema
-
-        return [_from_parquet(path, lambda source: read_schema(source).names)]
-    return [cells for _, _, cells in header_candidates(read_text(path))]
 
 
 def check_table_name(path: str | Path) -> None:
@@ -103,36 +139,33 @@ def _label(cell: Any) -> str:
     return cell.strip()
 
 
-def _from_parquet(path: str | Path, read: Callable[[Path], Any]) -> Any:
-    source = checked_file(path, 4 * MAX_TEXT_BYTES)
+def _frame_cells(frame: pd.DataFrame, columns: dict[str, Column]) -> _RawColumns:
+    values = {name: frame.iloc[:, column.position].to_numpy() for name, column in columns.items()}
+    return _RawColumns(columns, values, range(1, len(frame) + 1), ",")
+
+
+def _chosen_sheet(path: str | Path, required: Sequence[str], wanted: Sequence[str]) -> tuple[Sheet, Header]:
+    """The one sheet that has the required columns, or else the one that comes closest."""
+    sheets = [(sheet, _find_header(sheet.text, wanted)) for sheet in read_sheets(path)]
+    counts = [len(find_columns(header.cells, required)) for _, header in sheets]
+    if counts.count(len(required)) > 1:
+        names = [
+            f"'{sheet.name}'" for (sheet, _), n in zip(sheets, counts, strict=True) if n == len(required)
+        ]
+        cause = f"the sheets {', '.join(names)[:200]} each have the columns {', '.join(required)}"
+        raise InputError(f"{path}: {cause}; hide all but one")
+    return sheets[counts.index(max(counts))]
+
+
+def _text_cells(path: str, text: str, above: Header, columns: dict[str, Column]) -> _RawColumns:
+    delimiter, header_line, header = above
+    # Joined files repeat the header as it is written, which a reader may have put in other words.
+    written = next((each.cells for each in header_candidates(text) if each[:2] == above[:2]), header)
     try:
-        return read(source)
-    except Exception as error:  # pyarrow raises many kinds for a damaged file
-        raise InputError(f"{path}: is not a readable Parquet file: {error}") from None
-
-
-def _parquet_cells(
-    path: str | Path, required: Sequence[str], wanted: Sequence[str], ignorable: Sequence[str]
-) -> _RawColumns:
-    table = _from_parquet(path, pd.read_parquet)
-    columns = _chosen_columns(path, list(table.columns), required, wanted, ignorable)
-    values = {name: table.iloc[:, column.position].to_numpy() for name, column in columns.items()}
-    return _RawColumns(columns, values, range(1, len(table) + 1), ",")
-
-
-def _csv_cells(
-    path: str | Path, required: Sequence[str], wanted: Sequence[str], ignorable: Sequence[str]
-) -> _RawColumns:
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path}: is empty")
-    try:
-        delimiter, header_line, header = _find_header(text, wanted)
-        columns = _chosen_columns(path, header, required, wanted, ignorable)
         values: dict[str, list[str]] = {name: [] for name in columns}
         lines = []
         for line, row in rows_below(text, delimiter, header_line):
-            if row == header:
+            if row == written:
                 continue
             if len(row) > len(header) and "".join(row[len(header) :]).strip():
                 counts = f"{len(row)} cells but the header has {len(header)}"
@@ -149,14 +182,14 @@ def _csv_cells(
     return _RawColumns(columns, values, lines, delimiter)
 
 
-def _find_header(text: str, wanted: Sequence[str]) -> tuple[str, int, list[str]]:
+def _find_header(text: str, wanted: Sequence[str]) -> Header:
     """The delimiter, line number and cells of the line near the top that names the most wanted columns."""
 
-    def rank(candidate: tuple[str, int, list[str]]) -> tuple[int, ...]:
+    def rank(candidate: Header) -> tuple[int, ...]:
         delimiter, line, cells = candidate
         return len(find_columns(cells, wanted)), delimiter != " ", len(cells) > 1, -line
 
-    return max(header_candidates(text), key=rank, default=(",", 1, []))
+    return max(header_candidates(text), key=rank, default=Header(",", 1, []))
 
 
 def _chosen_columns(

@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def checked_file(path: str | Path, limit_bytes: int) -> Path:
@@ -47,8 +47,8 @@ def read_text(path: str | Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
 
 
 def _decode(data: bytes, path: str | Path) -> str:
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path}: is a workbook or an archive, not text; save the sheet as CSV")
+    if data.startswith(WORKBOOK_MARKS):
+        raise InputError(f"{path}: is a workbook or an archive, not text")
     encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8")

@@ -63,7 +63,7 @@ def test_a_legacy_code_page_is_read_and_named(tmp_path):
         ("x;y;z\n1.234;2,5;3\n", "thousands separator"),
         ("name,x,y,z\na,1,2,3\nb,1,1,1\nTotal,2,3,4\n", "line 4 looks like .* totals"),
         ("x,y,z,x_mm\n1,2,3,4\n", "both give x"),
-        (b"PK\x03\x04....", "save the sheet as CSV"),
+        (b"PK\x03\x04....", "not a readable workbook"),
     ],
 )
 def test_a_faulty_table_names_the_file_and_the_cause(tmp_path, content, cause):

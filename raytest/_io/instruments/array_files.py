@@ -1,63 +1,32 @@
-"""Measured channels in NumPy, Matlab and Touchstone files."""
+"""Measured channels in NumPy and Matlab files."""
 
 import io
 import math
-import re
-import subprocess
-import sys
 import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy.constants import speed_of_light
 
+from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.errors import InputError
 from raytest._io.headers import letters_of
+from raytest._io.instruments.levels import check_waveform
 from raytest._io.instruments.packets import sweep_of_packets
 from raytest._io.instruments.sweep import AxisTitle, Sweep, axis_in_si, axis_named
-from raytest._io.text import checked_file, read_text
+from raytest._io.instruments.titles import role_of
+from raytest._io.text import checked_file
+from raytest._io.untrusted import script_output, unpacked_bytes
 
 Variables = dict[str, np.ndarray]
 
 _MAX_BYTES = 1 << 31
-_EXTRA = "pip install '.[measurements]'"
 _USUAL_NAMES = {
     "frequency": ("frequencyresponse", "h", "s21", "cfr", "ctf"),
     "delay": ("cir", "h", "impulseresponse"),
 }
 _PARTS = (("re", "im"), ("real", "imag"))
-
-
-def read_touchstone(path: Path) -> list[Sweep]:
-    """The forward transmissions, S21 and the like. A one-port file gives S11."""
-    try:
-        from skrf.io.touchstone import Touchstone
-    except ImportError:
-        raise InputError(f"{path}: Touchstone files need scikit-rf: {_EXTRA}") from None
-    if int(re.sub(r"\D", "", path.suffix) or 0) > 64:
-        raise InputError(f"{path}: more than 64 ports")
-    # Network(path) would first try the file as a pickle, which can run code.
-    text = io.StringIO(read_text(path))
-    text.name = path.name.lower()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            frequency_hz, scattering = Touchstone(text).get_sparameter_arrays()
-    except Exception as error:  # the parser raises many kinds
-        raise InputError(f"{path}: is not a readable Touchstone file: {error}") from None
-    if not len(frequency_hz):
-        raise InputError(f"{path}: holds no frequencies")
-    ports = range(scattering.shape[1])
-    entries = [(to, source) for source in ports for to in ports if to > source] or [(0, 0)]
-    if len(ports) == 2 and not scattering[:, 1, 0].any():
-        entries = [(0, 1)]
-    gap = "_" if len(ports) > 9 else ""
-    return [
-        Sweep(f"s{to + 1}{gap}{source + 1}", "frequency", frequency_hz, scattering[None, :, to, source])
-        for to, source in entries
-    ]
 
 
 def read_array_sweeps(path: Path, variable: str | None) -> list[Sweep]:
@@ -67,6 +36,10 @@ def read_array_sweeps(path: Path, variable: str | None) -> list[Sweep]:
         return _packet_sweeps(path, variables)
     name, axis_name, named = _choose(path, variables, variable)
     values, axis = variables[name], variables[axis_name]
+    if values.dtype.kind != "c":
+        if role_of(_leaf(name)) == "db":
+            raise InputError(f"{path}: '{name}' is in dB, but a CIR must be complex or a real waveform")
+        check_waveform(values, f"{path}: '{name}'", "subtract its mean")
     axis = axis[..., None, :] if axis.ndim == 2 and values.ndim == 3 else axis
     # Of two axes of the right length, NumPy users put the samples last and Matlab users first.
     fitting = [place for place, size in enumerate(values.shape) if size == axis.shape[-1]]
@@ -115,7 +88,7 @@ def _packet_sweeps(path: Path, variables: Variables) -> list[Sweep]:
         raise InputError(f"{path}: link must hold one number for each of the {len(iq)} links of iq")
     taps = (iq.reshape(-1, iq.shape[-1]) / given["preamble_count"].reshape(-1, 1)).astype(np.complex128)
     first_path = (first_path.astype(np.float64) - given["first_tap"]).reshape(len(names), -1)
-    flights_s = np.median(given["range_m"].reshape(len(names), -1), axis=1) / speed_of_light
+    flights_s = np.median(given["range_m"].reshape(len(names), -1), axis=1) / SPEED_OF_LIGHT
     links = zip(names, np.split(taps, len(names)), first_path, flights_s, strict=True)
     return [sweep_of_packets(f"{n:.15g}", *link, float(given["tap_s"]), s) for n, *link, s in links]
 
@@ -197,8 +170,7 @@ def _read_variables(path: Path) -> Variables:
 
 def _npz_variables(file: Path | io.BytesIO) -> Iterator[tuple[str, np.ndarray]]:
     with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 2 * _MAX_BYTES:
-            raise ValueError(f"it unpacks to more than {2 * _MAX_BYTES >> 30} GiB")
+        unpacked_bytes(archive, 2 * _MAX_BYTES)
         for member in archive.namelist():
             try:
                 with archive.open(member) as stream:
@@ -210,13 +182,5 @@ def _npz_variables(file: Path | io.BytesIO) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _matlab_as_npz(path: Path) -> io.BytesIO:
-    command = [sys.executable, "-P", str(Path(__file__).with_name("matlab_script.py")), str(path)]
-    seconds = 60 + path.stat().st_size / 1e6
-    try:
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, timeout=seconds)
-    except subprocess.TimeoutExpired:
-        raise ValueError(f"reading it had not ended after {seconds:.0f} s") from None
-    if done.returncode:
-        lines = done.stderr.decode(errors="replace").strip().splitlines()
-        raise ValueError(lines[-1][:200] if lines and done.returncode == 1 else "it is damaged")
-    return io.BytesIO(done.stdout)
+    script, size = Path(__file__).with_name("matlab_script.py"), path.stat().st_size
+    return io.BytesIO(script_output(script, path, 60 + size / 1e6, (1 << 30) + 200 * size))

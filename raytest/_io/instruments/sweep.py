@@ -12,6 +12,8 @@ from raytest._core.errors import InputError, InputWarning
 from raytest._io.headers import UNITS, words_of
 
 Domain = Literal["frequency", "delay"]
+MAX_POINTS = 1 << 18
+"""in one channel"""
 
 # In order, so that time_s is a time in seconds, and not "times" without a unit.
 _AXIS_WORDS: dict[Domain, tuple[str, ...]] = {
@@ -61,7 +63,7 @@ def axis_named(title: str) -> AxisTitle | None:
     return None
 
 
-def axis_in_si(values: FloatArray, axis: AxisTitle, where: Path) -> FloatArray:
+def axis_in_si(values: FloatArray, axis: AxisTitle, where: str | Path, advice: str = "") -> FloatArray:
     """Without a unit in its title, an axis is in the only unit that makes sense for UWB."""
     title, domain, unit = axis
     if unit is not None:
@@ -70,7 +72,7 @@ def axis_in_si(values: FloatArray, axis: AxisTitle, where: Path) -> FloatArray:
     if largest >= 1e6 if domain == "frequency" else largest < 1e-3:
         return values
     if domain == "delay":
-        raise InputError(f"{where}: '{title}' needs its unit in its name, as in delay_ns")
+        raise InputError(f"{where}: '{title}' needs its unit in its name, as in delay_ns{advice}")
     name = "GHz" if largest < 400 else "MHz"
     warnings.warn(f"{where}: '{title}' has no unit, and was read as {name}", InputWarning, stacklevel=2)
     return values * _UNITS[domain][name.lower()]
