@@ -59,13 +59,14 @@ def extract(
     """Find the MPCs of measured channels, with their standard deviations."""
     from raytest._io.tables import write_table
     from raytest._io.toml import validate
-    from raytest.receiver import Extraction, FileOptions, files_table, links_table, read_links
+    from raytest.receiver import FileExtraction, files_table, links_table, read_links
 
     if links and len(files) > 1:
         raise InputError(f"--links takes one table, not {len(files)} files")
     check_out(out, [*files, *(read_links(files[0])["file"] if links else ())])
     settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
-    options = FileOptions(validate(Extraction, settings, "options"), _band(band), start, variable, flat)
+    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "flat": flat}
+    options = validate(FileExtraction, settings | reading, "options")
     with progress_bar("channels") as progress:
         table = links_table(files[0], options, progress) if links else files_table(files, options, progress)
     write_table(table, out)

@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from raytest.receiver.error_model.noise import ErrorModel, exact_mpcs, measure, measure_with_antennas
     from raytest.receiver.extraction.extractor import Extraction, extract
     from raytest.receiver.extraction.labelling import score
+    from raytest.receiver.extraction.settings import FileExtraction
     from raytest.receiver.extraction.waveform_route import Waveform, receive, receive_with_errors
     from raytest.receiver.measured_files import (
-        FileOptions,
         extract_file,
+        extract_links,
         files_table,
         links_table,
         read_links,

@@ -2,8 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,30 +13,15 @@ from raytest._core.errors import InputError, InputWarning
 from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import Sweep
 from raytest._io.tables import read_table
+from raytest._io.toml import validate
 from raytest.receiver.calibration.pulse import calibrated
 from raytest.receiver.calibration.spectra import spectra_of
 from raytest.receiver.extraction.extractor import DEFAULT_EXTRACTION, Extraction
 from raytest.receiver.extraction.first_arrival import extract_with_first_arrival
+from raytest.receiver.extraction.settings import FileExtraction
 from raytest.receiver.mpcs import Mpcs
 
 Progress = Callable[[int, int], None]
-
-
-@dataclass
-class FileOptions:
-    """The options of `raytest extract`, as `extract_file` describes them."""
-
-    extraction: Extraction
-    band_hz: tuple[float, float] | None
-    start_s: float | None
-    variable: str | None
-    flat: bool
-
-    def __post_init__(self) -> None:
-        if self.band_hz is not None:
-            low, high = self.band_hz = tuple(array(self.band_hz, "band_hz", np.float64, (2,)).tolist())
-            if not low < high:
-                raise InputError(f"the band must be a lower and a higher frequency in Hz, not {self.band_hz}")
 
 
 @checked
@@ -75,15 +59,20 @@ def extract_file(
         >>> (extract_file("sweep.npz").delay_s * 1e9).round(1).tolist()
         [20.0]
     """
-    options = FileOptions(extraction, band_hz, start_s, variable, flat)
+    band = None if band_hz is None else array(band_hz, "band_hz", np.float64, (2,)).tolist()
+    settings = {name: getattr(extraction, name) for name in Extraction.model_fields}
+    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "flat": flat}
+    options = validate(FileExtraction, settings, "options")
     return links_table(Path(path), options) if links else files_table([Path(path)], options)
 
 
-def files_table(paths: list[Path], options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
+def files_table(paths: list[Path], options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
     """The MPCs of every channel of the files."""
     channels = [(path, sweep) for path in paths for sweep in read_sweeps(path, options.variable)]
     tables = []
-    for (path, sweep), table in zip(channels, _extract_each(channels, options, progress), strict=True):
+    for (path, sweep), table in zip(
+        channels, _extract_each(channels, len(channels), len(paths) > 1, options, progress), strict=True
+    ):
         labels = {"file": str(path)} if len(paths) > 1 else {}
         tables.append(_labelled(table, **labels, channel=sweep.channel))
     return pd.concat(tables, ignore_index=True)
@@ -108,30 +97,54 @@ def read_links(path: Path) -> pd.DataFrame:
     return links if "channel" in links else links.assign(channel="")
 
 
-def links_table(path: Path, options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
+def extract_links(path: Path, options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
+    """The MPCs of each link that a table lists, with its node and observer, and its pair if it has one.
+
+    One file is in memory at a time. A link without MPCs has no rows, and is named in a warning.
+    """
+    links = read_links(path)
+    return _link_rows(links, _mpcs_by_line(path, links, options, progress))
+
+
+def links_table(path: Path, options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
     """The MPC table that `raytest estimate` reads. Without a column `pair`, any two nodes make a pair."""
     links = read_links(path)
-    files = {file: read_sweeps(file, options.variable) for file in links["file"].unique()}
-    chosen = {
-        line: (file, _named(files[file], channel, f"{path}: line {line}: {file}"))
-        for line, file, channel in zip(links.index, links["file"], links["channel"], strict=True)
-    }
-    channels = list(dict.fromkeys(chosen.values()))
-    found = dict(zip(channels, _extract_each(channels, options, progress), strict=True))
+    found = _mpcs_by_line(path, links, options, progress)
     if "pair" not in links:
         links = pd.concat(
             links[links["node"] == node].assign(pair=f"{a}-{b}", node=side)
             for a, b in itertools.combinations(links["node"].unique(), 2)
             for side, node in (("A", a), ("B", b))
         )
-    rows = links[["pair", "node", "observer"]].to_dict("records")
-    tables = [_labelled(found[chosen[line]], **row) for line, row in zip(links.index, rows, strict=True)]
-    table = pd.concat(tables, ignore_index=True)
+    table = _link_rows(links, found)
     if lost := [pair for pair in links["pair"].unique() if pair not in set(table["pair"].unique())]:
         warnings.warn(
             f"{path}: no MPCs, and so no rows, for the pairs {_some(lost)}", InputWarning, stacklevel=2
         )
     return table
+
+
+def _link_rows(links: pd.DataFrame, found: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    tables = [found[line] for line in links.index]
+    labels = links[[name for name in ("pair", "node", "observer") if name in links]]
+    labels = labels.iloc[np.repeat(np.arange(len(links)), [len(table) for table in tables])]
+    return pd.concat([labels.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis=1)
+
+
+def _mpcs_by_line(
+    path: Path, links: pd.DataFrame, options: FileExtraction, progress: Progress | None
+) -> dict[int, pd.DataFrame]:
+    wanted = links.drop_duplicates(["file", "channel"]).sort_values("file", kind="stable")
+
+    def channels() -> Iterator[tuple[Path, Sweep]]:
+        for file, rows in wanted.groupby("file", sort=False):
+            sweeps = read_sweeps(file, options.variable)
+            for line, channel in rows["channel"].items():
+                yield file, _named(sweeps, channel, f"{path}: line {line}: {file}")
+
+    tables = _extract_each(channels(), len(wanted), wanted["file"].nunique() > 1, options, progress)
+    found = dict(zip(zip(wanted["file"], wanted["channel"], strict=True), tables, strict=True))
+    return {line: found[file, channel] for line, file, channel in links[["file", "channel"]].itertuples()}
 
 
 def _named(sweeps: list[Sweep], channel: str, where: str) -> Sweep:
@@ -150,24 +163,27 @@ def _some(names: Iterable[str]) -> str:
 
 
 def _extract_each(
-    channels: list[tuple[Path, Sweep]], options: FileOptions, progress: Progress | None
+    channels: Iterable[tuple[Path, Sweep]],
+    count: int,
+    several_files: bool,
+    options: FileExtraction,
+    progress: Progress | None,
 ) -> list[pd.DataFrame]:
     tables, empty = [], []
-    several_files = len({path for path, _ in channels}) > 1
     for path, sweep in channels:
-        where = f"{path}: channel {sweep.channel}" if len(channels) > 1 else str(path)
+        where = f"{path}: channel {sweep.channel}" if count > 1 else str(path)
         try:
             spectra = spectra_of(sweep, options.band_hz, options.start_s)
             signals = calibrated(spectra, sweep.elements_m, flat=options.flat)
-            tables.append(_mpc_table(extract_with_first_arrival(signals, options.extraction)))
+            tables.append(_mpc_table(extract_with_first_arrival(signals, options)))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if tables[-1].empty:
             empty.append(f"{path.name} ({sweep.channel})" if several_files else sweep.channel)
         if progress:
-            progress(len(tables), len(channels))
+            progress(len(tables), count)
     if empty:
-        which = f"{len(empty)} of {len(channels)} channels: {_some(empty)}" if channels[1:] else where
+        which = f"{len(empty)} of {count} channels: {_some(empty)}" if count > 1 else where
         warnings.warn(f"nothing stands out from the noise in {which}", InputWarning, stacklevel=2)
     return tables
 
