@@ -72,7 +72,10 @@ def _packet_sweeps(path: Path, variables: Variables) -> list[Sweep]:
         iq = iq[..., 0] + 1j * iq[..., 1]
     if not 1 <= iq.ndim <= 3 or iq.shape[:-1] != first_path.shape:
         raise InputError(f"{path}: iq must be (links, packets, taps), and fp_index (links, packets)")
-    names = variables.get("link", np.arange(len(iq) if iq.ndim == 3 else 1)).ravel()
+    count = len(iq) if iq.ndim == 3 else 1
+    names = variables.get("link", np.arange(count)).ravel()
+    if len(names) != count or len(np.unique(names)) != count:
+        raise InputError(f"{path}: link must hold a different number for each of the {count} links of iq")
     defaults = {"first_tap": 0, "preamble_count": 1, "range_m": np.zeros(len(names))}
     given = {name: np.asarray(variables.get(name, value)) for name, value in defaults.items()}
     given |= {"fp_index": first_path, "tap_s": variables["tap_s"]}
@@ -84,8 +87,6 @@ def _packet_sweeps(path: Path, variables: Variables) -> list[Sweep]:
             raise InputError(
                 f"{path}: {name} {values.shape} has unusable values, or does not fit iq {iq.shape}"
             )
-    if iq.ndim == 3 and len(names) != len(iq):
-        raise InputError(f"{path}: link must hold one number for each of the {len(iq)} links of iq")
     taps = (iq.reshape(-1, iq.shape[-1]) / given["preamble_count"].reshape(-1, 1)).astype(np.complex128)
     first_path = (first_path.astype(np.float64) - given["first_tap"]).reshape(len(names), -1)
     flights_s = np.median(given["range_m"].reshape(len(names), -1), axis=1) / SPEED_OF_LIGHT

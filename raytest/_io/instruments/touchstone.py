@@ -107,7 +107,8 @@ def _check_rows(path: Path, lines: list[str], ports: int) -> None:
         try:
             row = [float(cell) for cell in line.split()]
         except ValueError:
-            raise InputError(f"{path}: line {number}: '{line[:40]}' is not a row of numbers") from None
+            cause = "is not a row of numbers" if any(lines[number:]) else "is cut short"
+            raise InputError(f"{path}: line {number}: '{line[:40]}' {cause}") from None
         if row and not count:
             # Noise parameters follow where the frequency starts again.
             if ports == 2 and len(row) == 5 and row[0] <= last:
