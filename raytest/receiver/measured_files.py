@@ -14,7 +14,7 @@ from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import Sweep
 from raytest._io.tables import read_table
 from raytest._io.toml import validate
-from raytest.receiver.calibration.pulse import calibrated
+from raytest.receiver.calibration.signals import calibrated
 from raytest.receiver.calibration.spectra import spectra_of
 from raytest.receiver.extraction.extractor import DEFAULT_EXTRACTION, Extraction
 from raytest.receiver.extraction.first_arrival import extract_with_first_arrival

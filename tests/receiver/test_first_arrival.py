@@ -8,7 +8,7 @@ from raytest._core.errors import InputWarning
 from raytest._io.instruments.sweep import Sweep
 from raytest.receiver import Extraction, extract_file
 from raytest.receiver.calibration.noise_spectrum import noise_spectrum
-from raytest.receiver.calibration.pulse import calibrated
+from raytest.receiver.calibration.signals import calibrated
 from raytest.receiver.calibration.spectra import spectra_of
 from tests.receiver.test_measured import FREQUENCY_HZ, X, extracted, noise, paths
 

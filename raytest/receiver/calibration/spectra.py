@@ -1,5 +1,6 @@
 """From a sweep as it was measured to a spectrum on an even grid."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from raytest._core.errors import InputError
 from raytest._io.instruments.sweep import Sweep
+from raytest.receiver.calibration.packets import mean_packet
 from raytest.receiver.extraction.extractor import MIN_BINS
 
 _MAX_POINTS = 1 << 18
@@ -28,8 +30,21 @@ class Spectrum(NamedTuple):
 
 
 def spectra_of(sweep: Sweep, band_hz: tuple[float, float] | None, start_s: float | None) -> list[Spectrum]:
-    """The spectrum of a sweep. A complex CIR does not say where its band begins, and so has several."""
-    grid, values, usable = _on_even_grid(sweep)
+    """The spectrum of a sweep, or the mean of its packets.
+
+    A complex CIR does not say where its band begins, and so has several.
+    """
+    if sweep.repeats is None:
+        return _readings(sweep, band_hz, start_s)
+    stacked = replace(sweep, values=sweep.repeats.reshape(-1, len(sweep.axis)), repeats=None)
+    return [
+        each._replace(values=mean_packet(each.values.reshape(*sweep.repeats.shape[:2], -1)))
+        for each in _readings(stacked, band_hz, start_s)
+    ]
+
+
+def _readings(sweep: Sweep, band_hz: tuple[float, float] | None, start_s: float | None) -> list[Spectrum]:
+    grid, values, usable = on_even_grid(sweep)
     if sweep.domain == "frequency":
         inside = _inside(grid, usable & _occupied(values, _EMPTY_SWEEP), band_hz)
         grid, values = grid[inside], values[:, inside]
@@ -64,7 +79,7 @@ def _occupied(spectrum: ComplexArray, least: float) -> BoolArray:
     return (np.arange(len(power)) >= filled[0]) & (np.arange(len(power)) <= filled[-1])
 
 
-def _on_even_grid(sweep: Sweep) -> tuple[FloatArray, ComplexArray, BoolArray]:
+def on_even_grid(sweep: Sweep) -> tuple[FloatArray, ComplexArray, BoolArray]:
     """An even grid through the axis, whose values may be rounded or have gaps, and the values on it."""
     name, unit = sweep.domain, _UNITS[sweep.domain]
     if not MIN_BINS <= len(sweep.axis) <= _MAX_POINTS:

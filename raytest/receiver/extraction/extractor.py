@@ -73,7 +73,7 @@ def extract(
         >>> round(float(mpcs.delay_s[0]) * 1e9)  # 3 m take 10 ns
         10
     """
-    _check(signals)
+    check_template(signals)
     extractor = Extractor(signals, extraction)
 
     def extract_links(start: int, stop: int) -> Mpcs:
@@ -82,7 +82,7 @@ def extract(
     return Mpcs._joined(map_ranges(extract_links, len(signals), threads, grain=8))
 
 
-def _check(signals: Signals) -> None:
+def check_template(signals: Signals) -> None:
     """What extraction needs, beyond what `Signals` check themselves."""
     if np.count_nonzero(signals.template) < MIN_BINS or signals.template.min() < 0:
         raise InputError(f"the template must be above 0 at {MIN_BINS} frequencies or more, and nowhere below")
@@ -112,7 +112,7 @@ class Extractor:
         self, spectrum: ComplexArray, scan: CirScan, work: fit.FitWorkspace
     ) -> tuple[FloatArray, IntArray, FloatArray]:
         """The rows of the links' paths, how many each link has, and the scale of its amplitudes."""
-        residual, scale = _normalised(spectrum)
+        residual, scale = normalised(spectrum)
         paths = np.zeros((len(spectrum), self.most_paths, fit.COLUMNS))
         counts = np.zeros(len(spectrum), np.int64)
         search = pick_peaks if self.extraction.extractor == "peaks" else pursue
@@ -152,7 +152,7 @@ class Extractor:
         return measured
 
 
-def _normalised(spectrum: ComplexArray) -> tuple[FloatArray, FloatArray]:
+def normalised(spectrum: ComplexArray) -> tuple[FloatArray, FloatArray]:
     """Split spectra, (L, M, 2, N), each link with unit energy, and the factors that undo this."""
     split = np.ascontiguousarray(np.stack([spectrum.real, spectrum.imag], axis=2), np.float64)
     peak = np.maximum(np.abs(split).max(axis=(1, 2, 3)), 1e-300)

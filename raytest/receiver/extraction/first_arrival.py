@@ -13,7 +13,8 @@ import numpy as np
 from raytest._core.arrays import ComplexArray, FloatArray
 from raytest.channel import Signals
 from raytest.channel.waveforms.atoms import band_of
-from raytest.receiver.extraction.extractor import Extraction, extract
+from raytest.receiver.extraction.crowds import extract_crowded
+from raytest.receiver.extraction.extractor import Extraction
 from raytest.receiver.extraction.thresholds import threshold_table
 from raytest.receiver.mpcs import Mpcs
 
@@ -44,11 +45,11 @@ class _LeadingEdge(NamedTuple):
 def extract_with_first_arrival(signals: Signals, extraction: Extraction) -> Mpcs:
     """The MPCs of one link, and for a single antenna the leading edge if it comes before them all."""
     if len(signals.elements_m) > 1:
-        return extract(signals, extraction, threads=1)
+        return extract_crowded(signals, extraction)
     rate, most = extraction.false_alarm_rate, extraction.max_mpcs
     # An MPC that is dropped for being weak must not stay in the residual.
     wider = {"false_alarm_rate": rate * (1 - _EDGE_SHARE), "max_mpcs": max(most, 64)}
-    mpcs = extract(signals, extraction.model_copy(update=wider), threads=1)
+    mpcs = extract_crowded(signals, extraction.model_copy(update=wider))
     if (first := _first_arrival(signals, mpcs, rate * _EDGE_SHARE)) is not None:
         mpcs = Mpcs._joined([first, mpcs])
     assert mpcs.amplitude is not None
