@@ -19,7 +19,8 @@ def extract(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), NPZ, Matlab or Touchstone.",
+            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), spreadsheets, NPZ, Matlab,"
+            " Touchstone, WAV or DecaRanging logs.",
             show_default=False,
         ),
     ],
@@ -47,7 +48,11 @@ def extract(
         ),
     ] = None,
     variable: Annotated[
-        str | None, _reading(metavar="NAME", help="The array to read in an NPZ or Matlab file.")
+        str | None,
+        _reading(metavar="NAME", help="The array of an NPZ or Matlab file, or one channel of another."),
+    ] = None,
+    columns: Annotated[
+        str | None, _reading(metavar="TITLES", help="In place of a table's own, as in frequency_hz,db,deg.")
     ] = None,
     flat: Annotated[
         bool,
@@ -65,7 +70,13 @@ def extract(
         raise InputError(f"--links takes one table, not {len(files)} files")
     check_out(out, [*files, *(read_links(files[0])["file"] if links else ())])
     settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
-    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "flat": flat}
+    reading = {
+        "band_hz": _band(band),
+        "start_s": start,
+        "variable": variable,
+        "columns": columns,
+        "flat": flat,
+    }
     options = validate(FileExtraction, settings | reading, "options")
     with progress_bar("channels") as progress:
         table = links_table(files[0], options, progress) if links else files_table(files, options, progress)

@@ -42,7 +42,7 @@ Materials = Annotated[
 ]
 
 Source = Annotated[str, typer.Option(metavar="X,Y,Z", help="The source, in metres.")]
-Receivers = Annotated[Path, typer.Option(metavar="FILE", help="CSV or Parquet with the columns x, y, z.")]
+Receivers = Annotated[Path, typer.Option(metavar="FILE", help="CSV, Parquet or a spreadsheet with x, y, z.")]
 Order = Annotated[int, typer.Option(metavar="N", min=0, max=100, help="Most reflections on a path.")]
 Transmissions = Annotated[
     int, typer.Option(metavar="N", min=0, max=100, help="Most surfaces that a path passes through.")

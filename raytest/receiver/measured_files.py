@@ -33,17 +33,19 @@ def extract_file(
     band_hz: tuple[float, float] | None = None,
     start_s: float | None = None,
     variable: str | None = None,
+    columns: str | None = None,
     flat: bool = False,
 ) -> pd.DataFrame:
     """Find the MPCs of each measured channel in a file, as `raytest extract` does.
 
     Args:
-        path: Frequency responses or CIRs, in a CSV, Parquet, NPZ, Matlab or Touchstone file.
+        path: Frequency responses or CIRs, in any format that `raytest extract` reads.
         extraction: How MPCs are found.
         links: Whether the file is instead a table of such files, with the columns file, node and observer.
         band_hz: The lowest and the highest frequency to use, in Hz.
         start_s: The earliest delay in a frequency response, in seconds. Its delays repeat every 1/step.
-        variable: The array to read in an NPZ or Matlab file.
+        variable: The array to read in an NPZ or Matlab file, or the one channel to read in another.
+        columns: Titles in place of a table's own, as in "frequency_hz,db,deg". "-" skips a column.
         flat: Whether to trust that paths and noise have flat spectra, instead of learning their shapes.
 
     Returns:
@@ -61,14 +63,16 @@ def extract_file(
     """
     band = None if band_hz is None else array(band_hz, "band_hz", np.float64, (2,)).tolist()
     settings = {name: getattr(extraction, name) for name in Extraction.model_fields}
-    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "flat": flat}
+    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "columns": columns, "flat": flat}
     options = validate(FileExtraction, settings, "options")
     return links_table(Path(path), options) if links else files_table([Path(path)], options)
 
 
 def files_table(paths: list[Path], options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
     """The MPCs of every channel of the files."""
-    channels = [(path, sweep) for path in paths for sweep in read_sweeps(path, options.variable)]
+    channels = [
+        (path, sweep) for path in paths for sweep in read_sweeps(path, options.variable, options.columns)
+    ]
     tables = []
     for (path, sweep), table in zip(
         channels, _extract_each(channels, len(channels), len(paths) > 1, options, progress), strict=True
@@ -138,7 +142,7 @@ def _mpcs_by_line(
 
     def channels() -> Iterator[tuple[Path, Sweep]]:
         for file, rows in wanted.groupby("file", sort=False):
-            sweeps = read_sweeps(file, options.variable)
+            sweeps = read_sweeps(file, options.variable, options.columns)
             for line, channel in rows["channel"].items():
                 yield file, _named(sweeps, channel, f"{path}: line {line}: {file}")
 

@@ -5,12 +5,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from raytest._core.errors import InputError, InputWarning
 from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import MAX_POINTS, axis_named
 from raytest.receiver import extract_file
+from tests.commands import raytest
 from tests.io.made_files import DB, DEGREES, OTHER, VOLTS, F, H, T, assert_holds, damaged, read, rows
 
 RI, POLAR = rows(F, H.real, H.imag), rows(F, DB, DEGREES)
@@ -155,6 +157,14 @@ def test_given_columns_may_skip_some(tmp_path):
     assert_holds(read(tmp_path, content, columns="-,frequency_ghz,db,deg")["0"])
     with pytest.raises(InputError, match="make no channel"):
         read(tmp_path, content, columns="-,frequency_ghz,db")
+
+
+def test_the_command_takes_the_columns(tmp_path):
+    (tmp_path / "a.csv").write_text(rows(F / 1e9, DB + 80, DEGREES))
+    command = ["extract", tmp_path / "a.csv", "--flat", "--max-mpcs=1", "--out", tmp_path / "out.csv"]
+    assert raytest(*command) == 1
+    assert raytest(*command, "--columns=frequency_ghz,db,deg") == 0
+    assert pd.read_csv(tmp_path / "out.csv")["power_db"].tolist() == pytest.approx([40], abs=0.1)
 
 
 def test_a_long_record_is_refused_from_its_start(tmp_path):

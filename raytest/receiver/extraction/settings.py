@@ -11,6 +11,7 @@ class FileExtraction(Extraction):
     band_hz: tuple[float, float] | None = None
     start_s: float | None = None
     variable: str | None = None
+    columns: str | None = None
     flat: bool = False
 
     @field_validator("band_hz")
