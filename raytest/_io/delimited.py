@@ -20,13 +20,10 @@ class Header(NamedTuple):
 
 def header_candidates(text: str) -> Iterator[Header]:
     """Each line near the top, split by each delimiter. The reader picks one."""
-    filled = text.lstrip("\n")
-    top = itertools.islice(_lines(filled), _MOST_LINES_ABOVE_HEADER)
+    top = itertools.islice(_lines(text), _MOST_LINES_ABOVE_HEADER)
     # NumPy and Matlab write the header as a comment.
     lines = [re.sub(r"^[#%] *(?=\w)", "", line[: csv.field_size_limit()].strip(" \n")) for line in top]
-    for delimiter, (number, line) in itertools.product(
-        _DELIMITERS, enumerate(lines, 1 + len(text) - len(filled))
-    ):
+    for delimiter, (number, line) in itertools.product(_DELIMITERS, enumerate(lines, 1)):
         if cells := next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []):
             yield Header(delimiter, number, cells)
 

@@ -58,11 +58,16 @@ def read_table(
 
 
 def text_columns(
-    where: str, content: str, header: Header, columns: dict[str, Column], text: Sequence[str] = ()
+    where: str,
+    content: str,
+    header: Header,
+    columns: dict[str, Column],
+    text: Sequence[str] = (),
+    above: int = 0,
 ) -> pd.DataFrame:
-    """Like `read_table`, for a reader that finds the header and the columns itself."""
+    """Like `read_table`, for a reader that finds the header itself. The file has `above` lines before it."""
     numbers = [name for name in columns if name not in text]
-    return _converted(where, _text_cells(where, content, header, columns), numbers, text)
+    return _converted(where, _text_cells(where, content, header, columns, above), numbers, text)
 
 
 def frame_columns(
@@ -157,14 +162,15 @@ def _chosen_sheet(path: str | Path, required: Sequence[str], wanted: Sequence[st
     return sheets[counts.index(max(counts))]
 
 
-def _text_cells(path: str, text: str, above: Header, columns: dict[str, Column]) -> _RawColumns:
-    delimiter, header_line, header = above
+def _text_cells(path: str, text: str, top: Header, columns: dict[str, Column], above: int = 0) -> _RawColumns:
+    delimiter, header_line, header = top
     # Joined files repeat the header as it is written, which a reader may have put in other words.
-    written = next((each.cells for each in header_candidates(text) if each[:2] == above[:2]), header)
+    written = next((each.cells for each in header_candidates(text) if each[:2] == top[:2]), header)
     try:
         values: dict[str, list[str]] = {name: [] for name in columns}
         lines = []
-        for line, row in rows_below(text, delimiter, header_line):
+        for number, row in rows_below(text, delimiter, header_line):
+            line = above + number
             if row == written:
                 continue
             if len(row) > len(header) and "".join(row[len(header) :]).strip():

@@ -29,7 +29,13 @@ def test_every_spelling_gives_the_same_transmission(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("form", "filler", "trace"),
-    [("DB", (-200, 45), POLAR), ("DB", (0, 0), POLAR), ("RI", (1, 0), PARTS), ("RI", (0, 0), PARTS)],
+    [
+        ("DB", (-200, 45), POLAR),
+        ("DB", (-200, DEGREES), POLAR),
+        ("DB", (0, 0), POLAR),
+        ("RI", (1, 0), PARTS),
+        ("RI", (0, 0), PARTS),
+    ],
 )
 def test_a_filler_gives_way_to_the_reverse_transmission(tmp_path, form, filler, trace):
     sweeps = read(tmp_path, f"# Hz S {form}\n{two_port(F, filler, trace)}", "a.s2p")
@@ -59,6 +65,7 @@ REFUSED = {
     "line 202: .*cut short": "# Hz RI\n" + RI[:-40],
     "line 2: .*wrong suffix": "# Hz RI\n" + rows(F, *PARTS, delimiter=" "),
     "line 2: 'Freq S11' is not": "# Hz RI\nFreq S11\n" + RI,
+    "phase was not measured": "# Hz DB\n" + two_port(F, (DB, 0), (0, 0)),
     "no frequencies": "# Hz RI\n",
 }
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from raytest._io.delimited import Header, header_candidates
 from raytest._io.headers import letters_of
 
-_END = re.compile(r'^"?END"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
-_BEGIN = re.compile(r'^"?BEGIN\b *(\w*?)(?:_DATA)?"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
+_END = re.compile(r'^[ \t,;]*+"?END"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
+_BEGIN = re.compile(r'^[ \t,;]*+"?BEGIN\b *(\w*?)(?:_DATA)?"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
 _COMMENT = re.compile(r'^ *"?!.*', re.MULTILINE)
 _NUMBER = re.compile(r"\s*[-+−]?[\d.,]*\d\.?([eE][-+−]?\d+)?\s*")
 _UNIT = re.compile(r"[mnup]?s|sec|seconds?|[kmg]?hz|m?v|volts?|dbm?|deg|degrees?|rad|value|")
@@ -21,7 +21,7 @@ _PARAMETERS = re.compile(r"^\W*PARAMETER:?(.*)", re.MULTILINE)
 class Block(NamedTuple):
     name: str
     text: str
-    """with blank lines for what comes before it, so that lines keep their numbers"""
+    lines_above: int
     is_cut: bool
 
 
@@ -39,7 +39,7 @@ def blocks_of(text: str) -> Iterator[Block]:
         begin = _BEGIN.search(part)
         if not number or re.search(r"\d", without_comments(part)):
             is_cut = bool(begin) and number == len(parts) - 1
-            yield Block(begin[1].lower() if begin else "", "\n" * above + _BEGIN.sub("", part), is_cut)
+            yield Block(begin[1].lower() if begin else "", _BEGIN.sub("", part), above, is_cut)
         above += part.count("\n")
 
 
@@ -49,7 +49,7 @@ def without_comments(text: str) -> str:
 
 def layouts_of(text: str) -> Iterator[Layout]:
     """Each line near the top that could be the header, with its titles in plain words."""
-    top = text.lstrip("\n")[:20_000]
+    top = text[:20_000]
     parameters = re.findall(r"\w+", found[1]) if (found := _PARAMETERS.search(top)) else []
     in_seconds = bool(_IN_SECONDS.search(top))
     for header, below in itertools.pairwise([*header_candidates(text), Header("", 0, [])]):

@@ -31,7 +31,7 @@ def complex_values(columns: dict[str, FloatArray], where: str, advice: Advice) -
     low, high = _SCPI_NOT_A_NUMBER
     if any(np.any((np.abs(column) > low) & (np.abs(column) < high)) for column in columns.values()):
         raise InputError(f"{where}: holds 9.9e37, an instrument's mark for a value that it could not measure")
-    if all(map(is_filler, columns.values())):
+    if all(map(is_filler, columns.values())) or ("db" in columns and is_floor(columns["db"])):
         return np.zeros(len(next(iter(columns.values()))), np.complex128)
     if "real" in columns:
         real, imaginary = columns["real"], columns["imaginary"]
@@ -49,6 +49,16 @@ def complex_values(columns: dict[str, FloatArray], where: str, advice: Advice) -
             cause = "a linear magnitude is never negative"
             raise InputError(f"{where}: {cause}; if it is in dB, {advice.if_db}")
         return columns["linear"] * turn
+
+
+def check_phase(first: FloatArray, second: FloatArray, where: str) -> None:
+    """Refuses a frequency response whose second column, the imaginary part or the phase, is a filler."""
+    if is_filler(second) and not is_filler(first):
+        raise InputError(f"{where}: its second value is a constant, so the phase was not measured")
+
+
+def is_floor(level_db: FloatArray) -> bool:
+    return is_filler(level_db) and bool(level_db[0] <= _FLOOR_DB)
 
 
 def check_waveform(samples: np.ndarray, where: str, advice: str) -> None:

@@ -13,8 +13,15 @@ from raytest._core.arrays import ComplexArray, FloatArray
 from raytest._core.errors import InputError, InputWarning
 from raytest._io.delimited import Header
 from raytest._io.headers import Column, letters_of
-from raytest._io.instruments.exports import Layout, blocks_of, first_numbers, layouts_of, without_comments
-from raytest._io.instruments.levels import Advice, check_waveform, complex_values, evident_roles, is_filler
+from raytest._io.instruments.exports import (
+    Block,
+    Layout,
+    blocks_of,
+    first_numbers,
+    layouts_of,
+    without_comments,
+)
+from raytest._io.instruments.levels import Advice, check_phase, check_waveform, complex_values, evident_roles
 from raytest._io.instruments.sweep import MAX_POINTS, Sweep, axis_in_si
 from raytest._io.instruments.titles import Trace, axes_of, role_of, traces_of
 from raytest._io.tables import frame_columns, is_parquet, read_parquet, text_columns
@@ -50,7 +57,7 @@ def read_table_sweeps(path: Path, columns: str | None = None) -> list[Sweep]:
         for number, block in enumerate(blocks_of(sheet.text)):
             name = " ".join(filter(None, (sheet.name, block.name))) or str(number)
             try:
-                parts.append((name, _text_sweeps(sheet.where, block.text, given)))
+                parts.append((name, _text_sweeps(sheet.where, block, given)))
             except _NoChannelError as refusal:
                 refusals.append(refusal)
             if block.is_cut:
@@ -68,11 +75,12 @@ def read_table_sweeps(path: Path, columns: str | None = None) -> list[Sweep]:
     ]
 
 
-def _text_sweeps(where: str, text: str, given: list[str] | None) -> list[Sweep]:
+def _text_sweeps(where: str, block: Block, given: list[str] | None) -> list[Sweep]:
+    text, above = block.text, block.lines_above
     rows = without_comments(text)
     if given is None:
         layout = next((each for each in layouts_of(text) if traces_of(each.header.cells)), None)
-        layout = layout or _evident_layout(where, text, rows)
+        layout = layout or _evident_layout(where, text, rows, above)
     else:
         places = [column.position for name, column in _wanted(given).items() if name != "channel"]
         if (first := first_numbers(rows, places)) is None:
@@ -80,12 +88,12 @@ def _text_sweeps(where: str, text: str, given: list[str] | None) -> list[Sweep]:
         layout = Layout(Header(first.delimiter, first.line - 1, given))
     titles, wanted = layout.header.cells, _wanted(layout.header.cells)
     if "channel" not in wanted:
-        _check_length(where, rows, layout.header)
-    table = text_columns(where, rows, layout.header, wanted, text=["channel"])
+        _check_length(where, rows, layout.header, above)
+    table = text_columns(where, rows, layout.header, wanted, ["channel"], above)
     return list(_sweeps(where, table, titles, layout.start_and_step))
 
 
-def _evident_layout(where: str, text: str, rows: str) -> Layout:
+def _evident_layout(where: str, text: str, rows: str, above: int) -> Layout:
     """Three columns whose titles are missing or say nothing, such as Keysight's "Formatted Data"."""
     with_axis = (each.header.cells for each in layouts_of(text) if axes_of(each.header.cells))
     titles = max(with_axis, key=lambda cells: any(map(role_of, cells)), default=[])
@@ -94,9 +102,9 @@ def _evident_layout(where: str, text: str, rows: str) -> Layout:
     if first and cells == [0, 1, 2] and not any(map(role_of, titles)):
         axis = axes_of(titles).get(0)
         header = Header(first.delimiter, first.line - 1, first.cells)
-        _check_length(where, rows, header._replace(cells=["frequency", "re", "im"]))
+        _check_length(where, rows, header._replace(cells=["frequency", "re", "im"]), above)
         wanted = {f"column {place + 1}": Column(place, 1.0) for place in cells}
-        x, *pair = text_columns(where, rows, header._replace(cells=["x", "a", "b"]), wanted).to_numpy().T
+        x, *pair = text_columns(where, rows, header, wanted, above=above).to_numpy().T
         if (axis or x.max() >= 1e6) and (roles := evident_roles(*pair)):
             spelled = [axis.title if axis else "frequency_hz", *(_SPELLED[role] for role in roles)]
             _warn(f"{where}: no titles say what the columns hold; their values show {','.join(spelled)}")
@@ -116,13 +124,13 @@ def _lack(titles: list[str]) -> str:
     )
 
 
-def _check_length(where: str, rows: str, header: Header) -> None:
+def _check_length(where: str, rows: str, header: Header, above: int) -> None:
     """Refuses one long record from its start alone. Oscilloscopes save many millions of points."""
     if rows.count("\n") > 2 * MAX_POINTS:
         start = re.match(rf"(?:.*\n){{{header.line + MAX_POINTS + 1}}}+", rows)
         assert start is not None
         wanted = {"the axis": Column(traces_of(header.cells)[0].axis_column, 1.0)}
-        axis = text_columns(where, start[0], header, wanted).to_numpy()[:, 0]
+        axis = text_columns(where, start[0], header, wanted, above=above).to_numpy()[:, 0]
         if len(axis) > MAX_POINTS and np.all(np.diff(axis) > 0):
             raise InputError(f"{where}: has more than {MAX_POINTS:,} points; save a shorter record")
 
@@ -163,10 +171,8 @@ def _values(where: str, trace: Trace, columns: dict[str, FloatArray], titles: li
         check_waveform(first, where, _advised(titles, {place: "volts"} | dict.fromkeys(other, "-")))
     if not rest:
         return first.astype(np.complex128)
-    if trace.axis.domain == "frequency" and is_filler(rest[0]) and not is_filler(first):
-        raise InputError(
-            f"{where}: '{titles[other[0]].strip()}' is a constant, so the phase was not measured"
-        )
+    if trace.axis.domain == "frequency":
+        check_phase(first, rest[0], where)
     degrees = {other[0]: f"{trace.name} deg"}
     advice = Advice(
         if_db=_advised(titles, {place: f"{trace.name} db"} | (degrees if "real" in columns else {})),
@@ -178,8 +184,10 @@ def _values(where: str, trace: Trace, columns: dict[str, FloatArray], titles: li
 
 def _advised(titles: list[str], changes: dict[int, str]) -> str:
     """The flag that reads this file with some of its titles changed."""
+    if len(titles) > 20:
+        return f"write the titles as in '{next(iter(changes.values())).strip()}'"
     spelled = [re.sub(r"\W+", "_", changes.get(n, title)).strip("_") or "-" for n, title in enumerate(titles)]
-    return f"use --columns={','.join(spelled)[:300]}"
+    return f"use --columns={','.join(spelled)}"
 
 
 def _blocks(table: pd.DataFrame, axis: FloatArray) -> dict[str, np.ndarray]:

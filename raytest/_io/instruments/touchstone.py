@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from raytest._core.errors import InputError
-from raytest._io.instruments.levels import Advice, complex_values, is_filler
+from raytest._io.instruments.levels import Advice, check_phase, complex_values, is_filler, is_floor
 from raytest._io.instruments.sweep import Sweep
 from raytest._io.text import read_text
 
@@ -26,7 +26,7 @@ def read_touchstone(path: Path, parameter: str | None = None) -> list[Sweep]:
     ports = range(scattering.shape[1])
     gap = "_" if len(ports) > 9 else ""
     traces = {f"s{to + 1}{gap}{source + 1}": scattering[:, to, source] for source in ports for to in ports}
-    measured = [name for name, trace in traces.items() if not is_filler(trace)]
+    measured = [name for name, trace in traces.items() if not (is_filler(trace) or is_floor(trace.real))]
     if parameter is not None:
         choices = [[parameter.lower()]]
     else:
@@ -40,6 +40,7 @@ def read_touchstone(path: Path, parameter: str | None = None) -> list[Sweep]:
     sweeps = []
     for name in names:
         columns = dict(zip(_ROLES[form], (traces[name].real, traces[name].imag), strict=True))
+        check_phase(traces[name].real, traces[name].imag, f"{path}: {name}")
         values = complex_values(columns, f"{path}: {name}", _ADVICE)
         sweeps.append(Sweep(name, "frequency", frequency_hz, values[None]))
     return sweeps
