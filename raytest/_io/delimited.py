@@ -10,6 +10,7 @@ from raytest._core.errors import InputError
 
 _DELIMITERS = ",;\t| "
 _MOST_LINES_ABOVE_HEADER = 200
+_MOST_CHARACTERS_TO_HEADER = 1 << 18
 
 
 class Header(NamedTuple):
@@ -20,7 +21,7 @@ class Header(NamedTuple):
 
 def header_candidates(text: str) -> Iterator[Header]:
     """Each line near the top, split by each delimiter. The reader picks one."""
-    top = itertools.islice(_lines(text), _MOST_LINES_ABOVE_HEADER)
+    top = itertools.islice(_lines(text[:_MOST_CHARACTERS_TO_HEADER]), _MOST_LINES_ABOVE_HEADER)
     # NumPy and Matlab write the header as a comment.
     lines = [re.sub(r"^[#%] *(?=\w)", "", line[: csv.field_size_limit()].strip(" \n")) for line in top]
     for delimiter, (number, line) in itertools.product(_DELIMITERS, enumerate(lines, 1)):

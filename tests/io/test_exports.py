@@ -75,8 +75,12 @@ def test_an_oscilloscope_s_export_holds_the_waveform(tmp_path, name):
         (rows(F, abs(H), DEGREES, delimiter="\t"), "values show frequency_hz,linmag,deg"),
         (f"Frequency,S21_Magnitude,S21_Phase\n{POLAR}", "read as dB"),
         (f"BEGIN CH1_DATA\nFreq(Hz),S21(DB),S21(DEG)\n{POLAR}", "no END"),
+        (
+            f"BEGIN\nf_hz,db,deg\n{POLAR}END\nBEGIN\nf_hz,db\n{rows(F, DB)}END\n",
+            "part of the file is left out",
+        ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_only_the_values_show_is_said_aloud(tmp_path, content, warning):
     assert_holds(read(tmp_path, content, warns=warning)["0"])

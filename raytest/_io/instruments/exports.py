@@ -9,7 +9,7 @@ from raytest._io.delimited import Header, header_candidates
 from raytest._io.headers import letters_of
 
 _END = re.compile(r'^[ \t,;]*+"?END"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
-_BEGIN = re.compile(r'^[ \t,;]*+"?BEGIN\b *(\w*?)(?:_DATA)?"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
+_BEGIN = re.compile(r'^[ \t,;]*+"?BEGIN\b *+(\w*?)(?:_DATA)?"?[ \t,;]*$', re.MULTILINE | re.IGNORECASE)
 _COMMENT = re.compile(r'^ *"?!.*', re.MULTILINE)
 _NUMBER = re.compile(r"\s*[-+−]?[\d.,]*\d\.?([eE][-+−]?\d+)?\s*")
 _UNIT = re.compile(r"[mnup]?s|sec|seconds?|[kmg]?hz|m?v|volts?|dbm?|deg|degrees?|rad|value|")
@@ -53,6 +53,8 @@ def layouts_of(text: str) -> Iterator[Layout]:
     parameters = re.findall(r"\w+", found[1]) if (found := _PARAMETERS.search(top)) else []
     in_seconds = bool(_IN_SECONDS.search(top))
     for header, below in itertools.pairwise([*header_candidates(text), Header("", 0, [])]):
+        if not any(header.cells):
+            continue
         titles = [_plain_title(cell, parameters) for cell in header.cells]
         titles = ["time_s" if in_seconds and letters_of(title) == "time" else title for title in titles]
         units = below.cells if below.delimiter == header.delimiter else []

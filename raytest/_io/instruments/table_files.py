@@ -29,6 +29,7 @@ from raytest._io.workbooks import read_sheets
 
 _NAME_THEM = "name the columns, as in --columns"
 _EXAMPLES = f"{_NAME_THEM} frequency_hz,re,im or frequency_hz,db,deg or time_s,volts"
+_MOST_PARTS_WITHOUT_CHANNEL = 100
 _SPELLED = {"real": "re", "imaginary": "im", "db": "db", "linear": "linmag", "degrees": "deg"}
 
 
@@ -52,7 +53,8 @@ def read_table_sweeps(path: Path, columns: str | None = None) -> list[Sweep]:
         table = frame_columns(str(path), frame, _wanted(titles), text=["channel"])
         return list(_sweeps(str(path), table, titles))
     parts: list[tuple[str, list[Sweep]]] = []
-    refusals = []
+    refusals: list[InputError] = []
+    unread: list[InputError] = []
     for sheet in read_sheets(path):
         for number, block in enumerate(blocks_of(sheet.text)):
             name = " ".join(filter(None, (sheet.name, block.name))) or str(number)
@@ -60,10 +62,15 @@ def read_table_sweeps(path: Path, columns: str | None = None) -> list[Sweep]:
                 parts.append((name, _text_sweeps(sheet.where, block, given)))
             except _NoChannelError as refusal:
                 refusals.append(refusal)
+                unread += [refusal] if first_numbers(block.text) else []
+                if len(refusals) > _MOST_PARTS_WITHOUT_CHANNEL:
+                    raise InputError(str(refusal)) from None
             if block.is_cut:
                 _warn(f"{sheet.where}: has BEGIN but no END, so it may be cut short")
     if not parts:
-        raise InputError(str(refusals[0]))
+        raise InputError(str((unread or refusals)[0]))
+    for each in unread[:5]:
+        _warn(f"{each}; that part of the file is left out")
     if len(parts) == 1:
         return parts[0][1]
     names = [name for name, _ in parts]
