@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from raytest._cli.console import progress_bar, say
-from raytest._cli.output import check_out
+from raytest._cli.output import check_figure_name, check_out
 from raytest._core.errors import InputError
 from raytest._core.words import counted
 
@@ -38,6 +38,28 @@ def extract(
         float, typer.Option(metavar="P", help="The probability that noise gives a channel a false MPC.")
     ] = 0.01,
     max_mpcs: Annotated[int, typer.Option(metavar="K", help="Keep each channel's K strongest MPCs.")] = 100,
+    pulse: Annotated[
+        str,
+        typer.Option(
+            metavar="FILE|HOW",
+            help="A calibration file with a lone path, or how to learn the pulse: auto, smooth, direct, shared.",
+        ),
+    ] = "auto",
+    dense_peaks: Annotated[
+        bool | None,
+        typer.Option(
+            "--dense-peaks/--no-dense-peaks",
+            help="Count peaks of dense multipath as MPCs. By default, only in averaged packets.",
+            show_default=False,
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the first 12 responses, their MPCs and what is left."),
+    ] = None,
+    average: Annotated[
+        bool, _reading("--average", help="A file's channels are packets of one link: align and average them.")
+    ] = False,
     band: Annotated[str | None, _reading(metavar="LOW,HIGH", help="Use only these frequencies [Hz].")] = None,
     start: Annotated[
         float | None,
@@ -63,14 +85,22 @@ def extract(
 
     if links and len(files) > 1:
         raise InputError(f"--links takes one table, not {len(files)} files")
-    check_out(out, [*files, *(read_links(files[0])["file"] if links else ())])
     settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
+    settings |= {"pulse": pulse, "average": average, "dense_peaks": dense_peaks}
     reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "flat": flat}
     options = validate(FileExtraction, settings | reading, "options")
+    inputs = [*files, *(read_links(files[0])["file"] if links else ())]
+    check_out(out, [*inputs, options.pulse_file] if options.pulse_file else inputs)
+    if plot:
+        check_figure_name("--plot", plot)
     with progress_bar("channels") as progress:
-        table = links_table(files[0], options, progress) if links else files_table(files, options, progress)
+        table = (
+            links_table(files[0], options, progress, plot)
+            if links
+            else files_table(files, options, progress, plot)
+        )
     write_table(table, out)
-    say(f"{counted(len(table), 'MPC')} written to {out}")
+    say(f"{counted(len(table), 'MPC')} written to {out}" + (f", and a figure to {plot}" if plot else ""))
 
 
 def _band(text: str | None) -> tuple[float, float] | None:

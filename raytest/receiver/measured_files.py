@@ -3,7 +3,9 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,14 +16,25 @@ from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import Sweep
 from raytest._io.tables import read_table
 from raytest._io.toml import validate
-from raytest.receiver.calibration.signals import calibrated
+from raytest.channel import Signals
+from raytest.receiver.calibration.packets import as_packets
+from raytest.receiver.calibration.pulse import Pulse, measured_pulse
+from raytest.receiver.calibration.ringing import LEAST_SHARING, shared_pulse
+from raytest.receiver.calibration.signals import Learning, likeliest_reading
 from raytest.receiver.calibration.spectra import spectra_of
 from raytest.receiver.extraction.extractor import DEFAULT_EXTRACTION, Extraction
-from raytest.receiver.extraction.first_arrival import extract_with_first_arrival
 from raytest.receiver.extraction.settings import FileExtraction
+from raytest.receiver.measured_channel import fit_channel
 from raytest.receiver.mpcs import Mpcs
 
 Progress = Callable[[int, int], None]
+_MOST_PLOTTED, _MOST_SHARING = 12, 64
+
+
+class _Channels(NamedTuple):
+    read: Callable[[], Iterable[tuple[Path, Sweep]]]
+    count: int
+    several_files: bool
 
 
 @checked
@@ -34,6 +47,9 @@ def extract_file(
     start_s: float | None = None,
     variable: str | None = None,
     flat: bool = False,
+    pulse: str | Path = "auto",
+    average: bool = False,
+    dense_peaks: bool | None = None,
 ) -> pd.DataFrame:
     """Find the MPCs of each measured channel in a file, as `raytest extract` does.
 
@@ -45,6 +61,11 @@ def extract_file(
         start_s: The earliest delay in a frequency response, in seconds. Its delays repeat every 1/step.
         variable: The array to read in an NPZ or Matlab file.
         flat: Whether to trust that paths and noise have flat spectra, instead of learning their shapes.
+        pulse: A calibration file that holds a lone path, or how to learn the pulse: "direct" from each
+            channel's direct path, "shared" from all channels, or "smooth" as a spectrum without a phase.
+            "auto" is "direct" where the later echoes confirm it, and otherwise "smooth".
+        average: Whether a file's channels are packets of one link, to be aligned and averaged.
+        dense_peaks: Whether peaks of dense multipath count as MPCs. None means only in averaged packets.
 
     Returns:
         One row for each MPC, with its channel, delay, standard deviation, amplitude and SINR, and its
@@ -62,17 +83,19 @@ def extract_file(
     band = None if band_hz is None else array(band_hz, "band_hz", np.float64, (2,)).tolist()
     settings = {name: getattr(extraction, name) for name in Extraction.model_fields}
     settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "flat": flat}
+    settings |= {"pulse": str(pulse), "average": average, "dense_peaks": dense_peaks}
     options = validate(FileExtraction, settings, "options")
     return links_table(Path(path), options) if links else files_table([Path(path)], options)
 
 
-def files_table(paths: list[Path], options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
+def files_table(
+    paths: list[Path], options: FileExtraction, progress: Progress | None = None, plot: Path | None = None
+) -> pd.DataFrame:
     """The MPCs of every channel of the files."""
-    channels = [(path, sweep) for path in paths for sweep in read_sweeps(path, options.variable)]
+    channels = [(path, sweep) for path in paths for sweep in _channels_of(path, options)]
+    found = _extract_each(_Channels(lambda: channels, len(channels), len(paths) > 1), options, progress, plot)
     tables = []
-    for (path, sweep), table in zip(
-        channels, _extract_each(channels, len(channels), len(paths) > 1, options, progress), strict=True
-    ):
+    for (path, sweep), table in zip(channels, found, strict=True):
         labels = {"file": str(path)} if len(paths) > 1 else {}
         tables.append(_labelled(table, **labels, channel=sweep.channel))
     return pd.concat(tables, ignore_index=True)
@@ -103,13 +126,15 @@ def extract_links(path: Path, options: FileExtraction, progress: Progress | None
     One file is in memory at a time. A link without MPCs has no rows, and is named in a warning.
     """
     links = read_links(path)
-    return _link_rows(links, _mpcs_by_line(path, links, options, progress))
+    return _link_rows(links, _mpcs_by_line(path, links, options, progress, None))
 
 
-def links_table(path: Path, options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
+def links_table(
+    path: Path, options: FileExtraction, progress: Progress | None = None, plot: Path | None = None
+) -> pd.DataFrame:
     """The MPC table that `raytest estimate` reads. Without a column `pair`, any two nodes make a pair."""
     links = read_links(path)
-    found = _mpcs_by_line(path, links, options, progress)
+    found = _mpcs_by_line(path, links, options, progress, plot)
     if "pair" not in links:
         links = pd.concat(
             links[links["node"] == node].assign(pair=f"{a}-{b}", node=side)
@@ -132,17 +157,19 @@ def _link_rows(links: pd.DataFrame, found: dict[int, pd.DataFrame]) -> pd.DataFr
 
 
 def _mpcs_by_line(
-    path: Path, links: pd.DataFrame, options: FileExtraction, progress: Progress | None
+    path: Path, links: pd.DataFrame, options: FileExtraction, progress: Progress | None, plot: Path | None
 ) -> dict[int, pd.DataFrame]:
     wanted = links.drop_duplicates(["file", "channel"]).sort_values("file", kind="stable")
 
     def channels() -> Iterator[tuple[Path, Sweep]]:
         for file, rows in wanted.groupby("file", sort=False):
-            sweeps = read_sweeps(file, options.variable)
+            sweeps = _channels_of(file, options)
             for line, channel in rows["channel"].items():
                 yield file, _named(sweeps, channel, f"{path}: line {line}: {file}")
 
-    tables = _extract_each(channels(), len(wanted), wanted["file"].nunique() > 1, options, progress)
+    tables = _extract_each(
+        _Channels(channels, len(wanted), wanted["file"].nunique() > 1), options, progress, plot
+    )
     found = dict(zip(zip(wanted["file"], wanted["channel"], strict=True), tables, strict=True))
     return {line: found[file, channel] for line, file, channel in links[["file", "channel"]].itertuples()}
 
@@ -162,29 +189,64 @@ def _some(names: Iterable[str]) -> str:
     return ", ".join(first[:8]) + (", ..." if len(first) > 8 else "")
 
 
+def _channels_of(path: Path, options: FileExtraction) -> list[Sweep]:
+    sweeps = read_sweeps(path, options.variable)
+    with _naming(path):
+        return as_packets(sweeps) if options.average else sweeps
+
+
+@contextmanager
+def _naming(where: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _pulse(channels: _Channels, options: FileExtraction) -> Pulse | Learning:
+    if path := options.pulse_file:
+        if not path.exists():
+            raise InputError(f"the pulse '{path}' is no file, nor one of auto, smooth, direct and shared")
+        sweeps = as_packets(read_sweeps(path)) if options.average else read_sweeps(path)
+        with _naming(path):
+            if len(sweeps) > 1:
+                raise InputError(f"a pulse is one channel, not {_some(sweep.channel for sweep in sweeps)}")
+            return measured_pulse(sweeps[0])
+    if options.pulse != "shared":
+        return cast(Learning, options.pulse)
+    if channels.count < LEAST_SHARING:
+        raise InputError(f"a shared pulse needs {LEAST_SHARING} channels or more, not {channels.count}")
+    problems = []
+    for path, sweep in itertools.islice(channels.read(), 0, None, -(-channels.count // _MOST_SHARING)):
+        with _naming(f"{path}: channel {sweep.channel}"):
+            problems.append(likeliest_reading(spectra_of(sweep, options.band_hz, options.start_s)))
+    return shared_pulse(problems)
+
+
 def _extract_each(
-    channels: Iterable[tuple[Path, Sweep]],
-    count: int,
-    several_files: bool,
-    options: FileExtraction,
-    progress: Progress | None,
+    channels: _Channels, options: FileExtraction, progress: Progress | None, plot: Path | None
 ) -> list[pd.DataFrame]:
-    tables, empty = [], []
-    for path, sweep in channels:
+    tables, empty, count, pulse = [], [], channels.count, _pulse(channels, options)
+    panels: list[tuple[str, Signals, Mpcs]] = []
+    for path, sweep in channels.read():
         where = f"{path}: channel {sweep.channel}" if count > 1 else str(path)
-        try:
-            spectra = spectra_of(sweep, options.band_hz, options.start_s)
-            signals = calibrated(spectra, sweep.elements_m, flat=options.flat)
-            tables.append(_mpc_table(extract_with_first_arrival(signals, options)))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+        with _naming(where):
+            signals, mpcs, source = fit_channel(sweep, options, pulse)
+        tables.append(_mpc_table(mpcs))
         if tables[-1].empty:
-            empty.append(f"{path.name} ({sweep.channel})" if several_files else sweep.channel)
+            empty.append(f"{path.name} ({sweep.channel})" if channels.several_files else sweep.channel)
+        if plot and len(panels) < _MOST_PLOTTED:
+            packets = "" if sweep.repeats is None else f", mean of {len(sweep.repeats)} packets"
+            panels.append((f"{path.name}, channel {sweep.channel}: {source}{packets}", signals, mpcs))
         if progress:
             progress(len(tables), count)
     if empty:
         which = f"{len(empty)} of {count} channels: {_some(empty)}" if count > 1 else where
         warnings.warn(f"nothing stands out from the noise in {which}", InputWarning, stacklevel=2)
+    if plot:
+        from raytest.receiver.extraction.plot import plot_channels
+
+        plot_channels(plot, panels)
     return tables
 
 

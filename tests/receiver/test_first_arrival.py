@@ -88,7 +88,7 @@ def test_dense_multipath_shows_the_band():
     rng = np.random.default_rng(0)
     for _ in range(5):
         sweep = Sweep("", "frequency", FREQUENCY_HZ, (cluster(rng, 40e-9, 28) * PART + noise(rng))[None])
-        signals = calibrated(spectra_of(sweep, None, None), sweep.elements_m, flat=False)
+        signals = calibrated(spectra_of(sweep, None, None), sweep.elements_m, flat=False).signals
         assert np.mean((signals.template > 0) == PART) > 0.95
 
 

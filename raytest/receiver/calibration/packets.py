@@ -1,10 +1,41 @@
 """The mean of a link's packets, each of which has a delay, a phase and a gain of its own."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from raytest._core.arrays import ComplexArray, FloatArray
+from raytest._core.errors import InputError
+from raytest._io.instruments.sweep import Sweep
 
 _ROUNDS, _STEPS = 3, 4
+
+
+def as_packets(sweeps: list[Sweep]) -> list[Sweep]:
+    """A file's channels as the packets of one link. Of an array's indices, as in 2_1, the last is the packet."""
+    links: dict[str, list[Sweep]] = {}
+    for sweep in sweeps:
+        indices = re.fullmatch(r"([\d_]+)_\d+", sweep.channel)
+        links.setdefault(
+            sweep.channel if sweep.repeats is not None else indices[1] if indices else "0", []
+        ).append(sweep)
+    return [_joined(name, packets) for name, packets in links.items()]
+
+
+def _joined(name: str, packets: list[Sweep]) -> Sweep:
+    """Packets may start at different delays, since they are aligned anyway."""
+    first = packets[0]
+    for packet in packets[1:]:
+        shift = packet.axis[0] - first.axis[0] if first.domain == "delay" else 0.0
+        if (packet.domain, packet.values.shape) != (first.domain, first.values.shape) or not np.allclose(
+            packet.axis - shift, first.axis, rtol=0, atol=0.2 * np.ptp(first.axis) / len(first.axis)
+        ):
+            raise InputError(
+                f"the channels {first.channel} and {packet.channel} have different axes, and so no mean"
+            )
+    repeats = np.array([packet.values for packet in packets]) if packets[1:] else first.repeats
+    return replace(first, channel=name, repeats=repeats)
 
 
 def mean_packet(packets: ComplexArray) -> ComplexArray:

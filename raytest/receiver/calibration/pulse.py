@@ -7,7 +7,7 @@ import numpy as np
 from raytest._core.arrays import ComplexArray, FloatArray
 from raytest._core.errors import InputError
 from raytest._io.instruments.sweep import Domain, Sweep
-from raytest.receiver.calibration.spectra import Spectrum, on_even_grid
+from raytest.receiver.calibration.spectra import Spectrum, mean_sweep, on_even_grid
 from raytest.receiver.extraction.extractor import MIN_BINS
 
 STEPS = 8
@@ -24,8 +24,8 @@ class Pulse:
     peak_s: float
     """how long after its path the peak comes"""
     domain: Domain
-    is_measured: bool
-    """whether it sets the scale of amplitudes, as a learnt one does not"""
+    learnt_s: float = 0.0
+    """how long a learnt pulse lasts. A measured one has 0, and sets the scale of amplitudes."""
     step_s: float | None = None
     """of a measured CIR"""
 
@@ -49,7 +49,7 @@ def measured_pulse(sweep: Sweep) -> Pulse:
     """The pulse of a calibration, which is taken as a path of delay 0 and amplitude 1."""
     if len(sweep.values) > 1:
         raise InputError("a pulse is that of one antenna, not of an array")
-    grid, (values,), usable = on_even_grid(sweep)
+    grid, (values,), usable = on_even_grid(mean_sweep(sweep))
     step = grid[1] - grid[0]
     if sweep.domain == "frequency":
         peak = np.abs(np.fft.ifft(values, STEPS * len(values))).argmax() / (STEPS * len(values))
@@ -57,10 +57,10 @@ def measured_pulse(sweep: Sweep) -> Pulse:
         peak_s = start_s + (peak / step - start_s) % (1 / step)
         # The phase that the delay gives at the carrier is part of the pulse.
         values = values * np.exp(2j * np.pi * grid * peak_s)
-        return Pulse(grid[usable], values[usable], float(peak_s), "frequency", is_measured=True)
+        return Pulse(grid[usable], values[usable], float(peak_s), "frequency")
     peak = int(np.abs(values).argmax())
     padded = np.roll(np.pad(values, (0, (STEPS - 1) * len(values))), -peak)
     # A sampled pulse has a periodic spectrum, and a complex CIR may have its band in any period.
     bins = np.arange(-len(padded), len(padded) + 1)
     spectrum = np.fft.fft(padded)[bins % len(padded)]
-    return Pulse(bins / (len(padded) * step), spectrum, float(grid[peak]), "delay", True, float(step))
+    return Pulse(bins / (len(padded) * step), spectrum, float(grid[peak]), "delay", step_s=float(step))

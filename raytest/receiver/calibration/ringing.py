@@ -17,6 +17,7 @@ from raytest.receiver.calibration.smooth_shape import PATH_COST, Fit, Problem, e
 from raytest.receiver.extraction.crowds import extract_crowded
 from raytest.receiver.extraction.extractor import Extraction
 
+LEAST_SHARING = 3
 _LENGTHS = (4, 6, 9, 14, 20, 30, 45)
 """Of the pulses that are tried, in samples of the band after the peak. Half as many may come before it."""
 _TAPS_A_SAMPLE = 2
@@ -55,8 +56,8 @@ def pulse_fit(problem: Problem) -> Fit:
     return fit_paths(problem, np.sign(problem.gain), 0, _PATHS)
 
 
-def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> ComplexArray | None:
-    """(N,) the spectrum of the direct path.
+def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> tuple[ComplexArray, int] | None:
+    """The (N,) spectrum of the direct path, and how many samples it lasts after its peak.
 
     Unless `trusted`, None if it explains the later echoes no better than the smooth `template` does.
     """
@@ -84,9 +85,13 @@ def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> Complex
         if _gain(tried.fit, best.fit, later) + trusted * tail > 0:
             best = tried
     if best is None or trusted:
-        return best.pulse if best else None
-    gain = _gain(_tested_fit(best.fit.problem), _tested_fit(problem._replace(gain=template)), best.later)
-    return best.pulse if gain > _EVIDENCE else None
+        return (best.pulse, best.length) if best else None
+    new, old = _tested_fit(best.fit.problem), _tested_fit(problem._replace(gain=template))
+    # Away from the echoes, the pulse gains only by taking in the sidelobes of what follows the direct path.
+    at_echoes = np.zeros(bins, bool)
+    for sample in np.rint(np.concatenate([new.delay, old.delay]) * bins).astype(int) % bins:
+        at_echoes[(sample + np.arange(-2, best.length + 1)) % bins] |= best.later[sample]
+    return (best.pulse, best.length) if _gain(new, old, best.later & at_echoes) > _EVIDENCE else None
 
 
 def _tested_fit(problem: Problem) -> Fit:
@@ -127,7 +132,9 @@ def shared_pulse(problems: list[Problem]) -> Pulse:
         paths = [(fit.delay, fit.amplitude) for fit in fits]
     grid_hz = np.linspace(low_hz, high_hz, 4 * STEPS * length)
     values = _spectrum(taps, delays_s, grid_hz - middle_hz)
-    return Pulse(grid_hz, values, 0.0, "delay" if spectra[0].is_cir else "frequency", is_measured=False)
+    return Pulse(
+        grid_hz, values, 0.0, "delay" if spectra[0].is_cir else "frequency", learnt_s=float(delays_s[-1])
+    )
 
 
 def _common_taps(each: list[_Taps], length: int) -> ComplexArray:

@@ -1,6 +1,6 @@
 """From the spectrum of a measured channel to a signal with white noise and a real template."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,26 +22,47 @@ from raytest.receiver.calibration.spectra import Spectrum
 Learning = Literal["auto", "smooth", "direct"]
 
 
+class Calibrated(NamedTuple):
+    signals: Signals
+    source: str
+    """of the pulse, in words"""
+    reach_s: float
+    """how long after a path the errors of a learnt pulse may show"""
+
+
 def calibrated(
     spectra: list[Spectrum], elements_m: FloatArray, *, flat: bool, pulse: Pulse | Learning = "auto"
-) -> Signals:
+) -> Calibrated:
     """The signal of the likeliest of several readings of one channel."""
     problems = problems_of(spectra)
     if isinstance(pulse, Pulse):
         problems = [with_pulse(problem, pulse.on(problem.spectrum)) for problem in problems]
-        problem = best_fit(problems, (FLAT,)).problem if problems[1:] else problems[0]
+        problem = _likeliest(problems)
         problem = problem if flat else _rewhitened(problem)
-        return _signals(problem, problem.gain, elements_m, pulse if pulse.is_measured else None)
+        signals = _signals(problem, problem.gain, elements_m, None if pulse.learnt_s else pulse)
+        return Calibrated(signals, "shared pulse" if pulse.learnt_s else "measured pulse", 2 * pulse.learnt_s)
     fit = shape_fit(problems, flat=flat)
     template = fit.shape * fit.problem.gain if flat else smooth_template(fit)
     if pulse == "direct" or (pulse == "auto" and not flat and len(elements_m) == 1):
         direct = direct_pulse(fit, template, trusted=pulse == "direct")
         if direct is not None:
             (problem,) = problems_of([fit.problem.spectrum])
-            problem = with_pulse(problem, direct)
+            problem = with_pulse(problem, direct[0])
             problem = problem if flat else _rewhitened(problem)
-            return _signals(problem, problem.gain, elements_m)
-    return _signals(fit.problem, template, elements_m)
+            signals = _signals(problem, problem.gain, elements_m)
+            reach_s = 2 * direct[1] / len(problem.gain) * signals.window_s
+            return Calibrated(signals, "pulse of the direct path", reach_s)
+    return Calibrated(
+        _signals(fit.problem, template, elements_m), "flat pulse" if flat else "smooth pulse", 0.0
+    )
+
+
+def likeliest_reading(spectra: list[Spectrum]) -> Problem:
+    return _likeliest(problems_of(spectra))
+
+
+def _likeliest(problems: list[Problem]) -> Problem:
+    return best_fit(problems, (FLAT,)).problem if problems[1:] else problems[0]
 
 
 def _rewhitened(problem: Problem) -> Problem:

@@ -43,6 +43,19 @@ def spectra_of(sweep: Sweep, band_hz: tuple[float, float] | None, start_s: float
     ]
 
 
+def mean_sweep(sweep: Sweep) -> Sweep:
+    """The mean of its packets. A complex CIR is taken to have its band about 0 Hz."""
+    if sweep.repeats is None:
+        return sweep
+    if sweep.domain == "frequency":
+        order = np.argsort(sweep.axis)
+        return replace(
+            sweep, axis=sweep.axis[order], values=mean_packet(sweep.repeats[..., order]), repeats=None
+        )
+    mean = np.fft.ifft(np.fft.ifftshift(mean_packet(np.fft.fftshift(np.fft.fft(sweep.repeats), -1)), -1))
+    return replace(sweep, values=mean, repeats=None)
+
+
 def _readings(sweep: Sweep, band_hz: tuple[float, float] | None, start_s: float | None) -> list[Spectrum]:
     grid, values, usable = on_even_grid(sweep)
     if sweep.domain == "frequency":

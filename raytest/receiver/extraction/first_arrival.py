@@ -46,15 +46,18 @@ def extract_with_first_arrival(signals: Signals, extraction: Extraction) -> Mpcs
     """The MPCs of one link, and for a single antenna the leading edge if it comes before them all."""
     if len(signals.elements_m) > 1:
         return extract_crowded(signals, extraction)
-    rate, most = extraction.false_alarm_rate, extraction.max_mpcs
-    # An MPC that is dropped for being weak must not stay in the residual.
-    wider = {"false_alarm_rate": rate * (1 - _EDGE_SHARE), "max_mpcs": max(most, 64)}
-    mpcs = extract_crowded(signals, extraction.model_copy(update=wider))
-    if (first := _first_arrival(signals, mpcs, rate * _EDGE_SHARE)) is not None:
-        mpcs = Mpcs._joined([first, mpcs])
-    assert mpcs.amplitude is not None
-    rows = np.sort(np.argsort(-np.abs(mpcs.amplitude), kind="stable")[:most])
-    return mpcs.take_rows(np.array([0, len(rows)]), rows)
+    rate = extraction.false_alarm_rate
+    mpcs = extract_crowded(
+        signals, extraction.model_copy(update={"false_alarm_rate": rate * (1 - _EDGE_SHARE)})
+    )
+    first = _first_arrival(signals, mpcs, rate * _EDGE_SHARE)
+    return mpcs if first is None else merged(first, mpcs)
+
+
+def merged(some: Mpcs, others: Mpcs) -> Mpcs:
+    """The MPCs of one link, from two searches."""
+    both = Mpcs._joined([some, others])
+    return both.take_rows(np.array([0, len(both.delay_s)]), np.argsort(both.delay_s, kind="stable"))
 
 
 def _first_arrival(signals: Signals, mpcs: Mpcs, rate: float) -> Mpcs | None:

@@ -1,6 +1,8 @@
 """The options of `raytest extract`."""
 
-from pydantic import field_validator
+from pathlib import Path
+
+from pydantic import Field, field_validator
 
 from raytest.receiver.extraction.extractor import Extraction
 
@@ -12,6 +14,13 @@ class FileExtraction(Extraction):
     start_s: float | None = None
     variable: str | None = None
     flat: bool = False
+    pulse: str = Field(default="auto", min_length=1)
+    average: bool = False
+    dense_peaks: bool | None = None
+
+    @property
+    def pulse_file(self) -> Path | None:
+        return None if self.pulse in ("auto", "smooth", "direct", "shared") else Path(self.pulse)
 
     @field_validator("band_hz")
     @classmethod

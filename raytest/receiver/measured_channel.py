@@ -1,0 +1,60 @@
+"""From one measured channel to its MPCs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raytest._core.arrays import BoolArray
+from raytest._core.errors import InputError
+from raytest._io.instruments.sweep import Sweep
+from raytest.channel import Signals
+from raytest.receiver.calibration.pulse import Pulse
+from raytest.receiver.calibration.signals import Learning, calibrated
+from raytest.receiver.calibration.spectra import spectra_of
+from raytest.receiver.extraction.dense_peaks import dense_peaks
+from raytest.receiver.extraction.first_arrival import extract_with_first_arrival, merged
+from raytest.receiver.extraction.settings import FileExtraction
+from raytest.receiver.mpcs import Mpcs
+
+_LEARNT_RANGE = 3e-3
+"""A learnt pulse is cut short. Near a path, what is below this share of its power may be the rest."""
+_DENSE_SHARE = 0.1
+"""Of the false-alarm rate, for the peaks of dense multipath."""
+
+
+class ChannelFit(NamedTuple):
+    signals: Signals
+    mpcs: Mpcs
+    pulse: str
+    """where the pulse came from, in words"""
+
+
+def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) -> ChannelFit:
+    start_s = options.start_s
+    if isinstance(pulse, Pulse):
+        if pulse.domain != sweep.domain:
+            raise InputError("the pulse and the channel must both be CIRs, or both frequency responses")
+        start_s = None if start_s is None else start_s + pulse.peak_s
+    spectra = spectra_of(sweep, options.band_hz, start_s)
+    signals, source, reach_s = calibrated(spectra, sweep.elements_m, flat=options.flat, pulse=pulse)
+
+    dense = sweep.repeats is not None if options.dense_peaks is None else options.dense_peaks
+    if options.dense_peaks and len(sweep.elements_m) > 1:
+        raise InputError("the peaks of dense multipath are sought at a single antenna, not at an array")
+    dense, rate = dense and len(sweep.elements_m) == 1, options.false_alarm_rate
+    # An MPC that is dropped for being weak must not stay in the residual.
+    wider = {"false_alarm_rate": rate * (1 - dense * _DENSE_SHARE), "max_mpcs": max(options.max_mpcs, 64)}
+    mpcs = extract_with_first_arrival(signals, options.model_copy(update=wider))
+    if dense:
+        mpcs = merged(mpcs, dense_peaks(signals, mpcs, rate * _DENSE_SHARE, options.max_mpcs))
+    assert mpcs.amplitude is not None
+    rows = np.flatnonzero(~_in_tails(mpcs, reach_s))
+    rows = np.sort(rows[np.argsort(-np.abs(mpcs.amplitude[rows]), kind="stable")[: options.max_mpcs]])
+    return ChannelFit(signals, mpcs.take_rows(np.array([0, len(rows)]), rows), source)
+
+
+def _in_tails(mpcs: Mpcs, reach_s: float) -> BoolArray:
+    assert mpcs.amplitude is not None
+    power, after_s = np.abs(mpcs.amplitude) ** 2, mpcs.delay_s[:, None] - mpcs.delay_s
+    near = (after_s > -reach_s / 2) & (after_s < reach_s)
+    return np.any(near & (power[:, None] < _LEARNT_RANGE * power), axis=1)
