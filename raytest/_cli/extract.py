@@ -42,14 +42,14 @@ def extract(
         str,
         typer.Option(
             metavar="FILE|HOW",
-            help="A calibration file with a lone path, or how to learn the pulse: auto, smooth, direct, shared.",
+            help="A file with a lone path, or how to learn the pulse: auto, smooth, direct, shared.",
         ),
     ] = "auto",
     dense_peaks: Annotated[
         bool | None,
         typer.Option(
             "--dense-peaks/--no-dense-peaks",
-            help="Count peaks of dense multipath as MPCs. By default, only in averaged packets.",
+            help="Count peaks of dense multipath as MPCs. Default: only for packets or long ringing.",
             show_default=False,
         ),
     ] = None,

@@ -11,6 +11,7 @@ from raytest.channel import Signals
 from raytest.receiver.calibration.pulse import Pulse
 from raytest.receiver.calibration.signals import Learning, calibrated
 from raytest.receiver.calibration.spectra import spectra_of
+from raytest.receiver.extraction.crowds import extract_crowded
 from raytest.receiver.extraction.dense_peaks import dense_peaks
 from raytest.receiver.extraction.first_arrival import extract_with_first_arrival, merged
 from raytest.receiver.extraction.settings import FileExtraction
@@ -26,7 +27,7 @@ class ChannelFit(NamedTuple):
     signals: Signals
     mpcs: Mpcs
     pulse: str
-    """where the pulse came from, in words"""
+    """where the pulse came from"""
 
 
 def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) -> ChannelFit:
@@ -36,25 +37,29 @@ def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) 
             raise InputError("the pulse and the channel must both be CIRs, or both frequency responses")
         start_s = None if start_s is None else start_s + pulse.peak_s
     spectra = spectra_of(sweep, options.band_hz, start_s)
-    signals, source, reach_s = calibrated(spectra, sweep.elements_m, flat=options.flat, pulse=pulse)
+    signals, source, reach_s, ringing_s = calibrated(
+        spectra, sweep.elements_m, flat=options.flat, pulse=pulse
+    )
 
-    dense = sweep.repeats is not None if options.dense_peaks is None else options.dense_peaks
+    dense = sweep.repeats is not None or ringing_s > 0 if options.dense_peaks is None else options.dense_peaks
     if options.dense_peaks and len(sweep.elements_m) > 1:
         raise InputError("the peaks of dense multipath are sought at a single antenna, not at an array")
     dense, rate = dense and len(sweep.elements_m) == 1, options.false_alarm_rate
     # An MPC that is dropped for being weak must not stay in the residual.
     wider = {"false_alarm_rate": rate * (1 - dense * _DENSE_SHARE), "max_mpcs": max(options.max_mpcs, 64)}
-    mpcs = extract_with_first_arrival(signals, options.model_copy(update=wider))
+    # What a pulse from the direct path leaves before that path would pass for a leading edge.
+    search = extract_crowded if source == "direct" else extract_with_first_arrival
+    mpcs = search(signals, options.model_copy(update=wider))
     if dense:
-        mpcs = merged(mpcs, dense_peaks(signals, mpcs, rate * _DENSE_SHARE, options.max_mpcs))
+        mpcs = merged(mpcs, dense_peaks(signals, mpcs, rate * _DENSE_SHARE, options.max_mpcs, ringing_s))
     assert mpcs.amplitude is not None
-    rows = np.flatnonzero(~_in_tails(mpcs, reach_s))
+    rows = np.flatnonzero(~_in_tails(mpcs, reach_s, _LEARNT_RANGE) & ~_in_tails(mpcs, ringing_s, 1.0))
     rows = np.sort(rows[np.argsort(-np.abs(mpcs.amplitude[rows]), kind="stable")[: options.max_mpcs]])
     return ChannelFit(signals, mpcs.take_rows(np.array([0, len(rows)]), rows), source)
 
 
-def _in_tails(mpcs: Mpcs, reach_s: float) -> BoolArray:
+def _in_tails(mpcs: Mpcs, reach_s: float, share: float) -> BoolArray:
     assert mpcs.amplitude is not None
     power, after_s = np.abs(mpcs.amplitude) ** 2, mpcs.delay_s[:, None] - mpcs.delay_s
-    near = (after_s > -reach_s / 2) & (after_s < reach_s)
-    return np.any(near & (power[:, None] < _LEARNT_RANGE * power), axis=1)
+    near = np.abs(after_s) < reach_s
+    return np.any(near & (power[:, None] < share * power), axis=1)

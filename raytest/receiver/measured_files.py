@@ -237,7 +237,7 @@ def _extract_each(
             empty.append(f"{path.name} ({sweep.channel})" if channels.several_files else sweep.channel)
         if plot and len(panels) < _MOST_PLOTTED:
             packets = "" if sweep.repeats is None else f", mean of {len(sweep.repeats)} packets"
-            panels.append((f"{path.name}, channel {sweep.channel}: {source}{packets}", signals, mpcs))
+            panels.append((f"{path.name}, channel {sweep.channel}: {source} pulse{packets}", signals, mpcs))
         if progress:
             progress(len(tables), count)
     if empty:

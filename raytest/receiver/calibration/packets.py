@@ -13,7 +13,7 @@ _ROUNDS, _STEPS = 3, 4
 
 
 def as_packets(sweeps: list[Sweep]) -> list[Sweep]:
-    """A file's channels as the packets of one link. Of an array's indices, as in 2_1, the last is the packet."""
+    """A file's channels as one link's packets. Of an array's indices, as in 2_1, the last is the packet."""
     links: dict[str, list[Sweep]] = {}
     for sweep in sweeps:
         indices = re.fullmatch(r"([\d_]+)_\d+", sweep.channel)

@@ -5,6 +5,7 @@ ringing follows every path. So one link's pulse is believed only if it explains 
 a smooth shape does.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _LENGTHS = (4, 6, 9, 14, 20, 30, 45)
 _TAPS_A_SAMPLE = 2
 _DIRECT, _APART = 0.25, 0.1
 """The direct path is the first peak with this share of the greatest power, and must fade to this share."""
+_RISE = 3.0
 _EVIDENCE = 2 * PATH_COST
 """The log-likelihood that the later echoes must gain."""
 _PATHS, _SHARED_ROUNDS = 24, 4
@@ -69,7 +71,7 @@ def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> tuple[C
     model = phasors_of(np.array([direct]), bins)[:, 0] * (problem.whitening > 0)
     power = np.abs(np.fft.ifft(values * model.conj(), norm="ortho")) ** 2
     best = None
-    for length in [length for length in _LENGTHS if length <= bins // 4]:
+    for length in _lengths(power, noise):
         if not trusted and power[length - 1 : length + 3].max() > _APART * power[0]:
             continue
         delays = _tap_delays(length) / bins
@@ -92,6 +94,20 @@ def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> tuple[C
     for sample in np.rint(np.concatenate([new.delay, old.delay]) * bins).astype(int) % bins:
         at_echoes[(sample + np.arange(-2, best.length + 1)) % bins] |= best.later[sample]
     return (best.pulse, best.length) if _gain(new, old, best.later & at_echoes) > _EVIDENCE else None
+
+
+def _lengths(power: FloatArray, noise: float) -> list[int]:
+    """Those worth trying, from the CIR after the direct path. Ringing fades: what rises again is an echo."""
+    lengths, before = [], np.inf
+    for start, length in itertools.pairwise((0, *_LENGTHS)):
+        peak = power[start:length].max(initial=0.0)
+        if length > len(power) // 4 or (
+            start > _LENGTHS[0] and peak > max(_RISE * before, PATH_COST * noise)
+        ):
+            break
+        lengths.append(length)
+        before = power[length - max(4, (length - start) // 2) : length].max()
+    return lengths
 
 
 def _tested_fit(problem: Problem) -> Fit:

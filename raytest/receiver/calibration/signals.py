@@ -4,9 +4,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray
+from raytest._core.arrays import ComplexArray, FloatArray
 from raytest.channel import Signals
-from raytest.receiver.calibration.pulse import Pulse
+from raytest.receiver.calibration.pulse import STEPS, Pulse
+from raytest.receiver.calibration.reverberation import rings
 from raytest.receiver.calibration.ringing import direct_pulse, pulse_fit, with_pulse
 from raytest.receiver.calibration.smooth_shape import (
     FLAT,
@@ -24,10 +25,12 @@ Learning = Literal["auto", "smooth", "direct"]
 
 class Calibrated(NamedTuple):
     signals: Signals
-    source: str
-    """of the pulse, in words"""
-    reach_s: float
+    source: Literal["measured", "shared", "direct", "smooth", "flat"]
+    """of the pulse"""
+    reach_s: float = 0.0
     """how long after a path the errors of a learnt pulse may show"""
+    ringing_s: float = 0.0
+    """how long the pulse lasts, if it rings in a channel with long multipath"""
 
 
 def calibrated(
@@ -40,21 +43,27 @@ def calibrated(
         problem = _likeliest(problems)
         problem = problem if flat else _rewhitened(problem)
         signals = _signals(problem, problem.gain, elements_m, None if pulse.learnt_s else pulse)
-        return Calibrated(signals, "shared pulse" if pulse.learnt_s else "measured pulse", 2 * pulse.learnt_s)
+        return Calibrated(signals, "shared" if pulse.learnt_s else "measured", 2 * pulse.learnt_s)
     fit = shape_fit(problems, flat=flat)
     template = fit.shape * fit.problem.gain if flat else smooth_template(fit)
+    problem = fit.problem
     if pulse == "direct" or (pulse == "auto" and not flat and len(elements_m) == 1):
-        direct = direct_pulse(fit, template, trusted=pulse == "direct")
-        if direct is not None:
-            (problem,) = problems_of([fit.problem.spectrum])
-            problem = with_pulse(problem, direct[0])
+        reverberant = rings(problem.spectrum.values[0], problem.gain > 0)
+        if direct := direct_pulse(fit, template, trusted=pulse == "direct" or reverberant):
+            problem = with_pulse(problems_of([problem.spectrum])[0], direct[0])
             problem = problem if flat else _rewhitened(problem)
             signals = _signals(problem, problem.gain, elements_m)
-            reach_s = 2 * direct[1] / len(problem.gain) * signals.window_s
-            return Calibrated(signals, "pulse of the direct path", reach_s)
-    return Calibrated(
-        _signals(fit.problem, template, elements_m), "flat pulse" if flat else "smooth pulse", 0.0
-    )
+            sample_s = signals.window_s / len(problem.gain)
+            return Calibrated(
+                signals, "direct", 2 * direct[1] * sample_s, _duration(direct[0]) * sample_s * reverberant
+            )
+    return Calibrated(_signals(problem, template, elements_m), "flat" if flat else "smooth")
+
+
+def _duration(pulse: ComplexArray) -> float:
+    """The samples that hold the middle 80 % of a pulse's energy."""
+    energy = np.cumsum(np.abs(np.fft.fftshift(np.fft.ifft(pulse, STEPS * len(pulse)))) ** 2)
+    return float(np.ptp(np.searchsorted(energy, np.array([0.1, 0.9]) * energy[-1]))) / STEPS
 
 
 def likeliest_reading(spectra: list[Spectrum]) -> Problem:

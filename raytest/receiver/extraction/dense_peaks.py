@@ -1,7 +1,7 @@
 """The peaks of dense multipath.
 
-Such a peak is the sum of several paths, so the extractors leave it out. But a narrow band resolves little else,
-and the peak is a real feature of the channel, which a nearby node may share. Here it need only clear the noise.
+Such a peak may be the sum of several paths, so the extractors leave it out. But a narrow band or a pulse that
+rings resolves little else, and a nearby node may see the same peak. Here it need only clear the noise.
 """
 
 import math
@@ -31,7 +31,7 @@ def residual_of(signals: Signals, mpcs: Mpcs) -> ComplexArray:
     )
 
 
-def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int) -> Mpcs:
+def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int, apart_s: float) -> Mpcs:
     """The peaks that the MPCs of one link leave, strongest first. `rate` is the chance of one from noise."""
     from scipy.ndimage import uniform_filter1d
 
@@ -53,9 +53,9 @@ def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int) -> Mpcs:
     least = max(
         threshold * np.quantile(levels, _QUIET_SHARE), _RANGE * power_of(signals.spectrum[0, 0]).max()
     )
-    free = np.ones(points, bool)
+    free, apart = np.ones(points, bool), max(_APART_CELLS, apart_s / signals.window_s * band.cells)
     for delay_s in mpcs.delay_s:
-        free &= ~about((delay_s - signals.start_s[0]) / signals.window_s * points, _APART_CELLS)
+        free &= ~about((delay_s - signals.start_s[0]) / signals.window_s * points, apart)
     whole, found = power_of(residual), []
     for _ in range(most):
         power = power_of(residual)
@@ -64,7 +64,7 @@ def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int) -> Mpcs:
             break
         atom = band.weight * np.exp(-2j * np.pi * turns * point / points)
         peak = np.vdot(atom, residual)
-        residual, free = residual - peak * atom, free & ~about(point, _APART_CELLS)
+        residual, free = residual - peak * atom, free & ~about(point, apart)
         level = whole[about(point, _NEAR_CELLS) & ~about(point, 1.0)].mean()
         found.append((point / points, peak, power[point] / level))
     delay, amplitude, sinr = np.array(found, np.complex128).reshape(-1, 3).T
