@@ -90,7 +90,11 @@ def extract(
 
     if links and len(files) > 1:
         raise InputError(f"--links takes one table, not {len(files)} files")
-    settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
+    settings: dict[str, object] = {
+        "extractor": extractor,
+        "false_alarm_rate": false_alarm_rate,
+        "max_mpcs": max_mpcs,
+    }
     settings |= {"flat": flat, "pulse": pulse, "average": average, "dense_peaks": dense_peaks}
     reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "columns": columns}
     options = validate(FileExtraction, settings | reading, "options")

@@ -18,7 +18,7 @@ from raytest._io.delimited import Header, header_candidates, rows_below
 from raytest._io.headers import Column, find_columns, lacks_unit
 from raytest._io.numbers import decimal_mark, parse_number
 from raytest._io.text import MAX_TEXT_BYTES, checked_file
-from raytest._io.workbooks import Sheet, read_sheets
+from raytest._io.workbooks import Worksheet, read_sheets
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _MAX_PARQUET_CELLS = 1 << 29
@@ -149,7 +149,9 @@ def _frame_cells(frame: pd.DataFrame, columns: dict[str, Column]) -> _RawColumns
     return _RawColumns(columns, values, range(1, len(frame) + 1), ",")
 
 
-def _chosen_sheet(path: str | Path, required: Sequence[str], wanted: Sequence[str]) -> tuple[Sheet, Header]:
+def _chosen_sheet(
+    path: str | Path, required: Sequence[str], wanted: Sequence[str]
+) -> tuple[Worksheet, Header]:
     """The one sheet that has the required columns, or else the one that comes closest."""
     sheets = [(sheet, _find_header(sheet.text, wanted)) for sheet in read_sheets(path)]
     counts = [len(find_columns(header.cells, required)) for _, header in sheets]

@@ -12,7 +12,7 @@ from raytest._io.untrusted import script_output, unpacked_bytes
 _MAX_BYTES = 1 << 29
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     name: str
     """empty for a text file"""
     where: str
@@ -21,15 +21,15 @@ class Sheet(NamedTuple):
     """with a line for each row"""
 
 
-def read_sheets(path: str | Path) -> list[Sheet]:
+def read_sheets(path: str | Path) -> list[Worksheet]:
     """The visible sheets of a workbook that hold anything, or a text file as one sheet."""
     with checked_file(path, MAX_TEXT_BYTES).open("rb") as file:
         mark = file.read(4)
     if mark in WORKBOOK_MARKS:
         texts = _workbook_texts(checked_file(path, _MAX_BYTES), is_zip=mark.startswith(b"PK"))
-        sheets = [Sheet(name, f"{path}: sheet '{name}'", text) for name, text in texts.items()]
+        sheets = [Worksheet(name, f"{path}: sheet '{name}'", text) for name, text in texts.items()]
     else:
-        sheets = [Sheet("", str(path), read_text(path))]
+        sheets = [Worksheet("", str(path), read_text(path))]
     if filled := [sheet for sheet in sheets if sheet.text.strip()]:
         return filled
     raise InputError(f"{path}: is empty")

@@ -7,6 +7,7 @@ import pytest
 
 from raytest._core.errors import InputError
 from raytest._io.instruments.formats import read_sweeps
+from raytest.receiver import extract_file
 from tests.io.made_files import read
 
 TAP_S = 1 / 998.4e6
@@ -52,6 +53,13 @@ def test_a_cut_or_damaged_packet_is_left_out_and_counted(tmp_path):
     assert_repeats(read(tmp_path, spoilt, "a.log", warns="left out 1 of 3")["0"], 2)
 
 
+def test_a_ghost_long_before_the_first_path_is_cut_off(tmp_path):
+    taps = "".join(f"{ {249: 9, 745: 400}.get(tap, 0) }, 0\n" for tap in range(1016))
+    sweep = read(tmp_path, f"RX OK HLP(0745.0000), PSC(0100)\nAccum Len 1016\n{taps}", "a.log")["0"]
+    assert sweep.axis[sweep.values[0] != 0].tolist() == [0]
+    assert sweep.axis[0] == pytest.approx(-128 * TAP_S, abs=1e-12)
+
+
 def test_each_sender_is_a_channel(tmp_path):
     sweeps = read(tmp_path, LOG + packet(0, "0200") + packet(2, "0200"), "a.log")
     assert list(sweeps) == ["0001", "0002"]
@@ -86,7 +94,9 @@ def test_packets_in_arrays(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "changes", [{"tap_s": 0}, {"fp_index": [1, 2]}, {"link": [1, 2, 3]}, {"preamble_count": [1, 2]}], ids=str
+    "changes",
+    [{"tap_s": 0}, {"first_tap": 0}, {"fp_index": [1, 2]}, {"link": [1, 2, 3]}, {"preamble_count": [1, 2]}],
+    ids=str,
 )
 def test_arrays_of_packets_must_fit_each_other(tmp_path, changes):
     with pytest.raises(InputError, match=next(iter(changes))):
@@ -96,7 +106,10 @@ def test_arrays_of_packets_must_fit_each_other(tmp_path, changes):
 def test_a_real_log_agrees_with_its_published_arrays(samples):
     (log,) = read_sweeps(samples / "dw1000_apartment" / "decaranging_sample.log")
     link = read_sweeps(samples / "dw1000_apartment" / "packets.npz")[0]
-    assert log.repeats.shape == (8, 1, 1016)
-    np.testing.assert_allclose(log.repeats[..., 660:876], link.repeats[:8, :, 20:236])
+    # The log is kept from tap 618 on, and the arrays start at tap 640.
+    assert log.repeats.shape == (8, 1, 1016 - 618)
+    np.testing.assert_allclose(log.repeats[..., 42:258], link.repeats[:8, :, 20:236])
     # The nodes are 2.49 m apart, and the pulse peaks about two taps after its edge.
     assert log.axis[np.abs(log.values).argmax()] == pytest.approx(2.49 / 3e8 + 2 * TAP_S, abs=1e-9)
+    found = extract_file(samples / "dw1000_apartment" / "decaranging_sample.log")
+    assert found["delay_s"].min() == pytest.approx(2.49 / 3e8, abs=2.5e-9)

@@ -87,11 +87,14 @@ def _packet_sweeps(path: Path, variables: Variables) -> list[Sweep]:
             raise InputError(
                 f"{path}: {name} {values.shape} has unusable values, or does not fit iq {iq.shape}"
             )
+    if not np.all(np.abs(first_path - given["first_tap"] - iq.shape[-1] / 2) <= iq.shape[-1] / 2):
+        raise InputError(f"{path}: fp_index lies outside the stored taps; give the first one as first_tap")
     taps = (iq.reshape(-1, iq.shape[-1]) / given["preamble_count"].reshape(-1, 1)).astype(np.complex128)
     first_path = (first_path.astype(np.float64) - given["first_tap"]).reshape(len(names), -1)
     flights_s = np.median(given["range_m"].reshape(len(names), -1), axis=1) / SPEED_OF_LIGHT
     links = zip(names, np.split(taps, len(names)), first_path, flights_s, strict=True)
-    return [sweep_of_packets(f"{n:.15g}", *link, float(given["tap_s"]), s) for n, *link, s in links]
+    tap_s = float(given["tap_s"])
+    return [sweep_of_packets(f"{name:.15g}", cirs, first, tap_s, s) for name, cirs, first, s in links]
 
 
 def _elements(path: Path, variables: Variables, shape: tuple[int, ...]) -> np.ndarray:

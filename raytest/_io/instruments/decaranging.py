@@ -75,7 +75,8 @@ def _packets_by_sender(path: Path, text: str) -> dict[str, list[_Packet]]:
             and int(symbols[-1])
         ):
             packet = _Packet(numbers.view(np.complex128) / int(symbols[-1]), float(first_path[-1]))
-            found.append((_bytes_reversed("".join(sender[-1])) if sender else "", packet))
+            if packet.first_path < len(packet.taps):
+                found.append((_bytes_reversed("".join(sender[-1])) if sender else "", packet))
     if not found:
         cause = (
             "no packet is whole"
