@@ -8,10 +8,11 @@ from raytest._core.arrays import BoolArray
 from raytest._core.errors import InputError
 from raytest._io.instruments.sweep import Sweep
 from raytest.channel import Signals
+from raytest.channel.waveforms.atoms import band_of
 from raytest.receiver.calibration.pulse import Pulse
-from raytest.receiver.calibration.signals import Learning, calibrated
+from raytest.receiver.calibration.signals import Learning, calibrated, uncalibrated
 from raytest.receiver.calibration.spectra import spectra_of
-from raytest.receiver.extraction.crowds import extract_crowded
+from raytest.receiver.extraction.crowds import extract_crowded, is_packed
 from raytest.receiver.extraction.dense_peaks import dense_peaks
 from raytest.receiver.extraction.first_arrival import extract_with_first_arrival, merged
 from raytest.receiver.extraction.settings import FileExtraction
@@ -19,6 +20,8 @@ from raytest.receiver.mpcs import Mpcs
 
 _LEARNT_RANGE = 3e-3
 """A learnt pulse is cut short. Near a path, what is below this share of its power may be the rest."""
+_RINGING_LOBES = ((1, 1.0), (2, 0.4), (4, 0.06))
+"""Each echo rings in its own way. Within so many durations of it, a peak below this share is part of it."""
 _DENSE_SHARE = 0.1
 """Of the false-alarm rate, for the peaks of dense multipath."""
 
@@ -46,16 +49,31 @@ def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) 
         raise InputError("the peaks of dense multipath are sought at a single antenna, not at an array")
     dense, rate = dense and len(sweep.elements_m) == 1, options.false_alarm_rate
     # An MPC that is dropped for being weak must not stay in the residual.
-    wider = {"false_alarm_rate": rate * (1 - dense * _DENSE_SHARE), "max_mpcs": max(options.max_mpcs, 64)}
+    most = max(options.max_mpcs, 64)
+    wider = {"false_alarm_rate": rate * (1 - dense * _DENSE_SHARE), "max_mpcs": most}
     # What a pulse from the direct path leaves before that path would pass for a leading edge.
     search = extract_crowded if source == "direct" else extract_with_first_arrival
     mpcs = search(signals, options.model_copy(update=wider))
     if dense:
-        mpcs = merged(mpcs, dense_peaks(signals, mpcs, rate * _DENSE_SHARE, options.max_mpcs, ringing_s))
+        peaks = dense_peaks(signals, mpcs, rate * _DENSE_SHARE, most, ringing_s)
+        is_learnt = not (isinstance(pulse, Pulse) or pulse == "direct" or options.flat or ringing_s)
+        if is_learnt and (len(peaks.delay_s) or is_packed(mpcs.delay_s * _cells_per_s(signals))):
+            # What was learnt is then the fading of a few peaks, and would split them into false paths.
+            signals, source, reach_s = uncalibrated(spectra, sweep.elements_m), "rough", 0.0
+            none = mpcs.take_rows(np.zeros(2, np.int64), np.empty(0, np.int64))
+            mpcs, peaks = none, dense_peaks(signals, none, rate * _DENSE_SHARE, most, 0.0)
+        mpcs = merged(mpcs, peaks)
     assert mpcs.amplitude is not None
-    rows = np.flatnonzero(~_in_tails(mpcs, reach_s, _LEARNT_RANGE) & ~_in_tails(mpcs, ringing_s, 1.0))
+    lobes = _in_tails(mpcs, reach_s, _LEARNT_RANGE)
+    for durations, share in _RINGING_LOBES:
+        lobes |= _in_tails(mpcs, durations * ringing_s, share)
+    rows = np.flatnonzero(~lobes)
     rows = np.sort(rows[np.argsort(-np.abs(mpcs.amplitude[rows]), kind="stable")[: options.max_mpcs]])
     return ChannelFit(signals, mpcs.take_rows(np.array([0, len(rows)]), rows), source)
+
+
+def _cells_per_s(signals: Signals) -> float:
+    return band_of(signals.template, signals.frequency_hz, signals.elements_m).cells / signals.window_s
 
 
 def _in_tails(mpcs: Mpcs, reach_s: float, share: float) -> BoolArray:

@@ -14,8 +14,8 @@ _ABOVE_NOISE, _RANGE = 10.0, 1e-3
 """Multipath counts where it is this far above the noise, and within this share of its greatest power."""
 _BLOCKS, _DEGREE = 48, 8
 """The band is cut into blocks, and a polynomial of this degree is a smooth shape, not a ripple."""
-_RIPPLE_DB, _CORRELATION = 1.0, 0.7
-"""What the two ripples must share. By chance, they have this correlation less than once in 10⁴."""
+_RIPPLE_DB, _CORRELATION = 1.0, 0.6
+"""What the two ripples must share. By chance, they have this correlation less than once in 1000."""
 
 
 def rings(values: ComplexArray, usable: BoolArray) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from raytest._core.arrays import ComplexArray, FloatArray
 from raytest.channel import Signals
+from raytest.receiver.calibration.plain import unfiltered
 from raytest.receiver.calibration.pulse import STEPS, Pulse
 from raytest.receiver.calibration.reverberation import rings
 from raytest.receiver.calibration.ringing import direct_pulse, pulse_fit, with_pulse
@@ -25,7 +26,7 @@ Learning = Literal["auto", "smooth", "direct"]
 
 class Calibrated(NamedTuple):
     signals: Signals
-    source: Literal["measured", "shared", "direct", "smooth", "flat"]
+    source: Literal["measured", "shared", "direct", "smooth", "rough", "flat"]
     """of the pulse"""
     reach_s: float = 0.0
     """how long after a path the errors of a learnt pulse may show"""
@@ -64,6 +65,11 @@ def _duration(pulse: ComplexArray) -> float:
     """The samples that hold the middle 80 % of a pulse's energy."""
     energy = np.cumsum(np.abs(np.fft.fftshift(np.fft.ifft(pulse, STEPS * len(pulse)))) ** 2)
     return float(np.ptp(np.searchsorted(energy, np.array([0.1, 0.9]) * energy[-1]))) / STEPS
+
+
+def uncalibrated(spectra: list[Spectrum], elements_m: FloatArray) -> Signals:
+    problem = unfiltered(likeliest_reading(spectra))
+    return _signals(problem, problem.gain, elements_m)
 
 
 def likeliest_reading(spectra: list[Spectrum]) -> Problem:

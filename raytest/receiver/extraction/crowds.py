@@ -20,6 +20,8 @@ _TRIED = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64)
 """How many peaks are subtracted beside the paths that are known."""
 _MARGIN = 3.0
 """On the threshold, since many fitted peaks take more from diffuse multipath than the test allows for."""
+_RUN, _PACKED_CELLS = 4, 1.4
+"""A path has three unknowns and a cell two numbers, so paths 1.5 cells apart have as many as the signal."""
 _CLEAR = 30.0
 """A peak must be this far above the noise to be worth trying."""
 
@@ -29,6 +31,11 @@ def extract_crowded(signals: Signals, extraction: Extraction) -> Mpcs:
     check_template(signals)
     kind = CrowdExtractor if extraction.extractor == "high_resolution" else Extractor
     return kind(signals, extraction).extract(signals.spectrum, signals.start_s)
+
+
+def is_packed(delays: FloatArray) -> bool:
+    """Whether paths, at these rising delays in cells, are so close that they could fit any signal."""
+    return bool(np.any(delays[_RUN:] - delays[:-_RUN] < _RUN * _PACKED_CELLS))
 
 
 class CrowdExtractor(Extractor):
@@ -61,7 +68,9 @@ class CrowdExtractor(Extractor):
             kept = continued(tried, strict, self.most_paths)
             if self._has_new_paths(kept, best):
                 kept = continued(kept, self.cfar, self.most_paths)
-                best = kept if kept.counts[0] > best.counts[0] else best
+                delays = np.sort(_rows(kept)[:, fit.DELAY]) * self.band.cells
+                if kept.counts[0] > best.counts[0] and not is_packed(delays):
+                    best = kept
         return _rows(best)
 
     def _has_peaks(self, fits: fit.LinkFits) -> bool:
