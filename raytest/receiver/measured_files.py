@@ -1,45 +1,40 @@
 """From files of measured channels to tables of MPCs."""
 
 import itertools
-import re
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from raytest._core.checks import array, checked
 from raytest._core.errors import InputError, InputWarning
-from raytest._io.instruments.array_files import read_array_sweeps, read_touchstone
+from raytest._io.instruments.formats import read_sweeps
 from raytest._io.instruments.sweep import Sweep
-from raytest._io.instruments.table_files import read_table_sweeps
 from raytest._io.tables import read_table
-from raytest.receiver.calibration.pulse import calibrated
+from raytest._io.toml import validate
+from raytest.channel import Signals
+from raytest.receiver.calibration.packets import as_packets
+from raytest.receiver.calibration.pulse import Pulse, measured_pulse
+from raytest.receiver.calibration.ringing import LEAST_SHARING, shared_pulse
+from raytest.receiver.calibration.signals import Learning, likeliest_reading
 from raytest.receiver.calibration.spectra import spectra_of
 from raytest.receiver.extraction.extractor import DEFAULT_EXTRACTION, Extraction
-from raytest.receiver.extraction.first_arrival import extract_with_first_arrival
+from raytest.receiver.extraction.settings import FileExtraction
+from raytest.receiver.measured_channel import fit_channel
 from raytest.receiver.mpcs import Mpcs
 
 Progress = Callable[[int, int], None]
+_MOST_PLOTTED, _MOST_SHARING = 12, 64
 
 
-@dataclass
-class FileOptions:
-    """The options of `raytest extract`, as `extract_file` describes them."""
-
-    extraction: Extraction
-    band_hz: tuple[float, float] | None
-    start_s: float | None
-    variable: str | None
-    flat: bool
-
-    def __post_init__(self) -> None:
-        if self.band_hz is not None:
-            low, high = self.band_hz = tuple(array(self.band_hz, "band_hz", np.float64, (2,)).tolist())
-            if not low < high:
-                raise InputError(f"the band must be a lower and a higher frequency in Hz, not {self.band_hz}")
+class _Channels(NamedTuple):
+    read: Callable[[], Iterable[tuple[Path, Sweep]]]
+    count: int
+    several_files: bool
 
 
 @checked
@@ -51,18 +46,28 @@ def extract_file(
     band_hz: tuple[float, float] | None = None,
     start_s: float | None = None,
     variable: str | None = None,
+    columns: str | None = None,
     flat: bool = False,
+    pulse: str | Path = "auto",
+    average: bool = False,
+    dense_peaks: bool | None = None,
 ) -> pd.DataFrame:
     """Find the MPCs of each measured channel in a file, as `raytest extract` does.
 
     Args:
-        path: Frequency responses or CIRs, in a CSV, Parquet, NPZ, Matlab or Touchstone file.
+        path: Frequency responses or CIRs, in any format that `raytest extract` reads.
         extraction: How MPCs are found.
         links: Whether the file is instead a table of such files, with the columns file, node and observer.
         band_hz: The lowest and the highest frequency to use, in Hz.
         start_s: The earliest delay in a frequency response, in seconds. Its delays repeat every 1/step.
-        variable: The array to read in an NPZ or Matlab file.
+        variable: The array to read in an NPZ or Matlab file, or the one channel to read in another.
+        columns: Titles in place of a table's own, as in "frequency_hz,db,deg". "-" skips a column.
         flat: Whether to trust that paths and noise have flat spectra, instead of learning their shapes.
+        pulse: A calibration file that holds a lone path, or how to learn the pulse: "direct" from each
+            channel's direct path, "shared" from all channels, or "smooth" as a spectrum without a phase.
+            "auto" is "direct" where the later echoes confirm it, and otherwise "smooth".
+        average: Whether a file's channels are packets of one link, to be aligned and averaged.
+        dense_peaks: Whether peaks of dense multipath count as MPCs. None means only in averaged packets.
 
     Returns:
         One row for each MPC, with its channel, delay, standard deviation, amplitude and SINR, and its
@@ -77,15 +82,22 @@ def extract_file(
         >>> (extract_file("sweep.npz").delay_s * 1e9).round(1).tolist()
         [20.0]
     """
-    options = FileOptions(extraction, band_hz, start_s, variable, flat)
+    band = None if band_hz is None else array(band_hz, "band_hz", np.float64, (2,)).tolist()
+    settings = {name: getattr(extraction, name) for name in Extraction.model_fields}
+    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "columns": columns, "flat": flat}
+    settings |= {"pulse": str(pulse), "average": average, "dense_peaks": dense_peaks}
+    options = validate(FileExtraction, settings, "options")
     return links_table(Path(path), options) if links else files_table([Path(path)], options)
 
 
-def files_table(paths: list[Path], options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
+def files_table(
+    paths: list[Path], options: FileExtraction, progress: Progress | None = None, plot: Path | None = None
+) -> pd.DataFrame:
     """The MPCs of every channel of the files."""
-    channels = [(path, sweep) for path in paths for sweep in _read_sweeps(path, options.variable)]
+    channels = [(path, sweep) for path in paths for sweep in _channels_of(path, options)]
+    found = _extract_each(_Channels(lambda: channels, len(channels), len(paths) > 1), options, progress, plot)
     tables = []
-    for (path, sweep), table in zip(channels, _extract_each(channels, options, progress), strict=True):
+    for (path, sweep), table in zip(channels, found, strict=True):
         labels = {"file": str(path)} if len(paths) > 1 else {}
         tables.append(_labelled(table, **labels, channel=sweep.channel))
     return pd.concat(tables, ignore_index=True)
@@ -110,25 +122,28 @@ def read_links(path: Path) -> pd.DataFrame:
     return links if "channel" in links else links.assign(channel="")
 
 
-def links_table(path: Path, options: FileOptions, progress: Progress | None = None) -> pd.DataFrame:
+def extract_links(path: Path, options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
+    """The MPCs of each link that a table lists, with its node and observer, and its pair if it has one.
+
+    One file is in memory at a time. A link without MPCs has no rows, and is named in a warning.
+    """
+    links = read_links(path)
+    return _link_rows(links, _mpcs_by_line(path, links, options, progress, None))
+
+
+def links_table(
+    path: Path, options: FileExtraction, progress: Progress | None = None, plot: Path | None = None
+) -> pd.DataFrame:
     """The MPC table that `raytest estimate` reads. Without a column `pair`, any two nodes make a pair."""
     links = read_links(path)
-    files = {file: _read_sweeps(file, options.variable) for file in links["file"].unique()}
-    chosen = {
-        line: (file, _named(files[file], channel, f"{path}: line {line}: {file}"))
-        for line, file, channel in zip(links.index, links["file"], links["channel"], strict=True)
-    }
-    channels = list(dict.fromkeys(chosen.values()))
-    found = dict(zip(channels, _extract_each(channels, options, progress), strict=True))
+    found = _mpcs_by_line(path, links, options, progress, plot)
     if "pair" not in links:
         links = pd.concat(
             links[links["node"] == node].assign(pair=f"{a}-{b}", node=side)
             for a, b in itertools.combinations(links["node"].unique(), 2)
             for side, node in (("A", a), ("B", b))
         )
-    rows = links[["pair", "node", "observer"]].to_dict("records")
-    tables = [_labelled(found[chosen[line]], **row) for line, row in zip(links.index, rows, strict=True)]
-    table = pd.concat(tables, ignore_index=True)
+    table = _link_rows(links, found)
     if lost := [pair for pair in links["pair"].unique() if pair not in set(table["pair"].unique())]:
         warnings.warn(
             f"{path}: no MPCs, and so no rows, for the pairs {_some(lost)}", InputWarning, stacklevel=2
@@ -136,15 +151,29 @@ def links_table(path: Path, options: FileOptions, progress: Progress | None = No
     return table
 
 
-def _read_sweeps(path: Path, variable: str | None) -> list[Sweep]:
-    suffix = path.suffix.lower()
-    if suffix in (".npz", ".mat"):
-        return read_array_sweeps(path, variable)
-    if suffix == ".npy":
-        raise InputError(f"{path}: holds one array; use numpy.savez(file, frequency_hz=..., H=...)")
-    if variable is not None:
-        raise InputError(f"{path}: only NumPy and Matlab files have variables")
-    return read_touchstone(path) if re.fullmatch(r"\.(s\d+p|ts)", suffix) else read_table_sweeps(path)
+def _link_rows(links: pd.DataFrame, found: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    tables = [found[line] for line in links.index]
+    labels = links[[name for name in ("pair", "node", "observer") if name in links]]
+    labels = labels.iloc[np.repeat(np.arange(len(links)), [len(table) for table in tables])]
+    return pd.concat([labels.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis=1)
+
+
+def _mpcs_by_line(
+    path: Path, links: pd.DataFrame, options: FileExtraction, progress: Progress | None, plot: Path | None
+) -> dict[int, pd.DataFrame]:
+    wanted = links.drop_duplicates(["file", "channel"]).sort_values("file", kind="stable")
+
+    def channels() -> Iterator[tuple[Path, Sweep]]:
+        for file, rows in wanted.groupby("file", sort=False):
+            sweeps = _channels_of(file, options)
+            for line, channel in rows["channel"].items():
+                yield file, _named(sweeps, channel, f"{path}: line {line}: {file}")
+
+    tables = _extract_each(
+        _Channels(channels, len(wanted), wanted["file"].nunique() > 1), options, progress, plot
+    )
+    found = dict(zip(zip(wanted["file"], wanted["channel"], strict=True), tables, strict=True))
+    return {line: found[file, channel] for line, file, channel in links[["file", "channel"]].itertuples()}
 
 
 def _named(sweeps: list[Sweep], channel: str, where: str) -> Sweep:
@@ -162,26 +191,64 @@ def _some(names: Iterable[str]) -> str:
     return ", ".join(first[:8]) + (", ..." if len(first) > 8 else "")
 
 
+def _channels_of(path: Path, options: FileExtraction) -> list[Sweep]:
+    sweeps = read_sweeps(path, options.variable, options.columns)
+    with _naming(path):
+        return as_packets(sweeps) if options.average else sweeps
+
+
+@contextmanager
+def _naming(where: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _pulse(channels: _Channels, options: FileExtraction) -> Pulse | Learning:
+    if path := options.pulse_file:
+        if not path.exists():
+            raise InputError(f"the pulse '{path}' is no file, nor one of auto, smooth, direct and shared")
+        sweeps = _channels_of(path, options.model_copy(update={"variable": None}))
+        with _naming(path):
+            if len(sweeps) > 1:
+                raise InputError(f"a pulse is one channel, not {_some(sweep.channel for sweep in sweeps)}")
+            return measured_pulse(sweeps[0])
+    if options.pulse != "shared":
+        return cast(Learning, options.pulse)
+    if channels.count < LEAST_SHARING:
+        raise InputError(f"a shared pulse needs {LEAST_SHARING} channels or more, not {channels.count}")
+    problems = []
+    for path, sweep in itertools.islice(channels.read(), 0, None, -(-channels.count // _MOST_SHARING)):
+        with _naming(f"{path}: channel {sweep.channel}"):
+            problems.append(likeliest_reading(spectra_of(sweep, options.band_hz, options.start_s)))
+    return shared_pulse(problems)
+
+
 def _extract_each(
-    channels: list[tuple[Path, Sweep]], options: FileOptions, progress: Progress | None
+    channels: _Channels, options: FileExtraction, progress: Progress | None, plot: Path | None
 ) -> list[pd.DataFrame]:
-    tables, empty = [], []
-    several_files = len({path for path, _ in channels}) > 1
-    for path, sweep in channels:
-        where = f"{path}: channel {sweep.channel}" if len(channels) > 1 else str(path)
-        try:
-            spectra = spectra_of(sweep, options.band_hz, options.start_s)
-            signals = calibrated(spectra, sweep.elements_m, flat=options.flat)
-            tables.append(_mpc_table(extract_with_first_arrival(signals, options.extraction)))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+    tables, empty, count, pulse = [], [], channels.count, _pulse(channels, options)
+    panels: list[tuple[str, Signals, Mpcs]] = []
+    for path, sweep in channels.read():
+        where = f"{path}: channel {sweep.channel}" if count > 1 else str(path)
+        with _naming(where):
+            signals, mpcs, source = fit_channel(sweep, options, pulse)
+        tables.append(_mpc_table(mpcs))
         if tables[-1].empty:
-            empty.append(f"{path.name} ({sweep.channel})" if several_files else sweep.channel)
+            empty.append(f"{path.name} ({sweep.channel})" if channels.several_files else sweep.channel)
+        if plot and len(panels) < _MOST_PLOTTED:
+            packets = "" if sweep.repeats is None else f", mean of {len(sweep.repeats)} packets"
+            panels.append((f"{path.name}, channel {sweep.channel}: {source} pulse{packets}", signals, mpcs))
         if progress:
-            progress(len(tables), len(channels))
+            progress(len(tables), count)
     if empty:
-        which = f"{len(empty)} of {len(channels)} channels: {_some(empty)}" if channels[1:] else where
+        which = f"{len(empty)} of {count} channels: {_some(empty)}" if count > 1 else where
         warnings.warn(f"nothing stands out from the noise in {which}", InputWarning, stacklevel=2)
+    if plot:
+        from raytest.receiver.extraction.plot import plot_channels
+
+        plot_channels(plot, panels)
     return tables
 
 
