@@ -21,6 +21,12 @@ def run(
     campaign: Annotated[str, typer.Argument(help="A TOML file, or a name from `raytest list`.")],
     out: Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/CAMPAIGN")] = None,
     pairs: Annotated[int | None, typer.Option(min=1, help="Pairs on each plan, over all distances.")] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The folder of the tables in [measured].", show_default="the campaign's"
+        ),
+    ] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Threads.", show_default="one per core")] = None,
     changes: Annotated[
         list[str] | None,
@@ -46,6 +52,7 @@ def run(
     from raytest.report import summary_table
 
     settings = dict(_setting(change) for change in changes or [])
+    settings |= {} if data is None else {"measured.folder": str(data)}
     compiled_before = kernels_compiled()
     loaded = load_campaign(campaign, settings | ({} if pairs is None else {"pairs.total": pairs}))
     if dry_run:

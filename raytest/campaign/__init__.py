@@ -10,13 +10,15 @@ from raytest._core.doors import door
 if TYPE_CHECKING:
     from raytest.campaign.config.load import CampaignSource, LoadedCampaign, load_campaign
     from raytest.campaign.config.methods import filled_in
-    from raytest.campaign.config.settings import Campaign, Method, Report
-    from raytest.campaign.config.sites import check_inside
+    from raytest.campaign.config.settings import Campaign, Measured, Method, Report
+    from raytest.campaign.config.sites import MEASURED, check_inside
     from raytest.campaign.config.sweep import flatten
     from raytest.campaign.execution.cluster import connect
     from raytest.campaign.execution.compile_ahead import compiling_ahead
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
+    from raytest.campaign.measured.measurements import Measurements
+    from raytest.campaign.measured.suited import SIMULATION_TABLES
     from raytest.campaign.pipeline.budget import STAGES
     from raytest.campaign.pipeline.removals import REMOVALS, removal_column
     from raytest.campaign.pipeline.replay import Replay

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from raytest.receiver.extraction.extractor import Extraction, extract
     from raytest.receiver.extraction.labelling import score
     from raytest.receiver.extraction.waveform_route import Waveform, receive, receive_with_errors
+    from raytest.receiver.link_table import LINK_MEASURES, link_mpcs
     from raytest.receiver.measured_files import (
         FileOptions,
         extract_file,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         links_table,
         read_links,
     )
+    from raytest.receiver.mpc_rows import MpcRows, TableRows
     from raytest.receiver.mpc_table import MpcTable, TableBatch
     from raytest.receiver.mpcs import MpcPairs, Mpcs
     from raytest.receiver.selection.rules import (

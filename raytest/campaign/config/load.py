@@ -13,15 +13,20 @@ from raytest._io.toml import read_toml, validate
 from raytest.campaign.config.methods import resolve_methods
 from raytest.campaign.config.pairs import check_pairs
 from raytest.campaign.config.settings import Campaign
-from raytest.campaign.config.sites import Site, build_sites
+from raytest.campaign.config.sites import Site, build_sites, measured_site
 from raytest.campaign.config.sweep import flatten, sweep_points, with_changes
 from raytest.campaign.config.user_code import UserCode, find_user_code, name_functions
+from raytest.campaign.measured.load import load_measurements
+from raytest.campaign.measured.suited import check_against_data, refuse_unused, suited_defaults
 from raytest.channel import PAPER_RADIO
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _PATTERN_KEYS = ("radio.observer_antenna.file", "radio.node_antenna.file")
-_FILE_KEYS = ("plan", "pairs.file", *_PATTERN_KEYS)
+_FILE_KEYS = ("plan", "pairs.file", "measured.folder", *_PATTERN_KEYS)
+_DATA_KEYS = [
+    f"measured.{name}{end}" for name in ("nodes", "mpcs", "links", "observers") for end in ("", ".file")
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +51,20 @@ def load_campaign(
     given, origin, folder = _read(source)
     folders = {key: Path() if _is_changed(key, changes or {}) else folder for key in _FILE_KEYS}
     with naming(origin):
-        given, passed = name_functions(with_changes(given, changes or {}))
+        if "measured" not in given and [key for key in changes or {} if "measured" in key] == [
+            "measured.folder"
+        ]:
+            raise InputError("has no [measured] table, so it reads no folder of data")
+        given, passed = name_functions(with_changes(given, _with_whole_paths(changes or {})))
         if isinstance(given.get("sweep"), Mapping):
             given["sweep"] = flatten(given["sweep"])
-    campaign = _validate(given, origin, folders)
+    campaign, data = _validate(given, origin, folders), None
+    if campaign.measured is not None:
+        with naming(origin):
+            refuse_unused(given, campaign)
+            data = load_measurements(campaign.measured, campaign.pairs.total)
+        given = with_changes(given, suited_defaults(given, campaign, data))
+        campaign = _validate(given, origin, folders)
     with naming(origin):
         swept = sweep_points(campaign.sweep)
         given_at = [{**with_changes(given, point), "sweep": {}} for point in swept]
@@ -58,6 +73,10 @@ def load_campaign(
         code = find_user_code(points, [folder, Path.cwd()], passed)
         for point in points:
             resolve_methods(point, code.functions)
+            if data is not None:
+                check_against_data(point, data)
+        if data is not None:
+            return LoadedCampaign(campaign, points, (measured_site(data, len(points)),), code, origin)
         sites = tuple(
             check_pairs(site, points) for site in build_sites(points, folders["plan"], folders["pairs.file"])
         )
@@ -89,11 +108,25 @@ def _is_changed(key: str, changes: Mapping[str, Any]) -> bool:
     return not {key, f"{key}.file"}.isdisjoint(flatten(changes))
 
 
+def _with_whole_paths(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """So that a table named in a change is not looked for in the data's folder."""
+    return {
+        key: str(Path(value).expanduser().absolute())
+        if key in _DATA_KEYS and isinstance(value, str)
+        else value
+        for key, value in changes.items()
+    }
+
+
 def _validate(given: dict[str, Any], origin: str, folders: Mapping[str, Path]) -> Campaign:
     leaves = flatten(given)
     changes = {
         key: str(folders[key] / leaves[key]) for key in _PATTERN_KEYS if isinstance(leaves.get(key), str)
     }
+    if isinstance(given.get("measured"), Mapping) and isinstance(
+        folder := leaves.get("measured.folder", "."), str
+    ):
+        changes["measured.folder"] = str(folders["measured.folder"] / Path(folder).expanduser())
     if given.get("statistical") is not None:
         changes |= _paper_defaults(leaves)
     return validate(Campaign, with_changes(given, changes), origin)

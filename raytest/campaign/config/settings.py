@@ -4,10 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
+from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.settings import Settings
 from raytest.association import Clock
+from raytest.campaign.config.data_table import DataTable
 from raytest.channel import Clutter, Radio, Statistical
-from raytest.receiver import Device, ErrorModel, Stress, Waveform
+from raytest.receiver import Device, ErrorModel, Heading, Stress, Waveform
 
 MAX_PAIRS = 10**9
 MAX_OBSERVERS = 64
@@ -56,6 +58,29 @@ class Plan(Settings):
     def import_options(self) -> dict[str, Any]:
         keys = {"units", "up", "height", "layers", "level", "materials"}
         return self.model_dump(include=keys, exclude_none=True)
+
+
+class Measured(Settings):
+    """Recorded MPCs, or the files that hold them, and the nodes' true positions."""
+
+    folder: str = "."
+    """Where the tables lie, from the campaign's file."""
+    nodes: DataTable
+    mpcs: DataTable | None = None
+    links: str | None = None
+    speed_m_s: float = Field(default=SPEED_OF_LIGHT, ge=1e-3, le=1e12)
+    max_distance_m: Length | None = None
+    heading: Heading = "known"
+    """Whether the methods are told how the nodes' frames are turned against each other."""
+    plan: Plan | None = None
+    observers: DataTable | None = None
+    """Their positions. No method is told them."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.mpcs is None) == (self.links is None):
+            raise ValueError("needs either mpcs or links")
+        return self
 
 
 class Pairs(Settings):
@@ -177,6 +202,7 @@ class Campaign(Settings):
     seed: int = 0
     plan: tuple[Plan, ...] = ()
     statistical: Statistical | None = None
+    measured: Measured | None = None
     observers: Observers = 3
     placements: int | None = Field(default=None, ge=1, le=MAX_PLACEMENTS)
     """So many sets of observers are drawn at random in each plan, and share its pairs."""
@@ -206,8 +232,10 @@ class Campaign(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.plan) == (self.statistical is not None):
-            raise ValueError('plan: a campaign needs either a plan, such as plan = "hall", or [statistical]')
+        if bool(self.plan) + (self.statistical is not None) + (self.measured is not None) != 1:
+            raise ValueError(
+                'plan: a campaign needs either a plan, such as plan = "hall", or [statistical], or [measured]'
+            )
         if self.statistical is not None and self.pairs.layout != "random":
             raise ValueError('pairs.layout: the statistical channel has no plan, so only "random" applies')
         if self.placements is not None:
@@ -224,6 +252,10 @@ class Campaign(Settings):
             raise ValueError('receiver.directions: "trajectory" needs a trajectory with pairs.anchor')
         self.device.check_size(self.radio.carrier_hz)
         rules = {(method.selection or self.selection).rule for method in self.methods}
+        if "persistent" in rules and self.measured is not None:
+            raise ValueError(
+                'selection.rule: "persistent" needs a trajectory, which [measured] does not have'
+            )
         if "persistent" in rules and self.pairs.layout != "trajectory":
             raise ValueError('selection.rule: "persistent" needs pairs.layout = "trajectory"')
         return self

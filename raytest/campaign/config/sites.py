@@ -17,7 +17,11 @@ from raytest.campaign.config.observers import draw_observers
 from raytest.campaign.config.placement import placement_in
 from raytest.campaign.config.settings import MAX_PAIRS, Campaign, Observers, Pairs, Plan
 from raytest.campaign.config.shares import WHOLE_PLAN, Share
+from raytest.campaign.measured.measurements import Measurements
 from raytest.scene import Scene, generate_plan, load_scene, place_observers, scene_from_plan
+
+MEASURED = "measured"
+"""What the results call the plan of measurements."""
 
 _PAIR_COLUMNS = ("a_x_m", "a_y_m", "a_z_m", "b_x_m", "b_y_m", "b_z_m")
 _ON_THE_SURFACE_M = 1e-6
@@ -25,7 +29,7 @@ _ON_THE_SURFACE_M = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """One building with one placement of its observers. The statistical channel is a site without a scene."""
+    """One building with one placement of its observers. Other sources are a site without a scene."""
 
     name: str
     scene: Scene | None
@@ -38,6 +42,12 @@ class Site:
     share: Share = WHOLE_PLAN
     plan_pairs: int = 0
     """Of all the plan's placements together."""
+    measurements: Measurements | None = None
+
+
+def measured_site(data: Measurements, points: int) -> Site:
+    pairs, observers = len(data.pairs), (np.empty((0, 3)),) * points
+    return Site(MEASURED, None, observers, np.empty((0, 2, 3)), 0, pairs, WHOLE_PLAN, pairs, data)
 
 
 def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path) -> Iterator[Site]:

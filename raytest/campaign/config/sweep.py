@@ -19,6 +19,7 @@ _FIXED = (
     "pairs.layout",
     "pairs.file",
 )
+_TABLES_BY_NAME = ("nodes", "mpcs", "observers")
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -44,6 +45,8 @@ def with_changes(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
             changed[head] = {**flatten(inner if isinstance(inner, Mapping) else {}), rest: value}
         elif head == "methods" and isinstance(inner, list | tuple):
             changed[head] = _with_method_change(inner, rest, value)
+        elif head in _TABLES_BY_NAME and isinstance(inner, str):
+            changed[head] = with_changes({"file": inner}, {rest: value})
         else:
             changed[head] = with_changes(inner if isinstance(inner, Mapping) else {}, {rest: value})
     return changed

@@ -27,14 +27,14 @@ def claim_columns(outcome: Outcome, true_displacement_m: FloatArray, planar: boo
             tolerance_m[np.isnan(tolerance_m)] = _DEFAULT_TOLERANCE_M
             tolerance_m[np.isnan(estimates.probability)] = np.nan
         if estimates.covariance_m2 is not None and estimates.displacement_m is not None:
-            axes = 2 if planar else 3
+            axes = 2 if planar or outcome.in_plane else 3
             error_m = estimates.displacement_m - truth_m
             covered = _in_ellipsoid(error_m[:, :axes], estimates.covariance_m2[:, :axes, :axes])
         if estimates.distance_interval_m is not None:
             inside = _in_interval(np.linalg.norm(truth_m, axis=1), estimates.distance_interval_m)
             covered = np.where(np.isnan(covered), inside, covered)
         if estimates.mirror_displacement_m is not None:
-            mirror_error_m = np.linalg.norm(estimates.mirror_displacement_m - truth_m, axis=1)
+            mirror_error_m = outcome.length_m(estimates.mirror_displacement_m - truth_m)
         judged = {"tolerance_m": tolerance_m, "covered": covered, "mirror_error_m": mirror_error_m}
         columns = {
             name: each.astype(np.float32) for name, each in (doubt_columns(estimates) | judged).items()

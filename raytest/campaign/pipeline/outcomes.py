@@ -10,11 +10,13 @@ from raytest.association import Pairing
 from raytest.campaign.sources.observed import Observed, Selected
 from raytest.campaign.sources.source import Circumstances
 from raytest.estimators import (
+    ESTIMATORS,
     Errors,
     Estimates,
     ResolvedMethod,
     Runner,
     SideInformation,
+    Status,
     Step,
     is_users,
     user_selection,
@@ -32,6 +34,11 @@ class Outcome:
     errors: Errors
     frames: FloatArray | None = None
     """(n, 3, 3) from the building's frame to that of the estimates, if they differ"""
+    in_plane: bool = False
+    """Whether positions are scored by their x and y alone"""
+
+    def length_m(self, error_m: FloatArray) -> FloatArray:
+        return np.linalg.norm(error_m[:, : 2 if self.in_plane else 3], axis=1)
 
     def in_own_frame(self, displacement_m: FloatArray) -> FloatArray:
         return displacement_m if self.frames is None else transformed(self.frames, displacement_m)
@@ -44,9 +51,7 @@ class Outcome:
         error = np.abs(self.estimates.distance_m - np.linalg.norm(true_displacement_m, axis=1))
         if self.estimates.displacement_m is None:
             return error
-        position_error = np.linalg.norm(
-            self.estimates.displacement_m - self.in_own_frame(true_displacement_m), axis=1
-        )
+        position_error = self.length_m(self.estimates.displacement_m - self.in_own_frame(true_displacement_m))
         return np.where(np.isnan(position_error), error, position_error)
 
 
@@ -62,7 +67,11 @@ class Outcomes:
         selected, errors, runner = self.select(method)
         if edited is not None:
             selected, runner = edited, self._runner(edited, errors)
-        return Outcome(selected, *runner.run(method), self._circumstances.frames)
+        known = self._circumstances
+        outcome = Outcome(selected, *runner.run(method), known.frames, known.in_plane)
+        if known.unlabelled is not None and _has_oracle(method):
+            outcome.estimates.status[known.unlabelled] = Status.NO_PATH_IDS
+        return outcome
 
     def select(self, method: ResolvedMethod) -> tuple[Selected, Errors, Runner]:
         assert method.selection is not None
@@ -99,3 +108,9 @@ class Outcomes:
             step(observed.a.mpcs, count, neighbours=near_a, step_m=step_m),
             step(observed.b.mpcs, count, neighbours=near_b, step_m=step_m),
         )
+
+
+def _has_oracle(method: ResolvedMethod) -> bool:
+    record, steps = ESTIMATORS.get(method.estimator.name), (method.selection, method.association)
+    is_guess = record is not None and record.role == "guess"
+    return not is_guess and any(step is not None and step.name in ("oracle", "common") for step in steps)

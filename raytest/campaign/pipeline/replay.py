@@ -22,6 +22,14 @@ class Replay:
         self.pair, self.point, self.settings = pair, point, settings
         self.plan, self.scene, self.observers = site.name, site.scene, site.observers[0]
         self.placement, self.radio = site.share.placement, settings.radio
+        self.nodes: list[str] = []
+        """The names of A and B, if they were measured"""
+        self.observer_names: list[str] = []
+        """Those of their common observers"""
+        if (data := site.measurements) is not None:
+            links = data.shared_links(np.array([pair]))[0, 0]
+            self.nodes = data.nodes[data.pairs[pair]].tolist()
+            self.observer_names = data.observers[data.link_observer[links[links >= 0]]].tolist()
         batch = source_of(site, (settings,)).batch(np.array([pair - site.first_pair]))
         self.a, self.b = batch.pairs(0).a[0], batch.pairs(0).b[0]
         self.observed, circumstances = batch.observed(0), batch.circumstances(0)

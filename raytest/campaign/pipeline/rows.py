@@ -45,7 +45,7 @@ class ResultRows:
         self._loaded, self._chunk = loaded, chunk
         self._shape = (chunk.pairs, len(loaded.points), len(loaded.campaign.methods))
         self._statuses = _Statuses()
-        self._turned = any(map(turns_frames, loaded.points))
+        self._turned = loaded.campaign.measured is not None or any(map(turns_frames, loaded.points))
         self._columns: dict[str, np.ndarray] = {}
 
     def add(
@@ -94,6 +94,10 @@ class ResultRows:
         settings = {key: _swept_column([each[key] for each in swept], point) for key in loaded.campaign.sweep}
         labels = {"pair": chunk.first_pair + pair, "point": point.astype(np.int32)}
         values["placement"] = np.full(len(pair), loaded.sites[chunk.site].share.placement, np.int32)
+        if (data := loaded.sites[chunk.site].measurements) is not None:
+            for name, node in zip(("node_a", "node_b"), data.pairs[chunk.start : chunk.stop].T, strict=True):
+                used, code = np.unique(node, return_inverse=True)
+                values[name] = _categories(code[pair], data.nodes[used].tolist())
         return pa.table(labels | _names(loaded, chunk, method) | settings | values)
 
 

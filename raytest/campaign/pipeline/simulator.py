@@ -46,7 +46,7 @@ class Simulator:
     def budget(self, chunk: Chunk) -> pa.Table | None:
         """The error budget of those of the chunk's pairs that have one, at the sweep's first point."""
         loaded, source = self._loaded, self._source(chunk)
-        numbers = source.layout(0).sample(loaded.campaign.report.budget_pairs, chunk.start, chunk.stop)
+        numbers = source.budget_sample(chunk.start, chunk.stop)
         if not len(numbers):
             return None
         batch = source.batch(numbers)

@@ -54,11 +54,20 @@ def alien_causes(scored: Scored) -> list[IntArray]:
     return causes
 
 
-def _compute(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
+def _count_mpcs(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
+    mpcs = scored.selected.mpcs
+    return [np.diff((mpcs.a.offsets + mpcs.b.offsets)[:: mpcs.observers]).astype(np.int32)]
+
+
+def _count_aliens(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
+    matched = scored.count(scored.selected.mpcs.a.offsets, (scored.matches[0] >= 0).astype(np.uint8), 2)[:, 1]
+    return [_count_mpcs(scored, None)[0] - 2 * matched.astype(np.int32)]
+
+
+def _count_causes(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
     (of_a, of_b), mpcs = alien_causes(scored), scored.selected.mpcs
     counts = scored.count(mpcs.a.offsets, of_a, len(Cause)) + scored.count(mpcs.b.offsets, of_b, len(Cause))
-    aliens = counts[:, Cause.NONE + 1 :]
-    return [count.astype(np.int32) for count in (counts.sum(axis=1), aliens.sum(axis=1), *aliens.T)]
+    return [count.astype(np.int32) for count in counts[:, Cause.NONE + 1 :].T]
 
 
 @kernel
@@ -87,13 +96,21 @@ def _explain(
                     break
 
 
-SCORE = Score(
-    ("mpcs", "aliens", *(f"alien_{cause}" for cause in CAUSES)),
-    _compute,
-    {
-        "mpcs_per_node": Ratio(lambda rows: rows["mpcs"] / 2),
-        "common_mpcs": Ratio(lambda rows: (rows["mpcs"] - rows["aliens"]) / 2),
-        "alien_share": Ratio(itemgetter("aliens"), itemgetter("mpcs")),
-        **{f"alien_{each}_share": Ratio(itemgetter(f"alien_{each}"), itemgetter("mpcs")) for each in CAUSES},
-    },
+SCORE = (
+    Score(("mpcs",), _count_mpcs, {"mpcs_per_node": Ratio(lambda rows: rows["mpcs"] / 2)}),
+    Score(
+        ("aliens",),
+        _count_aliens,
+        {
+            "common_mpcs": Ratio(lambda rows: (rows["mpcs"] - rows["aliens"]) / 2),
+            "alien_share": Ratio(itemgetter("aliens"), itemgetter("mpcs")),
+        },
+        needs="path_ids",
+    ),
+    Score(
+        tuple(f"alien_{cause}" for cause in CAUSES),
+        _count_causes,
+        {f"alien_{each}_share": Ratio(itemgetter(f"alien_{each}"), itemgetter("mpcs")) for each in CAUSES},
+        needs="channels",
+    ),
 )

@@ -28,17 +28,23 @@ def verdicts(scored: Scored, pairing: Pairing) -> IntArray:
     return verdict
 
 
-def _compute(scored: Scored, pairing: Pairing | None) -> list[np.ndarray]:
+def _count_paired(scored: Scored, pairing: Pairing | None) -> list[np.ndarray]:
+    if pairing is None:
+        return [np.full(len(scored.displacement_m), np.nan, np.float32)]
+    return [np.diff(pairing.offsets[:: scored.observed.observers]).astype(np.float32)]
+
+
+def _count_verdicts(scored: Scored, pairing: Pairing | None) -> list[np.ndarray]:
     if pairing is None:
         counts = np.full((len(scored.displacement_m), len(Verdict)), np.nan, np.float32)
     else:
         counts = scored.count(pairing.offsets, verdicts(scored, pairing), len(Verdict)).astype(np.float32)
-    return [counts.sum(axis=1), counts[:, Verdict.CORRECT], counts[:, Verdict.ERROR]]
+    return [counts[:, Verdict.CORRECT], counts[:, Verdict.ERROR]]
 
 
-SCORE = Score(
-    ("paired", "paired_correctly", "association_errors"),
-    _compute,
+_VERDICTS = Score(
+    ("paired_correctly", "association_errors"),
+    _count_verdicts,
     {
         "association_errors": Ratio(lambda rows: rows["association_errors"]),
         "precision": Ratio(lambda rows: rows["paired_correctly"], lambda rows: rows["paired"]),
@@ -48,4 +54,6 @@ SCORE = Score(
         ),
     },
     uses_pairing=True,
+    needs="path_ids",
 )
+SCORE = Score(("paired",), _count_paired, {}, uses_pairing=True), _VERDICTS

@@ -67,4 +67,4 @@ def _prior(precision: Precision, knowns: Knowns, speed_m_s: float) -> FloatArray
     return prior
 
 
-SCORE = Score(("position_bound_m", "distance_bound_m"), _compute, {}, uses_knowns=True)
+SCORE = Score(("position_bound_m", "distance_bound_m"), _compute, {}, uses_knowns=True, needs="channels")

@@ -131,4 +131,5 @@ SCORE = Score(
         "singular_share": Ratio(lambda rows: np.isinf(rows["dilution"])),
         "los_per_node": Ratio(lambda rows: (rows["los_a"] + rows["los_b"]) / 2),
     },
+    needs="channels",
 )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Ratio(NamedTuple):
 
 
 class Score(NamedTuple):
-    """A score's module declares one, as `SCORE`."""
+    """A score's module declares one, as `SCORE`, or a tuple of them."""
 
     columns: tuple[str, ...]
     """What it adds to the results."""
@@ -72,3 +72,5 @@ class Score(NamedTuple):
     """If not, methods with the same selection share it."""
     uses_knowns: bool = False
     """If so, it gets `Knowns` in place of the pairing, and only methods that agree in them share it."""
+    needs: Literal["", "path_ids", "channels"] = ""
+    """The truth that it reads beside the positions. Measurements that lack it do not get its columns."""

@@ -15,9 +15,8 @@ _MODULES = (
     "bound",
 )
 
-SCORES: list[Score] = [
-    importlib.import_module(f"raytest.campaign.scores.{module}").SCORE for module in _MODULES
-]
+_DECLARED = [importlib.import_module(f"raytest.campaign.scores.{module}").SCORE for module in _MODULES]
+SCORES: list[Score] = [each for own in _DECLARED for each in ([own] if isinstance(own, Score) else own)]
 
 
 def score_columns(scored: Scored, pairing: Pairing | None, *, of_pairing: bool) -> dict[str, np.ndarray]:
@@ -34,5 +33,6 @@ def _columns(scores: list[Score], scored: Scored, given: Pairing | Knowns | None
     return {
         name: values
         for score in scores
+        if score.needs in ("", *scored.observed.known)
         for name, values in zip(score.columns, score.compute(scored, given), strict=True)
     }

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from raytest._core.arrays import BoolArray, IntArray, kept_rows
+from raytest._core.constants import SPEED_OF_LIGHT
+from raytest._core.errors import InputError
 from raytest.campaign.sources.precision import Precision
 from raytest.channel import Channels
 from raytest.receiver import MpcPairs, Mpcs, Truth
@@ -15,15 +17,26 @@ from raytest.receiver import MpcPairs, Mpcs, Truth
 class ObservedNode:
     """One node of every pair, before selection. A link's number is `pair * observers + observer`."""
 
-    channels: Channels
+    simulated: Channels | None
     mpcs: Mpcs
     truth: Truth
+    stated_path_id: IntArray | None = None
+    """For measurements that have ids: those of the table's rows, to which `truth.path` then points."""
+
+    @property
+    def channels(self) -> Channels:
+        if self.simulated is None:
+            raise InputError("the true channels of measured MPCs are not known")
+        return self.simulated
 
     @cached_property
     def path_id(self) -> IntArray:
-        """(M,) int64 identity of each MPC's path, or −1 for a spurious MPC."""
+        """(M,) int64 identity of each MPC's path, or −1 for a spurious MPC or an unknown path."""
+        ids = self.stated_path_id if self.simulated is None else self.simulated.path_id
+        if ids is None:
+            return np.full(len(self.mpcs), -1, np.int64)
         path, real = self.truth.path, self.truth.path >= 0
-        return self.channels.path_id.take(path) if real.all() else np.append(self.channels.path_id, -1)[path]
+        return ids.take(path) if real.all() else np.append(ids, -1)[path]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +46,29 @@ class Observed:
     observers: int
     precision: Precision | None = None
     """None where the true noise is not known."""
+    speed_m_s: float = SPEED_OF_LIGHT
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """What the truth holds beside the positions, as `Score.needs` names it."""
+        if self.a.simulated is not None:
+            return "path_ids", "channels"
+        return () if self.a.stated_path_id is None else ("path_ids",)
 
     @property
     def mpcs(self) -> MpcPairs:
-        return MpcPairs(self.a.mpcs, self.b.mpcs, self.observers)
+        return MpcPairs(self.a.mpcs, self.b.mpcs, self.observers, self.speed_m_s)
 
     def select(self, keep_a: BoolArray, keep_b: BoolArray) -> "Selected":
         offsets_a, rows_a = kept_rows(self.a.mpcs.offsets, keep_a)
         offsets_b, rows_b = kept_rows(self.b.mpcs.offsets, keep_b)
         a, b = self.a.mpcs._taken(offsets_a, rows_a), self.b.mpcs._taken(offsets_b, rows_b)
         return Selected(
-            MpcPairs(a, b, self.observers), rows_a, rows_b, self.a.path_id[rows_a], self.b.path_id[rows_b]
+            MpcPairs(a, b, self.observers, self.speed_m_s),
+            rows_a,
+            rows_b,
+            self.a.path_id[rows_a],
+            self.b.path_id[rows_b],
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray, IntArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest.campaign.config.pairs import PairBatch, PairLayout
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
@@ -41,6 +41,10 @@ class Circumstances(NamedTuple):
     """Whether the nodes know how their frames are turned against each other."""
     privileges: Mapping[str, Callable[[], Any]] = MappingProxyType({})
     """What only the baselines are told, as in `SideInformation`."""
+    unlabelled: BoolArray | None = None
+    """(pairs,) those for which an oracle lacks the path ids."""
+    in_plane: bool = False
+    """Whether the true heights are unknown, so that only x and y can be scored."""
 
 
 class Batch(Protocol):
@@ -78,6 +82,10 @@ class Source(ABC):
                 listed = self.layout(point).listed
                 distances_m.append(np.linalg.norm(listed[:, 1] - listed[:, 0], axis=1))
         return best_constant_distance(np.concatenate(distances_m), self.points[0].report.accuracy_m)
+
+    def budget_sample(self, start: int, stop: int) -> IntArray:
+        """Those of these pairs that go through the error budget."""
+        return self.layout(0).sample(self.points[0].report.budget_pairs, start, stop)
 
     @abstractmethod
     def batch(self, numbers: IntArray) -> Batch:

@@ -34,7 +34,15 @@ from raytest.scene import save_scene
 
 RESULTS, BUDGET, PLANS, TIMINGS = "results", "budget", "plans", "timings.json"
 _PARTS = f"{RESULTS}/part-*.parquet"
-_BESIDE_PARTS = ("summary.csv", "report.html", TIMINGS, f"{PLANS}/plan-*.npz", f"{PLANS}/pairs.npy")
+MEASUREMENTS = f"{PLANS}/measurements.npz"
+_BESIDE_PARTS = (
+    "summary.csv",
+    "report.html",
+    TIMINGS,
+    MEASUREMENTS,
+    f"{PLANS}/plan-*.npz",
+    f"{PLANS}/pairs.npy",
+)
 _OURS = (_PARTS, f"{BUDGET}/part-*.parquet", *_BESIDE_PARTS)
 _MOST_DIFFERENCES_SHOWN = 12
 
@@ -106,6 +114,8 @@ def prepare(folder: Path, loaded: LoadedCampaign, chunk_pairs: int, overwrite: b
         if site.listed.size and not listed_path(folder).exists():
             with replacing(listed_path(folder)) as scratch:
                 np.save(scratch, site.listed)
+        if site.measurements is not None:
+            site.measurements.save(folder / MEASUREMENTS)
     return manifest
 
 

@@ -24,8 +24,9 @@ MANIFEST = "run.json"
 
 _PACKAGES = ("raytest", "numpy", "scipy", "numba", "shapely", "trimesh", "pandas", "pyarrow")
 _AFTER_THE_ROWS = ("report/", "paper/", "_cli/")
-# These change no row. A plan or a table of pairs is compared by its content, wherever it lies.
+# These change no row. A plan or a table is compared by its content, wherever it lies.
 _WITHOUT_EFFECT = ("name", "description", "plan", "pairs.file", "report.accuracy_m", "report.probability")
+_DATA_FILES = tuple(f"measured.{key}" for key in ("folder", "nodes", "mpcs", "links", "observers"))
 
 
 def describe(loaded: LoadedCampaign, chunk_pairs: int) -> dict[str, Any]:
@@ -64,6 +65,8 @@ def _plan(sites: list[Site], drawn: bool) -> dict[str, Any]:
         "listed_pairs": hashlib.sha256(first.listed.tobytes()).hexdigest() if first.listed.size else None,
         "pairs": first.plan_pairs,
     }
+    if first.measurements is not None:
+        plan["measurements"] = first.measurements.digests()
     return plan | {"placements": placements, "turn": first.share.turn} if drawn else plan
 
 
@@ -124,12 +127,17 @@ def changed_settings(stored: dict[str, Any], stored_campaign: Campaign, wanted: 
 
 
 def changed_inputs(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """What differs in the plans, the pairs and the code that the settings name."""
+    """What differs in the plans, the pairs, the measurements and the code that the settings name."""
     old, new = (
         {
             f"plan '{plan['name']}': {key}": plan.get(key)
             for plan in each["plans"]
             for key in ("geometry", "observers", "placements", "listed_pairs")
+        }
+        | {
+            f"the measured data ({part})": digest
+            for plan in each["plans"]
+            for part, digest in plan.get("measurements", {}).items()
         }
         | {f"code of {name}": digest for name, digest in each["code"].items()}
         for each in (stored, wanted)
@@ -141,6 +149,7 @@ def _settings(manifest: dict[str, Any]) -> dict[str, Any]:
     settings = dict(manifest["campaign"])
     methods = settings.pop("methods")
     leaves = {key: value for key, value in flatten(settings).items() if key not in _WITHOUT_EFFECT}
+    leaves = {key: value for key, value in leaves.items() if not key.startswith(_DATA_FILES)}
     if any("guess_distance" in (method["name"], method["preset"], method["estimator"]) for method in methods):
         # Its answer is the best one for this accuracy.
         leaves["report.accuracy_m"] = settings["report"]["accuracy_m"]

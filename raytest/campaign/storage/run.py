@@ -20,14 +20,16 @@ from raytest._core.words import did_you_mean
 from raytest._io.toml import validate
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.shares import Share
-from raytest.campaign.config.sites import Site
+from raytest.campaign.config.sites import Site, measured_site
 from raytest.campaign.config.sweep import sweep_points, with_changes
+from raytest.campaign.measured.measurements import Measurements, open_measurements
 from raytest.campaign.pipeline.link_sample import sample_links, spread_evenly
 from raytest.campaign.pipeline.replay import Replay
 from raytest.campaign.sources.receiving import channel_inputs
 from raytest.campaign.sources.source import Memo
 from raytest.campaign.storage.folder import (
     BUDGET,
+    MEASUREMENTS,
     RESULTS,
     chunks_of,
     is_saved,
@@ -254,6 +256,8 @@ class Run:
             [True, True, True, True, True, True]
         """
         settings, names = self.settings_at(point), [each["name"] for each in self._manifest["plans"]]
+        if settings.measured is not None:
+            raise InputError(f"{self.folder}: holds measured MPCs, whose true channels are not known")
         within(links, "links", 1, _MOST_SAMPLED_LINKS)
         if plan is not None and plan not in names:
             raise InputError(f"{self.folder}: has no plan '{plan}'; {did_you_mean(plan, names)}")
@@ -271,6 +275,9 @@ class Run:
 
     def _sites(self, index: int, point: int) -> Iterator[Site]:
         """Those of one plan, at one point of the sweep."""
+        if self._measurements is not None:
+            yield measured_site(self._measurements, 1)
+            return
         plan, first = self._manifest["plans"][index], self._first_pairs[index]
         name, scene = plan["name"], self.scenes.get(plan["name"])
         listed = np.load(listed_path(self.folder)) if plan["listed_pairs"] else np.empty((0, 2, 3))
@@ -280,6 +287,11 @@ class Run:
             share = Share(placement, self.campaign.placements or 1, plan.get("turn", 1))
             yield Site(name, scene, (observers,), listed, first, site["pairs"], share, plan["pairs"])
             first += site["pairs"]
+
+    @cached_property
+    def _measurements(self) -> Measurements | None:
+        digests = self._manifest["plans"][0].get("measurements")
+        return digests and open_measurements(self.folder / MEASUREMENTS, digests)
 
     @cached_property
     def _link_samples(self) -> Memo:
