@@ -10,6 +10,8 @@ _FEW_CLUSTERS = 20
 
 def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
     """To follow "95% confidence intervals", for these rows of the summary."""
+    if analysis.run.campaign.measured is not None:
+        return "that allow for pairs that share a node"
     if not analysis.run.scenes:
         return "over the pairs"
     clusters = rows.groupby("interval_covers")["clusters"].max()
@@ -23,6 +25,8 @@ def interval_scope(analysis: Analysis, rows: pd.DataFrame) -> str:
 
 def interval_notice(analysis: Analysis) -> list[str]:
     """What the findings' intervals cover, what they leave out, and the setting that changes it."""
+    if analysis.run.campaign.measured is not None:
+        return [_of_measurements(analysis)]
     if not analysis.run.scenes:
         return []
     rows, drawn = analysis.baseline, analysis.run.campaign.placements
@@ -37,3 +41,13 @@ def interval_notice(analysis: Analysis) -> list[str]:
     if "buildings" not in covers:
         words += " They do not cover other buildings."
     return [words]
+
+
+def _of_measurements(analysis: Analysis) -> str:
+    words = (
+        f"This page has 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. They hold for "
+        "this place and these observers only, and are too narrow if the nodes stand in a few tight groups."
+    )
+    if (nodes := analysis.baseline["clusters"].max()) < _FEW_CLUSTERS:
+        words += f" No distance has more than {nodes} nodes, which is a small sample."
+    return words

@@ -9,7 +9,7 @@ from raytest._core.settings import Settings
 from raytest.association import Clock
 from raytest.campaign.config.data_table import DataTable
 from raytest.channel import Clutter, Radio, Statistical
-from raytest.receiver import Device, ErrorModel, Heading, Stress, Waveform
+from raytest.receiver import Device, ErrorModel, FileExtraction, Heading, Stress, Waveform
 
 MAX_PAIRS = 10**9
 MAX_OBSERVERS = 64
@@ -68,6 +68,8 @@ class Measured(Settings):
     nodes: DataTable
     mpcs: DataTable | None = None
     links: str | None = None
+    extraction: FileExtraction | None = None
+    """How MPCs are found in the files of `links`."""
     speed_m_s: float = Field(default=SPEED_OF_LIGHT, ge=1e-3, le=1e12)
     max_distance_m: Length | None = None
     heading: Heading = "known"
@@ -80,6 +82,8 @@ class Measured(Settings):
     def _one_source(self) -> Self:
         if (self.mpcs is None) == (self.links is None):
             raise ValueError("needs either mpcs or links")
+        if self.mpcs is not None and self.extraction is not None:
+            raise ValueError("extraction goes with links, not with mpcs")
         return self
 
 

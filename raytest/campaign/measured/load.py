@@ -12,9 +12,15 @@ from raytest.campaign.config.settings import Measured
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.measured.node_pairs import find_pairs
 from raytest.campaign.measured.tables import Positions, read_data, read_positions
-from raytest.receiver import LINK_MEASURES, MpcRows, TableRows, link_mpcs
-
-_LINK = ["node", "observer"]
+from raytest.receiver import (
+    LINK_MEASURES,
+    FileExtraction,
+    MpcRows,
+    TableRows,
+    extract_links,
+    link_mpcs,
+    read_links,
+)
 
 
 def load_measurements(measured: Measured, most_pairs: int | None = None) -> Measurements:
@@ -22,8 +28,7 @@ def load_measurements(measured: Measured, most_pairs: int | None = None) -> Meas
     with naming("measured.nodes"):
         nodes = read_positions(measured.nodes, measured.folder, "node")
     with naming("measured.mpcs" if measured.mpcs else "measured.links"):
-        listed, rows = _links_and_mpcs(measured)
-        _check_nodes(listed, nodes, measured)
+        listed, rows = _links_and_mpcs(measured, nodes)
         listed, rows = (
             MpcRows(each.table[each.table["node"].isin(nodes.names)], each.where) for each in (listed, rows)
         )
@@ -61,14 +66,22 @@ def load_measurements(measured: Measured, most_pairs: int | None = None) -> Meas
     )
 
 
-def _links_and_mpcs(measured: Measured) -> tuple[MpcRows, MpcRows]:
+def _links_and_mpcs(measured: Measured, nodes: Positions) -> tuple[MpcRows, MpcRows]:
     """A table that names every link, and one of MPCs. A link in which nothing was found still makes pairs."""
     if measured.mpcs is not None:
-        rows = MpcRows(
-            *read_data(measured.mpcs, measured.folder, (*_LINK, "delay_s"), (*LINK_MEASURES, "path_id"))
-        )
+        optional = (*LINK_MEASURES, "path_id")
+        rows = MpcRows(*read_data(measured.mpcs, measured.folder, ("node", "observer", "delay_s"), optional))
+        _check_nodes(rows, nodes, measured)
         return rows, rows
-    raise NotImplementedError
+    path = data_file(measured.folder, measured.links or "")
+    listed = MpcRows(read_links(path), str(path))
+    if "pair" in listed.table:
+        raise InputError(f"{path}: has a column pair, but here the pairs follow from the nodes' own names")
+    _check_nodes(listed, nodes, measured)
+    found = extract_links(path, measured.extraction or FileExtraction())
+    lines = pd.Series(listed.table.index, pd.MultiIndex.from_frame(listed.table[["node", "observer"]]))
+    found.index = lines.reindex(pd.MultiIndex.from_frame(found[["node", "observer"]])).to_numpy()
+    return listed, MpcRows(found, str(path))
 
 
 def _check_nodes(listed: TableRows, nodes: Positions, measured: Measured) -> None:

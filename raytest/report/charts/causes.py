@@ -17,7 +17,9 @@ CAUSE_NAMES = dict(zip(CAUSES, _CAUSE_WORDS, strict=True))
 _CAUSE_COLOURS = dict(zip(CAUSES, (BLUE, PURPLE, ORANGE, GREEN, RED), strict=True))
 
 
-def alien_chart(analysis: Analysis) -> Chart:
+def alien_chart(analysis: Analysis) -> Chart | None:
+    if analysis.run.campaign.measured is not None:
+        return None
     groups = dict(list(analysis.selections.items())[:10])
     curves = {label: analysis.curves[names[0]] for label, names in groups.items()}
     sheet = Sheet(6.0) if len(curves) == 1 else Sheet()
@@ -77,7 +79,9 @@ def association_chart(analysis: Analysis) -> Chart | None:
     return Chart("association", "Association", caption, sheet.finish(), data)
 
 
-def pwa_chart(analysis: Analysis) -> Chart:
+def pwa_chart(analysis: Analysis) -> Chart | None:
+    if analysis.run.campaign.measured is not None:
+        return None
     label, rows = analysis.first_selection
     distance = rows["nominal_distance_m"]
     sheet = Sheet()

@@ -17,7 +17,8 @@ _MOST_STEPS = 100
 
 
 def channel_chart(analysis: Analysis) -> Chart | None:
-    variants = analysis.channels
+    if not (variants := analysis.channels):
+        return None
     kinds = list(variants[0].summary["line_of_sight"].unique())
     if not kinds:
         return None

@@ -102,7 +102,10 @@ def error_chart(analysis: Analysis) -> Chart:
         f"Bands are 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. "
         "Dotted lines are the target. The median and the outage count "
         "a failure as an infinite error; the RMSE is over the answers alone. Hollow markers: the method "
-        "has an oracle. The grey floor is the RMS Cramér-Rao bound of the pairs that the named method "
+        "has an oracle."
+    )
+    caption += (analysis.run.campaign.measured is None) * (
+        " The grey floor is the RMS Cramér-Rao bound of the pairs that the named method "
         "answered. One nearly singular pair can lift it, and it holds only for methods that compare MPCs. "
         "The analytic curves are those of Dumphart et al., "
         "for directions spread evenly over the sphere, at this run's mean number K of common MPCs and its "
@@ -170,6 +173,8 @@ def _analytic_rmse(analysis: Analysis, kind: str, names: list[str]) -> tuple[pd.
     described = "mvue" if kind == "distance" else "dd"
     name = described if described in names else names[0]
     rows = analysis.curves[name].set_index("nominal_distance_m")
+    if analysis.run.campaign.measured is not None:
+        return pd.Series(np.nan, rows.index), ""
     count = rows["common_mpcs"]
     if kind == "distance":
         clock = "sync" if analysis.methods[name].clock == "sync" else "async"

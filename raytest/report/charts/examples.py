@@ -15,6 +15,7 @@ from raytest.report.charts.errors import (
     method_style,
 )
 from raytest.report.charts.maps import draw_outline, plan_height
+from raytest.report.charts.measured import measured_sheet
 from raytest.report.charts.pair import PairView, cir_entries, draw_cirs, draw_rays, ray_entries
 from raytest.report.charts.sheet import Chart, Sheet
 from raytest.report.charts.style import INK, WIDTH_IN
@@ -31,6 +32,15 @@ def example_charts(analysis: Analysis) -> Iterator[Chart]:
     view, method, observer = _example(analysis, analysis.scan.sample["plan"].iloc[0])
     replay = view.replay
     subject = f"Pair {replay.pair}, {metres(view.distance_m)} apart"
+    if (data := analysis.run._measurements) is not None:
+        mpcs = measured_sheet(data, view, [observer], sheet := Sheet(), WIDTH_IN)
+        caption = (
+            f"{subject}, and its MPCs from one observer. Dots and crosses mark those that "
+            f"{method or 'a method'} gets. The command “raytest replay” with --pair {replay.pair} shows the "
+            "other observers."
+        )
+        yield Chart("mpcs", "The nodes, and one pair's MPCs", caption, sheet.finish(), mpcs)
+        return
     if replay.scene is not None:
         sheet = Sheet()
         sheet.legend(ray_entries())

@@ -24,13 +24,14 @@ _VERDICT_STYLES: dict[str, dict[str, Any]] = {
     "correct": {"color": GREEN, "linewidth": 1.0},
     "error": {"color": RED, "linewidth": 1.2, "linestyle": (0, (4, 1.2))},
     "both_alien": {"color": GREY, "linewidth": 1.0, "linestyle": (0, (1, 1.5))},
+    "unknown": {"color": INK, "linewidth": 0.8},
 }
 _VERDICT_LABELS = {
     "correct": "chosen, correct",
     "error": "association error",
     "both_alien": "chosen, both aliens",
 }
-_BAND = 0.3
+BAND = 0.3
 """Half the height of the band between the two CIRs, whose peak is 1."""
 _CIR_SAMPLES = 1500
 _MOST_RAYS = 40
@@ -56,29 +57,35 @@ class PairView:
         """The selected MPCs of A, then of B, with the clock offsets taken off their delays.
 
         `match` and `partner` are rows of this table: the MPC of the same path, and the one that was chosen.
+        Measurements lack the columns whose truth is not known.
         """
         selected, replay, scored = self.selected, self.replay, self.scored
         count_a, count_b = len(selected.mpcs.a), len(selected.mpcs.b)
         observer_a, observer_b = (group_of_rows(mpcs.offsets) for mpcs in (selected.mpcs.a, selected.mpcs.b))
         clock_s = np.concatenate([replay.clock_a_s[observer_a], replay.clock_b_s[observer_b]])
-        of_a, of_b = scored.matches
+        (of_a, of_b), known = scored.matches, replay.observed.known
         partner, verdict = np.full(count_a + count_b, -1), np.full(count_a + count_b, "", object)
         if self.pairing is not None:
             a, b = self.pairing.a, self.pairing.b + count_a
             partner[a], partner[b] = b, a
-            verdict[a] = verdict[b] = _names(Verdict, verdicts(scored, self.pairing))
-        return pd.DataFrame(
+            verdict[a] = verdict[b] = _names(Verdict, verdicts(scored, self.pairing)) if known else "unknown"
+        causes = _names(Cause, np.concatenate(alien_causes(scored))) if "channels" in known else None
+        table = pd.DataFrame(
             {
                 "node": np.repeat(["A", "B"], [count_a, count_b]),
                 "observer": np.concatenate([observer_a, observer_b]),
                 "delay_s": np.concatenate([selected.mpcs.a.delay_s, selected.mpcs.b.delay_s]) - clock_s,
                 "path_id": np.concatenate([selected.path_id_a, selected.path_id_b]),
-                "alien_cause": _names(Cause, np.concatenate(alien_causes(scored))),
+                "alien_cause": causes,
                 "match": np.concatenate([np.where(of_a < 0, -1, of_a + count_a), of_b]),
                 "partner": partner,
                 "verdict": verdict,
             }
         )
+        if "channels" in known:
+            return table
+        table.insert(2, "observer_name", np.array(replay.observer_names)[table["observer"]])
+        return table.drop(columns=["alien_cause", *([] if known else ["path_id", "match"])])
 
 
 def _names(kinds: Any, codes: IntArray) -> np.ndarray:
@@ -132,34 +139,46 @@ def draw_cirs(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
     magnitudes = [np.abs(impulse_response(link, replay.radio, delays_s)[0]) for link in links]
     peak, delays_ns = np.max(magnitudes) or 1.0, delays_s * 1e9
     for (node, colour), magnitude, side in zip(NODE_COLOURS.items(), magnitudes, (1, -1), strict=True):
-        base, curve = side * _BAND, side * (_BAND + magnitude / peak)
+        base, curve = side * BAND, side * (BAND + magnitude / peak)
         axes.fill_between(delays_ns, base, curve, facecolor=colour, alpha=0.18, linewidth=0)
         axes.plot(delays_ns, curve, color=colour, linewidth=0.8)
         write_at(axes, 0.995, 0.5 + side * 0.42, f"node {node}", color=colour, ha="right")
-        own = mpcs[mpcs["node"] == node]
-        for marker, ink, rows in (("o", colour, own["match"] >= 0), ("x", INK, own["match"] < 0)):
-            marked_ns = own["delay_s"][rows] * 1e9
-            axes.plot(marked_ns, np.full(len(marked_ns), base), marker, color=ink, markersize=4, zorder=4)
-
-    def join(rows: pd.DataFrame, other: str, **style: Any) -> None:
-        ends = zip(rows["delay_s"], table["delay_s"].to_numpy()[rows[other]], strict=True)
-        axes.add_collection(LineCollection([[(a * 1e9, _BAND), (b * 1e9, -_BAND)] for a, b in ends], **style))
-
-    at_a = mpcs[mpcs["node"] == "A"]
-    join(at_a[at_a["match"] >= 0], "match", color=PALE, linewidth=3.5)
-    for verdict, style in _VERDICT_STYLES.items():
-        join(at_a[at_a["verdict"] == verdict], "partner", **style)
+    draw_pairing(axes, table, observer, table["delay_s"].to_numpy() * 1e9)
     if not len(paths_s):
         write_at(axes, 0.5, 0.5, "no path reaches either node", color=GREY, ha="center")
     levels = np.array([0, 0.5, 1])
-    axes.set_yticks(np.concatenate([_BAND + levels, -_BAND - levels]), ["0", "0.5", "1"] * 2)
+    axes.set_yticks(np.concatenate([BAND + levels, -BAND - levels]), ["0", "0.5", "1"] * 2)
     axes.set(xlim=delays_ns[[0, -1]], xlabel="delay [ns]")
-    axes.set(ylim=(-_BAND - 1.05, _BAND + 1.05), ylabel="|CIR| / peak")
+    axes.set(ylim=(-BAND - 1.05, BAND + 1.05), ylabel="|CIR| / peak")
     curves = {"delay_s": delays_s, "magnitude_a": magnitudes[0], "magnitude_b": magnitudes[1]}
     return pd.DataFrame({"observer": observer, **curves})
 
 
+def draw_pairing(axes: Axes, table: pd.DataFrame, observer: int, x: FloatArray) -> None:
+    """One observer's rows of `PairView.mpcs`, at `x` on the edges of the band, and the lines between them."""
+    own, at_a = (table["observer"] == observer).to_numpy(), (table["node"] == "A").to_numpy()
+    match = table["match"].to_numpy() if "match" in table else np.full(len(table), -1)
+    alien = (match < 0) & ("match" in table)
+    for colour, side, of_node in zip(NODE_COLOURS.values(), (1, -1), (at_a, ~at_a), strict=True):
+        for marker, ink, rows in (("o", colour, ~alien), ("x", INK, alien)):
+            marked = x[own & of_node & rows]
+            axes.plot(marked, np.full(len(marked), side * BAND), marker, color=ink, markersize=4, zorder=4)
+
+    def join(rows: np.ndarray, other: np.ndarray, **style: Any) -> None:
+        ends = zip(x[own & at_a & rows], x[other[own & at_a & rows]], strict=True)
+        axes.add_collection(LineCollection([[(a, BAND), (b, -BAND)] for a, b in ends], **style))
+
+    join(match >= 0, match, color=PALE, linewidth=3.5)
+    for verdict, style in _VERDICT_STYLES.items():
+        join((table["verdict"] == verdict).to_numpy(), table["partner"].to_numpy(), **style)
+
+
 def cir_entries(view: PairView) -> list[LegendEntry]:
+    if not view.replay.observed.known:
+        selected = line_entry("selected MPC", color=GREY, marker="o", markersize=4, linestyle="")
+        return [selected] + [line_entry("chosen pair", **_VERDICT_STYLES["unknown"])] * (
+            view.pairing is not None
+        )
     labels = _VERDICT_LABELS if view.pairing is not None else {}
     return [
         line_entry("alien", color=INK, marker="x", markersize=4, linestyle=""),

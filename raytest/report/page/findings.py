@@ -13,6 +13,7 @@ from raytest.report.charts.regimes import points_along
 from raytest.report.page.blame import blame_words
 from raytest.report.page.bound import bound_finding
 from raytest.report.page.headline import missing_rivals
+from raytest.report.page.measured import measured_findings
 from raytest.report.page.trust import trust_finding
 from raytest.report.standing_words import against
 from raytest.report.statistics.analysis import Analysis
@@ -75,14 +76,15 @@ def standing(rows: pd.DataFrame) -> list[str]:
 def observations(analysis: Analysis) -> list[tuple[str, str]]:
     """Further findings, each under a keyword."""
     label, rows = analysis.first_selection
+    data = analysis.run._measurements
     found = [
-        ("Channel", _channel(analysis)),
+        *([("Channel", _channel(analysis))] if data is None else measured_findings(analysis, data)),
         ("Rivals", missing_rivals(analysis)),
         ("Bound", bound_finding(analysis)),
         ("Trust", trust_finding(analysis)),
-        ("Aliens", _aliens(rows, label)),
+        ("Aliens", _aliens(rows, label) if data is None or data.has_path_ids else ""),
         ("Plane waves", _plane_waves(rows)),
-        ("Geometry", _geometry(rows)),
+        ("Geometry", _geometry(rows) if data is None else ""),
         ("Failures", _failures(analysis)),
         *(("Sweep", _swept(analysis, key)) for key in analysis.run.sweep_keys[:MOST_SWEPT_KEYS]),
     ]
@@ -118,6 +120,8 @@ def _aliens(rows: pd.DataFrame, selection: str) -> str:
         return f"No selected MPC ({selection}) is an alien."
     shares = _at_both_ends(rows, "alien_share", percent)
     far = rows[rows["alien_share"] > 0].iloc[-1]
+    if np.isnan(far.alien_absent_share):
+        return f"Of the selected MPCs ({selection}), aliens are {shares}."
     cause = max(CAUSE_NAMES, key=lambda cause: far[f"alien_{cause}_share"])
     return (
         f"Of the selected MPCs ({selection}), aliens are {shares}. At {metres(far.nominal_distance_m)} the "

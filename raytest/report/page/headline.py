@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from raytest.estimators import PRESETS
+from raytest.estimators import ESTIMATORS, PRESETS
 from raytest.report.standing_words import against
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.text import listed, metres
@@ -34,6 +34,11 @@ def missing_rivals(analysis: Analysis) -> str:
     if rows.empty:
         return ""
     names = [name for name, preset in PRESETS.items() if preset.role == "rival"]
+    if analysis.run.campaign.measured is not None:
+        names = [name for name in names if not ESTIMATORS[PRESETS[name].estimator].needs_a_plan]
+        if not (rows["error_of"] == "position").any():
+            return "Only the guess stands against the distances: their simple rival is two-way ranging."
+        rows = rows[rows["error_of"] == "position"]
     return (
         f"The run has no simple rival for {listed(list(rows['estimator'].unique()))}, so it cannot show that "
         f"something simpler would not do. Add one with the same kind of answer: {', '.join(names)}."

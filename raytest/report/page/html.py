@@ -21,6 +21,7 @@ from raytest.report.charts.channels import channel_chart
 from raytest.report.charts.errors import cdf_chart, error_chart
 from raytest.report.charts.examples import example_charts, plans_chart
 from raytest.report.charts.maps import map_chart
+from raytest.report.charts.measured import node_map_chart
 from raytest.report.charts.regimes import buildings_chart, comparison_chart, regime_charts
 from raytest.report.charts.sheet import Chart
 from raytest.report.charts.style import MOST_CURVES, WIDTH_IN, house_style, save_figure
@@ -29,6 +30,7 @@ from raytest.report.page import findings, tables
 from raytest.report.page.bound import bound_table
 from raytest.report.page.budget import budget_section
 from raytest.report.page.headline import headline
+from raytest.report.page.measured import measured_notices
 from raytest.report.page.trust import trust_table
 from raytest.report.standing_words import conditions
 from raytest.report.statistics.analysis import Analysis
@@ -91,7 +93,7 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "": [tables.outage_table(analysis), *by_plan],
         "Setting": example_charts(analysis),
         "Channel": [*tables.channel_tables(analysis), channel_chart(analysis)],
-        "Where it works": [map_chart(analysis), *regime_charts(analysis)],
+        "Where it works": [map_chart(analysis), node_map_chart(analysis), *regime_charts(analysis)],
         "Errors": [error_chart(analysis), bound_table(analysis), cdf_chart(analysis)],
         "Trust": [trust_table(analysis), calibration_chart(analysis)],
         "Causes": [alien_chart(analysis), association_chart(analysis), pwa_chart(analysis)],
@@ -148,7 +150,7 @@ def _facts(analysis: Analysis) -> list[str]:
     run, plans = analysis.run, analysis.plans
     where = listed(plans) if len(plans) <= 5 else counted(len(plans), "plan")
     return [
-        where if run.scenes else "statistical channel",
+        where if run.scenes else "measurements" if run.campaign.measured else "statistical channel",
         counted(run.pairs_done, "pair"),
         counted(len(analysis.curves), "method"),
         *([counted(len(run.points), "sweep point")] if len(run.points) > 1 else []),
@@ -175,4 +177,4 @@ def _notices(analysis: Analysis) -> list[str]:
     warned = [f"{plan}: {warning}" for plan in checked for warning in run.scenes[plan].warnings]
     if len(warned) > _MOST_WARNINGS:
         warned[_MOST_WARNINGS:] = [f"{len(warned) - _MOST_WARNINGS} more warnings."]
-    return notices + interval_notice(analysis) + warned
+    return notices + measured_notices(analysis) + interval_notice(analysis) + warned

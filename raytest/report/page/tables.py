@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from raytest.campaign import flatten
+from raytest.campaign import SIMULATION_TABLES, flatten
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.style import outage_scale
 from raytest.report.interval_words import interval_scope
@@ -105,6 +105,8 @@ def plan_table(analysis: Analysis) -> PageTable:
 def channel_tables(analysis: Analysis) -> list[PageTable]:
     """One for the links with a line of sight, and one for those without."""
     variants, made = analysis.channels, []
+    if not variants:
+        return []
     header = ["channel", "links", "RMS delay spread", "K-factor", "taps within 10 dB", "path loss"]
     for kind, name in SIGHT_NAMES.items():
         summaries = [
@@ -201,6 +203,8 @@ def _settings_of(analysis: Analysis) -> dict[str, str]:
     routes = {campaign.receiver.route, *campaign.sweep.get("receiver.route", ())}
     unused = {"name", "description", "format", "methods", "sweep", "report"}
     unused |= {"error_model", "waveform"} - routes
+    if campaign.measured is not None:
+        unused |= {"pairs", "observers", *(() if campaign.measured.plan else SIMULATION_TABLES)}
     settings = flatten(analysis.run.settings_at(0).model_dump(mode="json", exclude=unused, exclude_none=True))
     settings["plan"] = [plan.model_dump(mode="json", exclude_defaults=True) for plan in campaign.plan]
     for name, method in analysis.methods.items():
@@ -209,6 +213,8 @@ def _settings_of(analysis: Analysis) -> dict[str, str]:
         )
     settings |= {f"sweep.{key}": values for key, values in campaign.sweep.items()}
     settings |= flatten(analysis.target.model_dump(), "report.")
+    for key in ("clock.max_offset_s", "report.budget_pairs", "measured.folder") if campaign.measured else ():
+        del settings[key]
     given = {key: value for key, value in settings.items() if value not in ([], {})}
     return {key: printable(_shown(key, value), _LONGEST_SETTING) for key, value in given.items()}
 

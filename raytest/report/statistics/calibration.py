@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from raytest.report.statistics.intervals import cluster_spread, share_interval
+from raytest.report.statistics.node_clusters import clusters_of_a_pair
 from raytest.report.statistics.pairwise import cluster_numbers
 
 
@@ -18,6 +19,7 @@ def reliability(stated: pd.DataFrame, covers: str) -> pd.DataFrame:
     clusters = stated.groupby([*keys, "cluster"], as_index=False)[counts].sum()
     groups = clusters.groupby(keys, as_index=False)
     bins = groups[counts].sum()
+    bins[counts] /= clusters_of_a_pair(covers)
     within, answers = bins["within"].to_numpy(), bins["answers"].to_numpy()
     own_within, own_answers = clusters["within"].to_numpy(), clusters["answers"].to_numpy()
     spread = cluster_spread(groups.ngroup().to_numpy(), own_within, own_answers, within, answers)

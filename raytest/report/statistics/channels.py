@@ -26,6 +26,8 @@ def channel_variants(run: Run) -> list[ChannelVariant]:
 
     If the first has another bandwidth than the standard's figures, its channel follows at that one too.
     """
+    if run.campaign.measured is not None:
+        return []
     keys = [key for key in run.sweep_keys if key == "radio" or key.startswith(_SHAPING_KEYS)]
     changes = ([key for key in point if point[key] != run.points[0][key]] for point in run.points)
     points = [

@@ -1,10 +1,11 @@
-"""How much the placements of a plan, or the plans of a run, differ in each statistic of the summary."""
+"""How much the placements of a plan, the plans of a run, or measured nodes differ in each statistic of the summary."""
 
 import numpy as np
 import pandas as pd
 
 from raytest._core.arrays import IntArray
 from raytest.report.statistics.intervals import Spread, cluster_spread, effective_trials
+from raytest.report.statistics.node_clusters import clusters_of_a_pair
 from raytest.report.statistics.sorted_errors import SortedErrors
 
 QUANTILES = {"median": 0.5, "p90": 0.9}
@@ -24,8 +25,11 @@ def spread_between(
     `clusters` has the `CLUSTER_SUMS` of each cluster of each cell, and `cell` says whose they are.
     """
 
+    def of_cell(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values) / clusters_of_a_pair(kind)
+
     def spread(total: np.ndarray, count: np.ndarray) -> Spread:
-        return cluster_spread(cell, total, count, np.bincount(cell, total), np.bincount(cell, count))
+        return cluster_spread(cell, total, count, of_cell(total), of_cell(count))
 
     number, pairs = np.bincount(cell), clusters["pairs"].to_numpy()
     columns = {"interval_covers": np.where(number > 1, kind, "pairs"), "clusters": number}
@@ -36,9 +40,7 @@ def spread_between(
     for name, share in QUANTILES.items():
         # A quantile is as uncertain as the share of errors below it.
         below = cluster_errors.count_up_to(errors.quantile(share)[cell])
-        columns[f"{name} trials"] = effective_trials(
-            np.bincount(cell, below), np.bincount(cell, pairs), spread(below, pairs)
-        )
+        columns[f"{name} trials"] = effective_trials(of_cell(below), of_cell(pairs), spread(below, pairs))
     return pd.DataFrame(columns)
 
 

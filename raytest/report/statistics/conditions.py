@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.campaign import Campaign, flatten
-from raytest.report.text import assignments, setting
+from raytest.report.text import assignments, number, setting
 
 _ROUTES = {"exact": "exact paths", "error_model": "error model", "waveform": "waveforms"}
 _MOST_CHANGES = 3
@@ -11,6 +12,9 @@ _MOST_CHANGES = 3
 
 def channel_words(settings: Campaign) -> str:
     """Such as "office diffuse multipath, 2 GHz, error model"."""
+    if settings.measured is not None:
+        speed_m_s = settings.measured.speed_m_s
+        return "measured" + f", at {number(speed_m_s, 6)} m/s" * (speed_m_s != SPEED_OF_LIGHT)
     radio = settings.radio
     diffuse = f"{radio.diffuse.preset} diffuse multipath{_changes(radio.diffuse)}"
     words = [
@@ -24,6 +28,8 @@ def channel_words(settings: Campaign) -> str:
 
 def device_words(settings: Campaign) -> str:
     """Such as "three_antennas (heading = unknown)"."""
+    if settings.measured is not None:
+        return "as measured" + ", heading unknown" * (settings.measured.heading == "unknown")
     directions = {"none": ", directions withheld", "trajectory": ", directions from the trajectory"}
     return (
         settings.device.preset + _changes(settings.device) + directions.get(settings.receiver.directions, "")

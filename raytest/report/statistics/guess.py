@@ -22,7 +22,7 @@ _CURVE = ["plan", "point", "guess"]
 
 def guessed_distances(run: Run, pairs: Sequence, accuracy_m: float) -> tuple[float, float]:
     """The constants of the two distance guesses. `pairs` are the `[pairs]` of each sweep point."""
-    if all(each.layout in ("random", "grid") for each in pairs):
+    if run.campaign.measured is None and all(each.layout in ("random", "grid") for each in pairs):
         distances_m = np.concatenate([each.distances_m for each in dict.fromkeys(pairs)])
     else:
         rows = len(run.campaign.methods)

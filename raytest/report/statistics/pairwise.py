@@ -14,6 +14,7 @@ from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import Run
 from raytest.report.statistics.guess import GUESSES, TRUTH_COLUMNS, guess_errors, guessed_distances
 from raytest.report.statistics.lineup import Lineup
+from raytest.report.statistics.node_clusters import NODES, nodes_of
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
 from raytest.report.statistics.tally import binned, is_outage
 
@@ -23,6 +24,7 @@ DRAWN_GUESSES = 3
 
 _OF_A_METHOD = ("status", "error_m", "probability", "tolerance_m", "covered", "mirror_error_m")
 _BOUNDS = ("position_bound_m", "distance_bound_m")
+_WITH_INTERVALS = ("won over", "lost to", "trusted", "regions", "covered")
 _BLOCK_ROWS = 200_000
 
 
@@ -31,11 +33,16 @@ class Pairwise:
     sums: pd.DataFrame
     """The columns of `PLACE` and their number `place`, `estimator`, and sums over the pairs there."""
     stated: pd.DataFrame
-    """For sweep point 0: `plan`, `placement`, `estimator`, `bin`, `answers`, `stated` and `within`."""
+    """For sweep point 0: `plan`, `placement`, `estimator`, `bin`, `answers`, `stated` and `within`.
+
+    A measured pair counts twice, with each of its nodes as the `placement`.
+    """
     errors: SortedErrors
     """Untrusted and ambiguous answers count with their errors. Its cells are the rows of `sums`."""
     guess_errors: SortedErrors
     """For each `place` of `sums`, a cell for each of the first `DRAWN_GUESSES`."""
+    node_sums: pd.DataFrame | None
+    """For measurements, the sums that have intervals, by the row of `sums` and the node in its index."""
 
 
 def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: FloatArray | None) -> Pairwise:
@@ -44,7 +51,7 @@ def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: Floa
     guess_of = lineup.entries["guess"].map(GUESSES.index).to_numpy().reshape(-1, len(names))
     bounded = lineup.entries["bounded"].to_numpy().reshape(-1, len(names))
     rivals = {rival: list(names).index(rival) for rival in lineup.contests["rival"].unique()}
-    sums, stated, errors, guessed, places = [], [], [], [], 0
+    sums, stated, errors, guessed, of_nodes, places = [], [], [], [], [], 0
     for truth, columns in _blocks(run, len(names)):
         truth["nominal_distance_m"] = binned(truth["nominal_distance_m"].to_numpy(), bin_edges_m)
         groups = truth.groupby(PLACE, observed=True, sort=False, dropna=False)
@@ -55,13 +62,32 @@ def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: Floa
         cell = subcells(place, len(names))
         answers, guess_m = _Answers(columns, len(names), accuracy_m), guess_errors(truth, constants_m)
         terms = _terms(answers, guess_m, guess_of[point], bounded[point], rivals)
-        totals = {name: np.bincount(cell, each.ravel()) if each.any() else 0.0 for name, each in terms}
+        nodes, totals, clustered = nodes_of(run, truth["pair"].to_numpy()), {}, {}
+        for name, each in terms:
+            totals[name] = np.bincount(cell, each.ravel()) if each.any() else 0.0
+            if len(nodes) and name.startswith(_WITH_INTERVALS):
+                clustered[name] = each.ravel()
         sums.append(
             pd.concat(
                 [cells.reset_index(drop=True), pd.DataFrame({"pairs": np.bincount(cell)} | totals)], axis=1
             )
         )
-        stated.append(_by_probability(answers, point == 0, cell, cells))
+        for node in nodes.repeat(len(names), axis=1):
+            own, found = pd.factorize(cell << 32 | node)
+            counts = {
+                name: np.bincount(own, each).astype(np.int32)
+                for name, each in {"pairs": None, **clustered}.items()
+            }
+            of_nodes.append(
+                pd.DataFrame({"cell": (found >> 32) + places * len(names), "node": found % 2**32, **counts})
+            )
+            stated.append(
+                _by_probability(
+                    answers, point == 0, own, cells.iloc[found >> 32].assign(placement=found % 2**32)
+                )
+            )
+        if not len(nodes):
+            stated.append(_by_probability(answers, point == 0, cell, cells))
         errors.append(
             pack(cell + places * len(names), np.where(answers.given, answers.error_m, np.inf).ravel())
         )
@@ -75,12 +101,18 @@ def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: Floa
         _added(stated, ["plan", "placement", "estimator", "bin"]),
         _sorted(errors, subcells(final, len(names))),
         _sorted(guessed, subcells(final, DRAWN_GUESSES)),
+        _by_node(of_nodes, subcells(final, len(names))) if of_nodes else None,
     )
 
 
+def _by_node(tables: list[pd.DataFrame], final_cell: IntArray) -> pd.DataFrame:
+    every = pd.concat(tables, ignore_index=True)
+    return every.assign(cell=final_cell[every["cell"]]).groupby(["cell", "node"]).sum()
+
+
 def cluster_numbers(sums: pd.DataFrame, covers: np.ndarray | str) -> IntArray:
-    """Each row's cluster, for intervals that cover "buildings", "placements" or only "pairs"."""
-    kinds = [np.asarray(covers) == kind for kind in ("buildings", "placements")]
+    """Each row's cluster, for intervals that cover "buildings", "placements", "nodes" or only "pairs"."""
+    kinds = [np.isin(covers, kind) for kind in (["buildings"], ["placements", NODES])]
     return np.select(kinds, [pd.factorize(sums["plan"])[0], sums["placement"].to_numpy()], 0)
 
 
@@ -98,7 +130,7 @@ def _sorted(packed: list[KeyArray], final: IntArray) -> SortedErrors:
 def _blocks(run: Run, methods: int) -> Iterator[tuple[pd.DataFrame, pa.Table]]:
     """Whole parts at a time: what a pair's methods share, once, and the columns in which they differ."""
     dataset = run.dataset()
-    shared = [name for name in (*PLACE, *TRUTH_COLUMNS) if name in dataset.schema.names]
+    shared = [name for name in ("pair", *PLACE, *TRUTH_COLUMNS) if name in dataset.schema.names]
     own = [name for name in (*_OF_A_METHOD, *_BOUNDS) if name in dataset.schema.names]
 
     def block(parts: list[pa.Table]) -> tuple[pd.DataFrame, pa.Table]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest.report.statistics.guess import GUESSES
-from raytest.report.statistics.intervals import cluster_spread, difference_interval, share_interval
+from raytest.report.statistics.intervals import cluster_spread, paired_interval, share_interval
 from raytest.report.statistics.lineup import Lineup
 from raytest.report.statistics.pairwise import DRAWN_GUESSES, PLACE, Pairwise, cluster_numbers, subcells
 from raytest.report.statistics.tally import ALL_PLANS, CELL
@@ -20,7 +20,7 @@ def with_standings(rows: pd.DataFrame, pairwise: Pairwise, lineup: Lineup, *, po
     """`rows` are the summary's rows of each plan, or of all plans `pooled`."""
     cells = pairwise.sums[CELL].assign(plan=ALL_PLANS) if pooled else pairwise.sums[CELL]
     row = pd.MultiIndex.from_frame(rows[CELL]).get_indexer(pd.MultiIndex.from_frame(cells))
-    sums = _Sums(pairwise.sums, row, rows["interval_covers"].to_numpy())
+    sums = _Sums(pairwise, row, rows["interval_covers"].to_numpy())
     entries = rows[_METHOD].merge(lineup.entries, how="left", on=_METHOD)
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
@@ -38,9 +38,13 @@ def with_standings(rows: pd.DataFrame, pairwise: Pairwise, lineup: Lineup, *, po
 class _Sums:
     """For each row of the summary, and for each of the clusters that its intervals cover."""
 
-    def __init__(self, sums: pd.DataFrame, row: IntArray, covers: np.ndarray) -> None:
+    def __init__(self, pairwise: Pairwise, row: IntArray, covers: np.ndarray) -> None:
+        sums, of_nodes = pairwise.sums, pairwise.node_sums
         numbers = sums.drop(columns=["place", *PLACE, "estimator"])
-        self.clusters = numbers.groupby([row, cluster_numbers(sums, covers[row])]).sum()
+        if of_nodes is None:
+            self.clusters = numbers.groupby([row, cluster_numbers(sums, covers[row])]).sum()
+        else:
+            self.clusters = of_nodes.set_axis(row[of_nodes.index.get_level_values("cell")])
         self.row = self.clusters.index.get_level_values(0).to_numpy()
         self._totals = numbers.groupby(row).sum()
 
@@ -59,8 +63,9 @@ class _Sums:
         """(3, rows) the outage minus the opponent's on the same pairs, and the ends of its interval."""
         names = f"lost to {opponent}", f"won over {opponent}", "pairs"
         lost, won, pairs = (self.clusters[name].to_numpy() for name in names)
-        value = (self[names[0]] - self[names[1]]) / self["pairs"]
-        return np.array([value, *difference_interval(self.row, lost, won, pairs)])
+        first, second, count = (self[name] for name in names)
+        spread = cluster_spread(self.row, (lost - won).astype(np.float64), pairs, first - second, count)
+        return np.array([(first - second) / count, *paired_interval(first, second, count, spread)])
 
 
 def _contest(opponent: str, difference: FloatArray) -> dict[str, Any]:

@@ -107,9 +107,10 @@ def columns_of(statistic: str) -> list[str]:
 def _scores(sums: pd.DataFrame) -> pd.DataFrame:
     columns = {
         name: ratio.finish((sums[f"{name} numerator"] / sums[f"{name} denominator"]).to_numpy())
+        if f"{name} numerator" in sums
+        else np.nan
         for score in SCORES
         for name, ratio in score.summary.items()
-        if f"{name} numerator" in sums
     }
     return pd.DataFrame(columns, sums.index)
 

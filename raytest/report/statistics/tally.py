@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
-from raytest.campaign import SCORES, Run, Score
+from raytest.campaign import MEASURED, SCORES, Run, Score
 from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
+from raytest.report.statistics.node_clusters import NODES, clusters_of_a_pair, nodes_of
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
 
 CELL = ["plan", "point", "estimator", "nominal_distance_m"]
@@ -25,6 +26,8 @@ _SAMPLE_ROWS = 300_000
 _MOST_BINS = 8
 _PAIRS_PER_BIN = 20
 
+_Terms = dict[str, np.ndarray | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Tally:
@@ -36,7 +39,7 @@ class Tally:
     failures: pd.DataFrame
     """`cell`, `status`, `count`, and the first `pair` that failed so."""
     spread: pd.DataFrame
-    """Between the placements of each cell, or between its plans if it pools them: see `spread_between`."""
+    """Between the placements or nodes of each cell, or between its plans if it pools them: see `spread_between`."""
 
     def pooled(self, between_plans: bool) -> "Tally":
         """All plans as one. Its intervals cover the spread `between_plans`, or hold for these plans only."""
@@ -64,16 +67,17 @@ class Scan:
 
 
 def scan_results(run: Run, accuracy_m: float) -> Scan:
-    dataset = run.dataset()
-    edges = _bin_edges(dataset) if run.campaign.pairs.layout in ("csv", "trajectory") else None
-    sampler = _Sampler(list(run.scenes)[:MAPPED_PLANS] or ["statistical"])
-    sums, failures, cells_so_far, placements = [], [], 0, _Placements()
-    # A run that is older than a score does not have its columns.
+    dataset, measured = run.dataset(), run.campaign.measured is not None
+    edges = _bin_edges(dataset) if measured or run.campaign.pairs.layout in ("csv", "trajectory") else None
+    sampler = _Sampler(list(run.scenes)[:MAPPED_PLANS] or ["statistical", MEASURED])
+    sums, failures, cells_so_far, clusters = [], [], 0, _Clusters(NODES if measured else "placements")
+    # A run that is older than a score, or lacks its truth, does not have its columns.
     scores = [score for score in SCORES if {*score.columns} <= {*dataset.schema.names}]
     scored = [name for score in scores for name in score.columns]
     place_of_b = {"b_x_m", "b_y_m"} & {*dataset.schema.names}
     drawn = ["placement"] if run.campaign.placements else []
-    for rows in _blocks(dataset, sorted({*CELL, *scored, *_SAMPLED, *_OTHERS, *place_of_b, *drawn})):
+    sampled = {*_SAMPLED} & {*dataset.schema.names}
+    for rows in _blocks(dataset, sorted({*CELL, *scored, *sampled, *_OTHERS, *place_of_b, *drawn})):
         if place_of_b:
             # The stored displacement is in A's own frame, and the maps need the building's.
             rows[["true_dx_m", "true_dy_m"]] = rows[["b_x_m", "b_y_m"]] - rows[["a_x_m", "a_y_m"]].to_numpy()
@@ -82,12 +86,14 @@ def scan_results(run: Run, accuracy_m: float) -> Scan:
         cell = rows.groupby(CELL, observed=True, sort=False, dropna=False).ngroup().to_numpy()
         terms = _terms(rows, accuracy_m)
         sums.append(_sums(rows, cell, terms, scores))
-        placements.add(rows, cell + cells_so_far, terms)
+        placement = rows["placement"].to_numpy() if drawn else np.zeros(len(rows), np.int64)
+        lies_in = nodes_of(run, rows["pair"].to_numpy()) if measured else placement[None]
+        clusters.add(lies_in, cell + cells_so_far, rows["error_m"].to_numpy(), terms)
         failures.append(_failures(rows, cell + cells_so_far))
         cells_so_far += len(sums[-1])
         sampler.add(rows)
     cells, final = _merge(pd.concat(sums, ignore_index=True))
-    errors, spread = placements.finish(final, len(cells))
+    errors, spread = clusters.finish(final, len(cells))
     failed = pd.concat(failures, ignore_index=True)
     failed = _merge_failures(failed.assign(cell=final[failed["cell"]]))
     return Scan(Tally(cells, errors, failed, spread), sampler.rows, sampler.share, edges)
@@ -141,7 +147,7 @@ def _blocks(dataset: ds.Dataset, columns: list[str]) -> Iterator[pd.DataFrame]:
         yield pa.Table.from_batches(batches).to_pandas(split_blocks=True)
 
 
-def _terms(rows: pd.DataFrame, accuracy_m: float) -> dict[str, np.ndarray | None]:
+def _terms(rows: pd.DataFrame, accuracy_m: float) -> _Terms:
     """What each row adds to each sum. None counts the rows."""
 
     def column(name: str) -> FloatArray:
@@ -171,9 +177,7 @@ def _total(group: IntArray, values: np.ndarray | None) -> np.ndarray:
     return sums
 
 
-def _sums(
-    rows: pd.DataFrame, cell: IntArray, terms: dict[str, np.ndarray | None], scores: list[Score]
-) -> pd.DataFrame:
+def _sums(rows: pd.DataFrame, cell: IntArray, terms: _Terms, scores: list[Score]) -> pd.DataFrame:
     sums = {name: _total(cell, values) for name, values in terms.items()}
     stored = {name: rows[name].to_numpy(np.float64) for score in scores for name in score.columns}
     for name, ratio in (entry for score in scores for entry in score.summary.items()):
@@ -203,32 +207,37 @@ def _merge_failures(failures: pd.DataFrame) -> pd.DataFrame:
     return groups.agg({"count": "sum", "pair": "min"})
 
 
-class _Placements:
-    """Keeps the errors, and the few sums that the intervals need, for each placement of each cell."""
+class _Clusters:
+    """Keeps the errors, and the few sums that the intervals need, for each cluster of each cell."""
 
-    def __init__(self) -> None:
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
         self._sums: list[pd.DataFrame] = []
-        self._packed: list[KeyArray] = []
+        self._packed: list[list[KeyArray]] = [[] for _ in range(clusters_of_a_pair(kind))]
         self._so_far = 0
 
-    def add(self, rows: pd.DataFrame, cell: IntArray, terms: dict[str, np.ndarray | None]) -> None:
-        placement = rows["placement"].to_numpy() if "placement" in rows else 0
-        part, keys = pd.factorize(cell << 32 | placement)
-        sums = {name: _total(part, terms[name]) for name in CLUSTER_SUMS}
-        self._sums.append(pd.DataFrame({"cell": keys >> 32, "placement": keys % 2**32, **sums}))
-        self._packed.append(pack(part + self._so_far, rows["error_m"].to_numpy()))
-        self._so_far += len(keys)
+    def add(self, clusters: IntArray, cell: IntArray, error_m: FloatArray, terms: _Terms) -> None:
+        """`clusters` has a row for each of the clusters in which a pair lies."""
+        for cluster, packed in zip(clusters, self._packed, strict=True):
+            part, keys = pd.factorize(cell << 32 | cluster)
+            sums = {name: _total(part, terms[name]) for name in CLUSTER_SUMS}
+            self._sums.append(pd.DataFrame({"cell": keys >> 32, "cluster": keys % 2**32, **sums}))
+            packed.append(pack(part + self._so_far, error_m))
+            self._so_far += len(keys)
 
     def finish(self, final_cell: IntArray, cells: int) -> tuple[SortedErrors, pd.DataFrame]:
         """The cells' errors and spread. `final_cell` has the number of each cell that was added."""
         sums = pd.concat(self._sums, ignore_index=True)
-        groups = sums.assign(cell=final_cell[sums["cell"]]).groupby(["cell", "placement"])
+        groups = sums.assign(cell=final_cell[sums["cell"]]).groupby(["cell", "cluster"])
         sums, final = groups.sum().reset_index(), groups.ngroup().to_numpy()
-        blocks = [(keys, final) for keys in self._packed]
+        cell, errors = sums["cell"].to_numpy(), None
+        if len(self._packed) > 1:
+            errors = SortedErrors([(keys, cell[final]) for keys in self._packed[0]], cells)
+        blocks = [(keys, final) for packed in self._packed for keys in packed]
         self._packed.clear()
-        cell, own_errors = sums["cell"].to_numpy(), SortedErrors(blocks, len(sums))
-        errors = own_errors if len(sums) == cells else own_errors.merged(cell, cells)
-        return errors, spread_between("placements", sums, cell, own_errors, errors)
+        own_errors = SortedErrors(blocks, len(sums))
+        errors = errors or (own_errors if len(sums) == cells else own_errors.merged(cell, cells))
+        return errors, spread_between(self._kind, sums, cell, own_errors, errors)
 
 
 class _Sampler:
@@ -241,7 +250,7 @@ class _Sampler:
 
     def add(self, rows: pd.DataFrame) -> None:
         wanted = (rows["point"] == 0) & rows["plan"].isin(self._plans) & self._drawn(rows)
-        new = rows[["pair", *CELL, "error_m", *_SAMPLED]].take(np.flatnonzero(wanted))
+        new = rows.reindex(columns=["pair", *CELL, "error_m", *_SAMPLED]).take(np.flatnonzero(wanted))
         self.rows = pd.concat([self.rows, new], ignore_index=True) if len(self.rows) else new
         while len(self.rows) > _SAMPLE_ROWS:
             self.share /= 2
