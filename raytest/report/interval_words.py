@@ -45,8 +45,9 @@ def interval_notice(analysis: Analysis) -> list[str]:
 
 def _of_measurements(analysis: Analysis) -> str:
     words = (
-        f"This page has 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. They hold for "
-        "this place and these observers only, and are too narrow if the nodes stand in a few tight groups."
+        f"This page has 95% confidence intervals {interval_scope(analysis, analysis.baseline)}. They hold "
+        "for this place and these observers only, and are too narrow if the nodes stand in a few tight "
+        "groups."
     )
     if (nodes := analysis.baseline["clusters"].max()) < _FEW_CLUSTERS:
         words += f" No distance has more than {nodes} nodes, which is a small sample."

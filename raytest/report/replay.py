@@ -39,9 +39,8 @@ def show_replay(
     count = len(replay.observer_names) or replay.observed.observers
     for observer in observers or []:
         if not 0 <= observer < count:
-            raise InputError(
-                f"--observer {observer}: {'this pair' if replay.nodes else 'the run'} has observers 0 to {count - 1}"
-            )
+            whose = "this pair" if replay.nodes else "the run"
+            raise InputError(f"--observer {observer}: {whose} has observers 0 to {count - 1}")
     stored = run.results(filters=[("pair", "==", pair), ("point", "==", point)])
     method = method or _worst(replay, stored)
     outcome = replay.outcome(method)

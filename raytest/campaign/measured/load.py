@@ -11,7 +11,7 @@ from raytest._core.words import counted, did_you_mean
 from raytest.campaign.config.settings import Measured
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.measured.node_pairs import find_pairs
-from raytest.campaign.measured.tables import Positions, read_data, read_positions
+from raytest.campaign.measured.tables import Positions, data_file, read_data, read_positions
 from raytest.receiver import (
     LINK_MEASURES,
     FileExtraction,

@@ -34,8 +34,8 @@ def _data(analysis: Analysis, data: Measurements) -> str:
     near = f", up to {metres(measured.max_distance_m)} apart," if measured.max_distance_m else ""
     words = (
         f"{counted(data.mpcs.links, 'link')} between {counted(len(np.unique(data.link_node)), 'node')} and "
-        f"{counted(len(data.observers), 'observer')}, with {len(data.mpcs) / data.mpcs.links:.1f} MPCs each on "
-        f"average. Nodes with a common observer{near} make {counted(data.pairs_found, 'pair')}."
+        f"{counted(len(data.observers), 'observer')}, with {len(data.mpcs) / data.mpcs.links:.1f} MPCs each "
+        f"on average. Nodes with a common observer{near} make {counted(data.pairs_found, 'pair')}."
     )
     return words + f" The run takes {len(data.pairs):,} of them." * (len(data.pairs) < data.pairs_found)
 

@@ -1,4 +1,4 @@
-"""How much the placements of a plan, the plans of a run, or measured nodes differ in each statistic of the summary."""
+"""How much the placements, the plans or the measured nodes differ in each statistic of the summary."""
 
 import numpy as np
 import pandas as pd

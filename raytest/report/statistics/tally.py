@@ -39,7 +39,7 @@ class Tally:
     failures: pd.DataFrame
     """`cell`, `status`, `count`, and the first `pair` that failed so."""
     spread: pd.DataFrame
-    """Between the placements or nodes of each cell, or between its plans if it pools them: see `spread_between`."""
+    """Between the placements or nodes of each cell, or the plans that it pools: see `spread_between`."""
 
     def pooled(self, between_plans: bool) -> "Tally":
         """All plans as one. Its intervals cover the spread `between_plans`, or hold for these plans only."""
