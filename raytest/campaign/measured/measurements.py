@@ -103,7 +103,8 @@ def open_measurements(path: Path, digests: dict[str, str]) -> Measurements:
         with np.load(path) as stored:
             arrays = {name: values if values.ndim else values.item() for name, values in stored.items()}
         mpcs = {name.removeprefix("mpcs."): arrays.pop(name) for name in list(arrays) if "." in name}
-        found = Measurements(**{"heading_rad": None, "observers_m": None, **arrays}, mpcs=Mpcs(**mpcs))
+        optional: dict[str, Any] = dict.fromkeys(("heading_rad", "observers_m"))
+        found = Measurements(**optional | arrays, mpcs=Mpcs(**mpcs))
         if found.digests() == digests:
             return found
     except (OSError, ValueError, TypeError, EOFError, BadZipFile):

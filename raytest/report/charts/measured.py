@@ -1,5 +1,7 @@
 """Measurements up close: where the nodes stand, and the MPCs of one pair."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -97,7 +99,7 @@ def node_map_chart(analysis: Analysis) -> Chart | None:
         nodes = nodes_of(analysis.run, rows["pair"].to_numpy())
         missed = is_outage(rows["error_m"].to_numpy(), analysis.target.accuracy_m)
         share = columns[f"outage_{name}"] = pd.Series(np.tile(missed, 2)).groupby(nodes.ravel()).mean()
-        dots = {"s": 2 if many else 16, "linewidths": 0 if many else 0.25, "rasterized": many}
+        dots: dict[str, Any] = {"s": 2 if many else 16, "linewidths": 0 if many else 0.25, "rasterized": many}
         x, y, _ = data.nodes_m[share.index].T
         axes.scatter(x, y, color=scale.to_rgba(share.to_numpy()), edgecolors=INK, zorder=3, **dots)
         _finish_map(axes, data)

@@ -37,7 +37,7 @@ def missing_rivals(analysis: Analysis) -> str:
     if analysis.run.campaign.measured is not None:
         names = [name for name in names if not ESTIMATORS[PRESETS[name].estimator].needs_a_plan]
         if not (rows["error_of"] == "position").any():
-            return "Only the guess stands against the distances: their simple rival is two-way ranging."
+            return "Distances are held against the guess alone: these data have no two-way ranging."
         rows = rows[rows["error_of"] == "position"]
     return (
         f"The run has no simple rival for {listed(list(rows['estimator'].unique()))}, so it cannot show that "

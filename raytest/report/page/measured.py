@@ -51,4 +51,4 @@ def _left_out(analysis: Analysis, data: Measurements) -> str:
         words += " The MPCs have no path_id, so aliens cannot be counted, nor associations judged."
         if oracles := [name for name in analysis.curves if analysis.has_oracle(name)]:
             words += f" That is also why there is no answer from {listed(oracles)}."
-    return words + " The ranging rivals need links or knowledge that these data do not give."
+    return words + " The ranging rivals need what the MPCs do not hold, such as the link from A to B."
