@@ -48,6 +48,7 @@ def test_mpcs_exported_from_a_simulation_give_its_errors(tmp_path):
                 "delay_std_s": found.delay_std_s,
                 "dir_std_deg": np.degrees(found.direction_std_rad),
                 "power_db": 20 * np.log10(np.abs(found.amplitude)),
+                "sinr_db": 10 * np.log10(found.sinr),
                 "path_id": node.path_id,
             }
             tables.append(pd.DataFrame(columns | dict(zip(AXES, found.direction.T, strict=True))))
@@ -77,7 +78,9 @@ def test_nodes_that_hear_different_observers_are_compared_on_the_common_ones(tmp
         for number, (a, b) in enumerate(pairs)
         for side, node in (("A", a), ("B", b))
     )
-    methods = ["mvue", "sort", "na", "robust_distance", "dd", "ddn", "ransac", "robust"]
+    methods = ["mvue", "sort", "na", "robust_distance", "dd", "ddn", "ransac"]
+    # With a clock for each observer, robust counts an empty link as an unknown when it rescales its noise.
+    methods += ["robust"] * (clock == "async")
     expected = estimate_table(table, methods, clock=clock, threads=1)
     results = simulate(campaign_of(tmp_path, nodes, mpcs, methods=methods, clock={"mode": clock}))
     assert list(results.status) == list(expected.status)

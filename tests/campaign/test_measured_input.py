@@ -35,7 +35,7 @@ def with_cell(table, column, value):
         (NODES, with_cell(MPCS, "delay_s", None), r"mpcs.csv: line 4: delay_s has no value"),
         (NODES, with_cell(MPCS, "path_id", "p0"), r"mpcs.csv: line 4: .* already have that path_id"),
         (NODES, with_cell(MPCS.assign(power_db=0), "power_db", None), r"line 4: power_db is blank"),
-        (NODES, MPCS.assign(observer=MPCS.node), r"no two nodes have a common observer"),
+        (NODES, MPCS.assign(observer=MPCS.node + MPCS.observer), r"no two nodes have a common observer"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_file_line_and_cause(tmp_path, nodes, mpcs, message):

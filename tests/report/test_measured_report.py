@@ -32,10 +32,11 @@ def test_intervals_are_those_of_leaving_out_one_node_at_a_time(run):
     ):
         excess = pairs.distance_m - pairs.true_distance_m
         within = [(pairs.node_a == node) | (pairs.node_b == node) for node in {*pairs.node_a, *pairs.node_b}]
+        assert (row.pairs, row.clusters) == (len(pairs), len(within))
+        within = [each for each in within if not each.all()]
         shifts, sizes = np.array([(excess[~each].mean() - excess.mean(), each.sum()) for each in within]).T
         variance = max((shifts**2).sum() * (1 - 1 / len(sizes)), excess.var() / len(excess))
         freedom = min(sizes.sum() ** 2 / (sizes**2).sum() - 1, len(excess) - 1)
-        assert (row.pairs, row.clusters) == (len(pairs), len(sizes))
         assert row.median_m == pytest.approx(pairs.error_m.median(), rel=1e-5)
         assert row.bias_high_m - row.bias_m == pytest.approx(stats.t.ppf(0.975, freedom) * variance**0.5)
     assert (own.effective_pairs < own.pairs / 2).sum() >= len(own) - 2
