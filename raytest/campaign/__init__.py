@@ -10,7 +10,7 @@ from raytest._core.doors import door
 if TYPE_CHECKING:
     from raytest.campaign.config.load import CampaignSource, LoadedCampaign, load_campaign
     from raytest.campaign.config.methods import filled_in
-    from raytest.campaign.config.settings import Campaign, Measured, Method, Report
+    from raytest.campaign.config.settings import Campaign, Method, Report
     from raytest.campaign.config.sites import MEASURED, check_inside
     from raytest.campaign.config.sweep import flatten
     from raytest.campaign.execution.cluster import connect

@@ -60,7 +60,7 @@ class Plan(Settings):
         return self.model_dump(include=keys, exclude_none=True)
 
 
-class Measured(Settings):
+class MeasuredSettings(Settings):
     """Recorded MPCs, or the files that hold them, and the nodes' true positions."""
 
     folder: str = "."
@@ -206,7 +206,7 @@ class Campaign(Settings):
     seed: int = 0
     plan: tuple[Plan, ...] = ()
     statistical: Statistical | None = None
-    measured: Measured | None = None
+    measured: MeasuredSettings | None = None
     observers: Observers = 3
     placements: int | None = Field(default=None, ge=1, le=MAX_PLACEMENTS)
     """So many sets of observers are drawn at random in each plan, and share its pairs."""

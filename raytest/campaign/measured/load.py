@@ -8,7 +8,7 @@ import pandas as pd
 from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError, InputWarning, naming
 from raytest._core.words import counted, did_you_mean
-from raytest.campaign.config.settings import Measured
+from raytest.campaign.config.settings import MeasuredSettings
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.measured.node_pairs import find_pairs
 from raytest.campaign.measured.tables import Positions, data_file, read_data, read_positions
@@ -23,7 +23,7 @@ from raytest.receiver import (
 )
 
 
-def load_measurements(measured: Measured, most_pairs: int | None = None) -> Measurements:
+def load_measurements(measured: MeasuredSettings, most_pairs: int | None = None) -> Measurements:
     """With `most_pairs`, an even sample of the pairs."""
     with naming("measured.nodes"):
         nodes = read_positions(measured.nodes, measured.folder, "node")
@@ -66,7 +66,7 @@ def load_measurements(measured: Measured, most_pairs: int | None = None) -> Meas
     )
 
 
-def _links_and_mpcs(measured: Measured, nodes: Positions) -> tuple[MpcRows, MpcRows]:
+def _links_and_mpcs(measured: MeasuredSettings, nodes: Positions) -> tuple[MpcRows, MpcRows]:
     """A table that names every link, and one of MPCs. A link in which nothing was found still makes pairs."""
     if measured.mpcs is not None:
         optional = (*LINK_MEASURES, "path_id")
@@ -84,7 +84,7 @@ def _links_and_mpcs(measured: Measured, nodes: Positions) -> tuple[MpcRows, MpcR
     return listed, MpcRows(found, str(path))
 
 
-def _check_nodes(listed: TableRows, nodes: Positions, measured: Measured) -> None:
+def _check_nodes(listed: TableRows, nodes: Positions, measured: MeasuredSettings) -> None:
     unknown = ~listed.table["node"].isin(nodes.names).to_numpy()
     if unknown.any():
         name = listed.table["node"].iloc[unknown.argmax()]
@@ -105,7 +105,7 @@ def _warn_of_silent_nodes(names: np.ndarray, where: str) -> None:
         )
 
 
-def _observers_m(measured: Measured, observers: np.ndarray) -> FloatArray | None:
+def _observers_m(measured: MeasuredSettings, observers: np.ndarray) -> FloatArray | None:
     if measured.observers is None:
         return None
     with naming("measured.observers"):
