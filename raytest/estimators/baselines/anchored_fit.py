@@ -22,7 +22,7 @@ _DISTANCE_STD_M = np.array([2.5, 2.5, 0.6])
 _LONGEST_STEP = np.array([4.0, 4.0, 1.0, 4.0, 4.0, 1.0, np.inf, 0.8, 0.8])
 
 
-class Measurements(NamedTuple):
+class Arrivals(NamedTuple):
     """Of n pairs, their two nodes and O observers. A scale is 1/σ, or 0 for what was not measured."""
 
     range_m: FloatArray
@@ -43,12 +43,12 @@ class Measurements(NamedTuple):
             self.difference_scale, axis=1
         ) * ~self.range_scale.any(axis=(1, 2))
 
-    def take(self, rows: slice | IntArray) -> "Measurements":
-        return Measurements._make(column[rows] for column in self)
+    def take(self, rows: slice | IntArray) -> "Arrivals":
+        return Arrivals._make(column[rows] for column in self)
 
 
 def best_fit(
-    measured: Measurements, anchors_m: FloatArray, prior: FloatArray, spread_m: FloatArray, free: BoolArray
+    measured: Arrivals, anchors_m: FloatArray, prior: FloatArray, spread_m: FloatArray, free: BoolArray
 ) -> FloatArray:
     """(n, UNKNOWNS). Those that are not `free` stay at `prior`. `spread_m` is the prior's σ of A's place."""
     pair = np.repeat(np.arange(len(prior)), _STARTS)
@@ -88,7 +88,7 @@ def _start_offsets(spread_m: FloatArray) -> FloatArray:
 
 
 class _Fit(NamedTuple):
-    measured: Measurements
+    measured: Arrivals
     anchors_m: FloatArray
     prior: FloatArray
     precision: FloatArray

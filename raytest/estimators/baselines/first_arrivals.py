@@ -14,7 +14,7 @@ from raytest.estimators.baselines.anchored_fit import (
     PLACE,
     TURN,
     UNKNOWNS,
-    Measurements,
+    Arrivals,
     best_fit,
     turned,
 )
@@ -75,7 +75,7 @@ def position_first_arrivals(
     return Estimates(status, np.linalg.norm(displacement_m, axis=1), offset_s, displacement_m)
 
 
-def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurements:
+def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Arrivals:
     nodes = [first_detected(node, mpcs.speed_m_s) for node in (mpcs.a, mpcs.b)]
     link_axes = np.repeat(anchors.antenna_axes, mpcs.observers, axis=0)
     columns = [
@@ -91,7 +91,7 @@ def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurement
     difference_m = range_m[:, 1] - range_m[:, 0]
     has_range = np.isfinite(range_m) & (clock == "sync")
     has_difference = np.isfinite(difference_m) & (clock != "per-observer")
-    return Measurements(
+    return Arrivals(
         np.nan_to_num(range_m),
         has_range / np.sqrt(variance_m2),
         np.nan_to_num(difference_m),
@@ -101,7 +101,7 @@ def _measurements(mpcs: MpcPairs, anchors: Anchors, clock: Clock) -> Measurement
     )
 
 
-def _says_nothing(measured: Measurements, clock: Clock) -> BoolArray:
+def _says_nothing(measured: Arrivals, clock: Clock) -> BoolArray:
     """The pairs whose answer would be the prior alone."""
     located = measured.axes.any(axis=(2, 3, 4)) | measured.range_scale.any(axis=2)
     return ~np.all(located, axis=1) & (
