@@ -271,7 +271,9 @@ def test_a_method_says_when_the_device_cannot_give_what_it_needs():
     methods = ["dd", "robust", "mvue"]
     rows = raytest.simulate(BOX | {"methods": methods, "sweep": {"device.preset": PRESETS[1:3]}})
     assert set(rows[rows.estimator == "mvue"].status) == {"ok"}
-    assert set(rows[rows.estimator != "mvue"].status) == {"no_directions"}
+    can_use_azimuths = (rows.estimator == "robust") & (rows["device.preset"] == "two_antennas")
+    assert set(rows[(rows.estimator != "mvue") & ~can_use_azimuths].status) == {"no_directions"}
+    assert rows[can_use_azimuths].distance_m.notna().all()
 
 
 def test_azimuths_give_a_position_in_the_plane():

@@ -85,7 +85,9 @@ def test_with_a_known_height_azimuths_stand_for_level_paths():
 def test_a_method_that_lacks_whole_directions_says_so(kept, height):
     table = with_angles(table_of(random_case(3, std_m=(0.01, 0.1))))
     part = table.drop(columns=[name for name in (*AXES, *ANGLES) if name not in kept])
-    found = estimate_table(part, POSITIONS, height_difference_m=height)
+    # robust can do with any part of a direction but its elevation.
+    names = [name for name in POSITIONS if name != "robust" or kept == ["elevation_deg"]]
+    found = estimate_table(part, names, height_difference_m=height)
     assert set(found["status"]) == {"no_directions"} and found[VECTOR].isna().all(axis=None)
     pd.testing.assert_frame_equal(estimate_table(part, "mvue,sort"), estimate_table(table, "mvue,sort"))
 
