@@ -20,8 +20,6 @@ from raytest.receiver.mpcs import Mpcs
 
 _LEARNT_RANGE = 3e-3
 """A learnt pulse is cut short. Near a path, what is below this share of its power may be the rest."""
-_RINGING_LOBES = ((1, 1.0), (2, 0.4), (4, 0.06))
-"""Each echo rings in its own way. Within so many durations of it, a peak below this share is part of it."""
 _DENSE_SHARE = 0.1
 """Of the false-alarm rate, for the peaks of dense multipath."""
 
@@ -64,10 +62,8 @@ def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) 
             mpcs, peaks = none, dense_peaks(signals, none, rate * _DENSE_SHARE, most, 0.0)
         mpcs = merged(mpcs, peaks)
     assert mpcs.amplitude is not None
-    lobes = _in_tails(mpcs, reach_s, _LEARNT_RANGE)
-    for durations, share in _RINGING_LOBES:
-        lobes |= _in_tails(mpcs, durations * ringing_s, share)
-    rows = np.flatnonzero(~lobes)
+    # Each echo rings in its own way, so its other lobes remain when the pulse is taken out.
+    rows = np.flatnonzero(~_in_tails(mpcs, reach_s, _LEARNT_RANGE) & ~_in_tails(mpcs, ringing_s, 1.0))
     rows = np.sort(rows[np.argsort(-np.abs(mpcs.amplitude[rows]), kind="stable")[: options.max_mpcs]])
     return ChannelFit(signals, mpcs.take_rows(np.array([0, len(rows)]), rows), source)
 

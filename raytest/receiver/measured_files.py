@@ -65,7 +65,7 @@ def extract_file(
             channel's direct path, "shared" from all channels, or "smooth" as a spectrum without a phase.
             "auto" is "direct" where the later echoes confirm it, and otherwise "smooth".
         average: Whether a file's channels are packets of one link, to be aligned and averaged.
-        dense_peaks: Whether peaks of dense multipath count as MPCs. None means only in averaged packets.
+        dense_peaks: Whether peaks of dense multipath count as MPCs. None: in packets and long ringing.
 
     Returns:
         One row for each MPC, with its channel, delay, standard deviation, amplitude and SINR, and its

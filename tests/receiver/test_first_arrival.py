@@ -68,13 +68,11 @@ def test_a_dominant_first_path_gets_no_precursor(tmp_path, snr_db):
     assert found["delay_s"].tolist() == pytest.approx([40e-9] * 30, abs=CELL_S / 2)
 
 
-@pytest.mark.parametrize(("count", "least"), [(10, 10), (16, 1)])
-def test_a_row_of_equal_paths_keeps_at_least_its_first(tmp_path, count, least):
-    rng = np.random.default_rng(0)
-    response = paths(rng, 40e-9 + 2 * CELL_S * np.arange(count), [30] * count) + noise(rng)
-    mpcs = extracted(tmp_path, response)
-    assert least <= len(mpcs) <= count
-    assert mpcs["delay_s"][0] == pytest.approx(40e-9, abs=CELL_S / 2)
+@pytest.mark.parametrize(("count", "cells", "snr_db"), [(16, 2, 30), (16, 3, 22), (32, 2, 40)])
+def test_a_row_of_equal_paths_is_found_whole(tmp_path, count, cells, snr_db):
+    rng, delays_s = np.random.default_rng(0), 40e-9 + cells * CELL_S * np.arange(count)
+    mpcs = extracted(tmp_path, paths(rng, delays_s, [snr_db] * count) + noise(rng))
+    assert mpcs["delay_s"].tolist() == pytest.approx(delays_s, abs=CELL_S / 4)
 
 
 def test_noise_keeps_the_false_alarm_rate(tmp_path):

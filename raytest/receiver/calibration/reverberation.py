@@ -6,7 +6,7 @@ too, but not the same one.
 
 import numpy as np
 
-from raytest._core.arrays import BoolArray, ComplexArray
+from raytest._core.arrays import BoolArray, ComplexArray, FloatArray
 from raytest.receiver.calibration.noise_spectrum import power_over_delay
 
 _LEAST_SAMPLES = 256
@@ -43,3 +43,13 @@ def rings(values: ComplexArray, usable: BoolArray) -> bool:
     early, late = (level_db - basis @ np.linalg.lstsq(basis, level_db)[0]).T
     shared = np.mean(early * late)
     return bool(shared > max(_RIPPLE_DB**2, _CORRELATION * early.std() * late.std()))
+
+
+def multipath_whitening(residual: ComplexArray, usable: BoolArray) -> FloatArray:
+    """(N,) what makes the strong multipath white. That, and not the noise, is what the echoes stand on."""
+    from scipy.ndimage import gaussian_filter1d
+
+    profile = power_over_delay(residual)
+    power = np.abs(np.fft.fft(np.fft.ifft(residual) * np.sqrt(profile / profile.max()))) ** 2
+    colour = gaussian_filter1d(power, len(power) / _BLOCKS / 2)
+    return usable / np.sqrt(colour / colour.max() + _RANGE)

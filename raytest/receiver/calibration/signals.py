@@ -8,7 +8,7 @@ from raytest._core.arrays import ComplexArray, FloatArray
 from raytest.channel import Signals
 from raytest.receiver.calibration.plain import unfiltered
 from raytest.receiver.calibration.pulse import STEPS, Pulse
-from raytest.receiver.calibration.reverberation import rings
+from raytest.receiver.calibration.reverberation import multipath_whitening, rings
 from raytest.receiver.calibration.ringing import direct_pulse, pulse_fit, with_pulse
 from raytest.receiver.calibration.smooth_shape import (
     FLAT,
@@ -52,7 +52,8 @@ def calibrated(
         reverberant = rings(problem.spectrum.values[0], problem.gain > 0)
         if direct := direct_pulse(fit, template, trusted=pulse == "direct" or reverberant):
             problem = with_pulse(problems_of([problem.spectrum])[0], direct[0])
-            problem = problem if flat else _rewhitened(problem)
+            if not flat:
+                problem = _against_multipath(problem) if reverberant else _rewhitened(problem)
             signals = _signals(problem, problem.gain, elements_m)
             sample_s = signals.window_s / len(problem.gain)
             return Calibrated(
@@ -85,6 +86,11 @@ def _rewhitened(problem: Problem) -> Problem:
     for other in whitened(pulse_fit(problem))[:1]:
         return other._replace(gain=other.whitening * problem.gain)
     return problem
+
+
+def _against_multipath(problem: Problem) -> Problem:
+    whitening = multipath_whitening(pulse_fit(problem).residual, problem.spectrum.usable)
+    return Problem(problem.spectrum, problem.values * whitening, whitening, problem.gain * whitening)
 
 
 def _signals(

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from raytest._core.arrays import ComplexArray
+from raytest._core.arrays import BoolArray, ComplexArray, FloatArray
 from raytest.channel import Signals
 from raytest.channel.waveforms.atoms import band_of
 from raytest.receiver.extraction.thresholds import threshold_table
@@ -33,17 +33,17 @@ def residual_of(signals: Signals, mpcs: Mpcs) -> ComplexArray:
 
 def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int, apart_s: float) -> Mpcs:
     """The peaks that the MPCs of one link leave, strongest first. `rate` is the chance of one from noise."""
-    from scipy.ndimage import uniform_filter1d
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
     band = band_of(signals.template, signals.frequency_hz, signals.elements_m)
     turns = (signals.frequency_hz - signals.carrier_hz) * signals.window_s
     points = _STEPS * len(turns)
     cell, grid = points / band.cells, np.arange(points)
 
-    def power_of(spectrum: ComplexArray) -> np.ndarray:
+    def power_of(spectrum: ComplexArray) -> FloatArray:
         return np.abs(np.fft.ifft(spectrum * band.weight, points, norm="forward")) ** 2
 
-    def about(point: float, cells: float) -> np.ndarray:
+    def about(point: float, cells: float) -> BoolArray:
         return np.abs((grid - point + points / 2) % points - points / 2) < cells * cell
 
     residual = residual_of(signals, mpcs)
@@ -57,6 +57,10 @@ def dense_peaks(signals: Signals, mpcs: Mpcs, rate: float, most: int, apart_s: f
     for delay_s in mpcs.delay_s:
         free &= ~about((delay_s - signals.start_s[0]) / signals.window_s * points, apart)
     whole, found = power_of(residual), []
+    if not len(mpcs.delay_s):
+        # With no path that has passed a test, the pulse is in doubt: its misfit must not make new peaks.
+        tops = (whole >= np.roll(whole, 1)) & (whole > np.roll(whole, -1))
+        free = maximum_filter1d(tops, 2 * round(cell / 3) + 1, mode="wrap")
     for _ in range(most):
         power = power_of(residual)
         peaks = np.where(free & (power >= np.roll(power, 1)) & (power > np.roll(power, -1)), power, 0.0)

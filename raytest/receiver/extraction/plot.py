@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from raytest._core.arrays import ComplexArray, FloatArray
+from raytest._core.atomic import replacing
 from raytest._core.constants import SPEED_OF_LIGHT
-from raytest._core.errors import InputError
 from raytest.channel import Signals
 from raytest.receiver.extraction.dense_peaks import residual_of
 from raytest.receiver.mpcs import Mpcs
@@ -28,11 +28,8 @@ def plot_channels(path: Path, channels: list[tuple[str, Signals, Mpcs]]) -> None
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
     )
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=120)
 
 
 def _draw(axes: Axes, title: str, signals: Signals, mpcs: Mpcs) -> None:
