@@ -19,7 +19,8 @@ def extract(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), NPZ, Matlab or Touchstone.",
+            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), spreadsheets, NPZ, Matlab,"
+            " Touchstone, WAV or DecaRanging logs.",
             show_default=False,
         ),
     ],
@@ -69,7 +70,11 @@ def extract(
         ),
     ] = None,
     variable: Annotated[
-        str | None, _reading(metavar="NAME", help="The array to read in an NPZ or Matlab file.")
+        str | None,
+        _reading(metavar="NAME", help="The array of an NPZ or Matlab file, or one channel of another."),
+    ] = None,
+    columns: Annotated[
+        str | None, _reading(metavar="TITLES", help="In place of a table's own, as in frequency_hz,db,deg.")
     ] = None,
     flat: Annotated[
         bool,
@@ -85,9 +90,13 @@ def extract(
 
     if links and len(files) > 1:
         raise InputError(f"--links takes one table, not {len(files)} files")
-    settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
-    settings |= {"pulse": pulse, "average": average, "dense_peaks": dense_peaks}
-    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "flat": flat}
+    settings: dict[str, object] = {
+        "extractor": extractor,
+        "false_alarm_rate": false_alarm_rate,
+        "max_mpcs": max_mpcs,
+    }
+    settings |= {"flat": flat, "pulse": pulse, "average": average, "dense_peaks": dense_peaks}
+    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "columns": columns}
     options = validate(FileExtraction, settings | reading, "options")
     inputs = [*files, *(read_links(files[0])["file"] if links else ())]
     check_out(out, [*inputs, options.pulse_file] if options.pulse_file else inputs)

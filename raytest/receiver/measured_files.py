@@ -46,6 +46,7 @@ def extract_file(
     band_hz: tuple[float, float] | None = None,
     start_s: float | None = None,
     variable: str | None = None,
+    columns: str | None = None,
     flat: bool = False,
     pulse: str | Path = "auto",
     average: bool = False,
@@ -54,12 +55,13 @@ def extract_file(
     """Find the MPCs of each measured channel in a file, as `raytest extract` does.
 
     Args:
-        path: Frequency responses or CIRs, in a CSV, Parquet, NPZ, Matlab or Touchstone file.
+        path: Frequency responses or CIRs, in any format that `raytest extract` reads.
         extraction: How MPCs are found.
         links: Whether the file is instead a table of such files, with the columns file, node and observer.
         band_hz: The lowest and the highest frequency to use, in Hz.
         start_s: The earliest delay in a frequency response, in seconds. Its delays repeat every 1/step.
-        variable: The array to read in an NPZ or Matlab file.
+        variable: The array to read in an NPZ or Matlab file, or the one channel to read in another.
+        columns: Titles in place of a table's own, as in "frequency_hz,db,deg". "-" skips a column.
         flat: Whether to trust that paths and noise have flat spectra, instead of learning their shapes.
         pulse: A calibration file that holds a lone path, or how to learn the pulse: "direct" from each
             channel's direct path, "shared" from all channels, or "smooth" as a spectrum without a phase.
@@ -82,7 +84,7 @@ def extract_file(
     """
     band = None if band_hz is None else array(band_hz, "band_hz", np.float64, (2,)).tolist()
     settings = {name: getattr(extraction, name) for name in Extraction.model_fields}
-    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "flat": flat}
+    settings |= {"band_hz": band, "start_s": start_s, "variable": variable, "columns": columns, "flat": flat}
     settings |= {"pulse": str(pulse), "average": average, "dense_peaks": dense_peaks}
     options = validate(FileExtraction, settings, "options")
     return links_table(Path(path), options) if links else files_table([Path(path)], options)
@@ -190,7 +192,7 @@ def _some(names: Iterable[str]) -> str:
 
 
 def _channels_of(path: Path, options: FileExtraction) -> list[Sweep]:
-    sweeps = read_sweeps(path, options.variable)
+    sweeps = read_sweeps(path, options.variable, options.columns)
     with _naming(path):
         return as_packets(sweeps) if options.average else sweeps
 
@@ -207,7 +209,7 @@ def _pulse(channels: _Channels, options: FileExtraction) -> Pulse | Learning:
     if path := options.pulse_file:
         if not path.exists():
             raise InputError(f"the pulse '{path}' is no file, nor one of auto, smooth, direct and shared")
-        sweeps = as_packets(read_sweeps(path)) if options.average else read_sweeps(path)
+        sweeps = _channels_of(path, options.model_copy(update={"variable": None}))
         with _naming(path):
             if len(sweeps) > 1:
                 raise InputError(f"a pulse is one channel, not {_some(sweep.channel for sweep in sweeps)}")

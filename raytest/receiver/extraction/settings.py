@@ -13,6 +13,7 @@ class FileExtraction(Extraction):
     band_hz: tuple[float, float] | None = None
     start_s: float | None = None
     variable: str | None = None
+    columns: str | None = None
     flat: bool = False
     pulse: str = Field(default="auto", min_length=1)
     average: bool = False
