@@ -49,8 +49,8 @@ def fit_channel(sweep: Sweep, options: FileExtraction, pulse: Pulse | Learning) 
     # An MPC that is dropped for being weak must not stay in the residual.
     most = max(options.max_mpcs, 64)
     wider = {"false_alarm_rate": rate * (1 - dense * _DENSE_SHARE), "max_mpcs": most}
-    # What a pulse from the direct path leaves before that path would pass for a leading edge.
-    search = extract_crowded if source == "direct" else extract_with_first_arrival
+    # In long multipath the noise is so low that the slow rise of the pulse would pass for a leading edge.
+    search = extract_crowded if ringing_s else extract_with_first_arrival
     mpcs = search(signals, options.model_copy(update=wider))
     if dense:
         peaks = dense_peaks(signals, mpcs, rate * _DENSE_SHARE, most, ringing_s)

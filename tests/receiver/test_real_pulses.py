@@ -8,7 +8,7 @@ from raytest._core.errors import InputError
 from raytest.receiver import Extraction, FileExtraction, extract_file, extract_links, files_table
 from raytest.receiver.calibration.packets import mean_packet
 from raytest.receiver.calibration.reverberation import rings
-from tests.receiver.made_pulses import RATE_HZ, SPEED_M_S, resonance, ringing, room_response
+from tests.receiver.made_pulses import resonance, ringing
 from tests.receiver.test_first_arrival import cluster
 from tests.receiver.test_measured import DELAYS_S, FREQUENCY_HZ, X, cir, extracted, noise, paths
 
@@ -64,16 +64,15 @@ def test_only_a_ripple_is_ringing():
             assert not rings(multipath * shape + floor, usable)
 
 
-def test_a_room_gives_more_echoes_with_its_pulse(tmp_path):
-    rng, found = np.random.default_rng(0), {"smooth": 0, "auto": 0}
-    for _ in range(2):
-        response, delays_s = room_response(rng)
-        for pulse in found:
-            variables = {"time_s": np.arange(len(response)) / RATE_HZ, "h": response}
-            mpcs = extracted(tmp_path, variables, Extraction(max_mpcs=8), pulse=pulse)
-            errors_m = SPEED_M_S * np.abs(mpcs["delay_s"].to_numpy()[:, None] - delays_s)
-            found[pulse] += np.sum(np.any(errors_m < 0.05, axis=0))
-    assert found["auto"] > found["smooth"]
+def test_long_multipath_that_rings_gives_its_strongest_echoes(tmp_path):
+    rng, x, sample = np.random.default_rng(0), np.linspace(-1, 1, 2000), np.arange(2000)
+    taps = 0.04 * noise(rng, 2000) * np.exp(-sample / 400) * (sample > 150)
+    echoes = np.array([100, 180, 260, 333, 410])
+    taps[echoes] = [1, 0.3, -0.25j, 0.2, -0.2]
+    response = np.fft.fft(taps) * ringing(x) * resonance(x, 0.1, 0.05, 3) + 0.01 * noise(rng, 2000)
+    variables = {"frequency_hz": 3e9 + 1e6 * sample, "H": response}
+    delay_s = extracted(tmp_path, variables, Extraction(max_mpcs=5))["delay_s"]
+    assert (delay_s - delay_s[0]).tolist() == pytest.approx((echoes - 100) * 0.5e-9, abs=0.25e-9)
 
 
 def test_the_mean_of_packets_has_their_noise_over_their_number():

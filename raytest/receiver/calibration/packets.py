@@ -62,7 +62,7 @@ def mean_packet(packets: ComplexArray) -> ComplexArray:
             packet *= np.exp(2j * np.pi * frequency * delay - 1j * np.angle(match))
             shift[row], phase[row] = shift[row] + delay, phase[row] + np.angle(match)
             energy = np.sum(np.abs(packet) ** 2)
-            gain[row] = abs(match) / max(np.linalg.norm(others), 1e-300)
+            gain[row] = abs(match) / max(float(np.linalg.norm(others)), 1e-300)
             weight[row] = gain[row] / max(energy - gain[row] ** 2, 1e-12 * energy) if turn else energy**-0.5
         # A packet that fits far better than most, as a copy does, must not silence the others.
         weight = np.minimum(weight * gain, 3 * np.median(weight * gain)) / np.maximum(gain, 1e-300)
