@@ -14,7 +14,14 @@ from raytest._core.arrays import BoolArray, ComplexArray, FloatArray
 from raytest._core.errors import InputError
 from raytest.channel import Signals
 from raytest.receiver.calibration.pulse import STEPS, Pulse
-from raytest.receiver.calibration.smooth_shape import PATH_COST, Fit, Problem, energy, fit_paths, phasors_of
+from raytest.receiver.calibration.smooth_shape import (
+    PATH_COST,
+    Problem,
+    ShapeFit,
+    energy,
+    fit_paths,
+    phasors_of,
+)
 from raytest.receiver.extraction.crowds import extract_crowded
 from raytest.receiver.extraction.extractor import Extraction
 
@@ -24,6 +31,8 @@ _LENGTHS = (4, 6, 9, 14, 20, 30, 45)
 _TAPS_A_SAMPLE = 2
 _DIRECT, _APART = 0.25, 0.1
 """The direct path is the first peak with this share of the greatest power, and must fade to this share."""
+_LEAD, _EARLIER = 12, 0.01
+"""A peak is not the direct path if this share of its power comes more than so many samples before it."""
 _RISE = 3.0
 _EVIDENCE = 2 * PATH_COST
 """The log-likelihood that the later echoes must gain."""
@@ -44,7 +53,7 @@ class _Candidate(NamedTuple):
     length: int
     later: BoolArray
     """the samples of the CIR that it was not learnt from"""
-    fit: Fit
+    fit: ShapeFit
 
 
 def with_pulse(problem: Problem, pulse: ComplexArray) -> Problem:
@@ -54,11 +63,11 @@ def with_pulse(problem: Problem, pulse: ComplexArray) -> Problem:
     return Problem(spectrum, problem.values * turn, problem.whitening, problem.whitening * np.abs(pulse))
 
 
-def pulse_fit(problem: Problem) -> Fit:
+def pulse_fit(problem: Problem) -> ShapeFit:
     return fit_paths(problem, np.sign(problem.gain), 0, _PATHS)
 
 
-def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> tuple[ComplexArray, int] | None:
+def direct_pulse(smooth: ShapeFit, template: FloatArray, *, trusted: bool) -> tuple[ComplexArray, int] | None:
     """The (N,) spectrum of the direct path, and how many samples it lasts after its peak.
 
     Unless `trusted`, None if it explains the later echoes no better than the smooth `template` does.
@@ -70,6 +79,9 @@ def direct_pulse(smooth: Fit, template: FloatArray, *, trusted: bool) -> tuple[C
     direct, noise = _direct_delay(values), _noise(values)
     model = phasors_of(np.array([direct]), bins)[:, 0] * (problem.whitening > 0)
     power = np.abs(np.fft.ifft(values * model.conj(), norm="ortho")) ** 2
+    earlier = power[bins - int(direct * bins) : -_LEAD]
+    if not trusted and earlier.max(initial=0.0) > max(_EARLIER * power[0], PATH_COST * noise):
+        return None
     best = None
     for length in _lengths(power, noise):
         if not trusted and power[length - 1 : length + 3].max() > _APART * power[0]:
@@ -110,14 +122,14 @@ def _lengths(power: FloatArray, noise: float) -> list[int]:
     return lengths
 
 
-def _tested_fit(problem: Problem) -> Fit:
+def _tested_fit(problem: Problem) -> ShapeFit:
     """With only the paths that pass the test. Others would fit diffuse multipath, and seem to explain it."""
     bins, template = len(problem.gain), problem.gain / np.linalg.norm(problem.gain)
     signals = Signals(problem.values[None, None], np.arange(bins, dtype=float), template, np.zeros(1))
     mpcs = extract_crowded(signals, Extraction(false_alarm_rate=0.1))
     assert mpcs.amplitude is not None
     residual = problem.values - template * (phasors_of(mpcs.delay_s, bins) @ mpcs.amplitude)
-    return Fit(problem, np.sign(template), 0, mpcs.delay_s, mpcs.amplitude, residual)
+    return ShapeFit(problem, np.sign(template), 0, mpcs.delay_s, mpcs.amplitude, residual)
 
 
 def shared_pulse(problems: list[Problem]) -> Pulse:
@@ -229,7 +241,7 @@ def _spectrum(taps: ComplexArray, delays: FloatArray, frequency: FloatArray) -> 
     return np.polynomial.polynomial.polyval(turn, taps) * np.exp(-2j * np.pi * frequency * delays[0])
 
 
-def _gain(new: Fit, old: Fit, samples: BoolArray) -> float:
+def _gain(new: ShapeFit, old: ShapeFit, samples: BoolArray) -> float:
     """How much likelier `new` makes these samples of the CIR than `old` does, less the cost of its paths."""
     from scipy.ndimage import median_filter
 
@@ -240,7 +252,7 @@ def _gain(new: Fit, old: Fit, samples: BoolArray) -> float:
     level = median_filter(powers[0] + powers[1], min(_LEVEL_SAMPLES, bins), mode="wrap") / (2 * np.log(2))
     level = np.maximum(level, 1e-12 * energy(old.problem.values))
 
-    def cost(fit: Fit, power: FloatArray) -> float:
+    def cost(fit: ShapeFit, power: FloatArray) -> float:
         at = np.rint(fit.delay * bins).astype(int) % bins
         # A path that does not earn its cost counts as if it had not been fitted.
         paths = np.minimum(np.abs(fit.amplitude) ** 2 / level[at], PATH_COST)

@@ -50,7 +50,7 @@ class Problem(NamedTuple):
     """(N,) the template of the whitened values is this times the shape"""
 
 
-class Fit(NamedTuple):
+class ShapeFit(NamedTuple):
     problem: Problem
     shape: FloatArray
     """(N,) 0 outside the band"""
@@ -68,7 +68,7 @@ def problems_of(spectra: list[Spectrum]) -> list[Problem]:
     return [Problem(each, each.values[0] / scale, *[each.usable.astype(float)] * 2) for each in spectra]
 
 
-def shape_fit(problems: list[Problem], *, flat: bool) -> Fit:
+def shape_fit(problems: list[Problem], *, flat: bool) -> ShapeFit:
     """The likeliest of several readings of one channel, with its shape and the colour of its noise."""
     fit = best_fit(problems, (FLAT,) if flat else (FLAT, *_SHAPED))
     if not flat and (problems := whitened(fit)):
@@ -76,14 +76,14 @@ def shape_fit(problems: list[Problem], *, flat: bool) -> Fit:
     return fit
 
 
-def smooth_template(fit: Fit) -> FloatArray:
+def smooth_template(fit: ShapeFit) -> FloatArray:
     values, gain = fit.problem.values, fit.problem.gain
     if energy(fit.residual) <= 1e-10 * energy(values):
         return fit.shape * gain
     return dense_template(values, fit.residual, gain, fit.shape, fit.numbers)
 
 
-def whitened(fit: Fit) -> list[Problem]:
+def whitened(fit: ShapeFit) -> list[Problem]:
     """The problem again with the noise made white, if the residual shows that it is not."""
     spectrum, values = fit.problem.spectrum, fit.problem.values
     if energy(fit.residual) <= 1e-10 * energy(values):
@@ -96,10 +96,10 @@ def whitened(fit: Fit) -> list[Problem]:
     return [Problem(spectrum, values * whitening, whitening, gain) for gain in gains]
 
 
-def best_fit(problems: list[Problem], ladders: tuple[_Ladder, ...]) -> Fit:
+def best_fit(problems: list[Problem], ladders: tuple[_Ladder, ...]) -> ShapeFit:
     """Of all the steps of all the ladders, and of no path at all, the one that explains most for least."""
     first, none = problems[0], np.empty(0)
-    fits = [Fit(first, np.sign(first.gain), 0, none, np.empty(0, np.complex128), first.values)]
+    fits = [ShapeFit(first, np.sign(first.gain), 0, none, np.empty(0, np.complex128), first.values)]
     fits += [fit for problem in problems for ladder in ladders for fit in _climb(problem, ladder)]
     left = np.array([energy(fit.residual) for fit in fits])
     cost = np.array([_cost(fit) for fit in fits])
@@ -111,13 +111,13 @@ def best_fit(problems: list[Problem], ladders: tuple[_Ladder, ...]) -> Fit:
     return best
 
 
-def _cost(fit: Fit) -> float:
+def _cost(fit: ShapeFit) -> float:
     """A shape and a pair of paths can look alike: the pair is believed if the band can resolve it."""
     doubts = (fit.numbers > 0) + np.count_nonzero(np.diff(fit.delay) * len(fit.shape) < 1)
     return float(PATH_COST * (len(fit.delay) + doubts * 2 / 3) + _SHAPE_COST * fit.numbers)
 
 
-def _climb(problem: Problem, ladder: _Ladder) -> Iterator[Fit]:
+def _climb(problem: Problem, ladder: _Ladder) -> Iterator[ShapeFit]:
     shape, numbers, spare_rungs = np.sign(problem.gain), 0, 0
     for rung, (most_paths, degree) in enumerate(ladder.rungs):
         fit = fit_paths(problem, shape, numbers, most_paths)
@@ -133,7 +133,7 @@ def _climb(problem: Problem, ladder: _Ladder) -> Iterator[Fit]:
             shape, numbers = _fit_shape(fit, level, degree, ladder.family == "exponential")
 
 
-def fit_paths(problem: Problem, shape: FloatArray, numbers: int, most_paths: int) -> Fit:
+def fit_paths(problem: Problem, shape: FloatArray, numbers: int, most_paths: int) -> ShapeFit:
     """The strongest few paths above the noise. Tested on their surroundings, the misfit would mask them."""
     shape, bins = shape / np.linalg.norm(shape * problem.gain), len(shape)
     template = shape * problem.gain
@@ -147,7 +147,7 @@ def fit_paths(problem: Problem, shape: FloatArray, numbers: int, most_paths: int
     noise = np.median(np.abs(np.fft.ifft(left, norm="forward")) ** 2) / np.log(2)
     clear = power >= min(PATH_COST * noise, power.max(initial=0.0))
     residual = problem.values - phasors[:, clear] @ mpcs.amplitude[clear]
-    return Fit(problem, shape, numbers, mpcs.delay_s[clear], mpcs.amplitude[clear], residual)
+    return ShapeFit(problem, shape, numbers, mpcs.delay_s[clear], mpcs.amplitude[clear], residual)
 
 
 def energy(values: ComplexArray) -> float:
@@ -158,7 +158,7 @@ def phasors_of(delay: FloatArray, bins: int) -> ComplexArray:
     return np.exp(-2j * np.pi * (np.arange(bins)[:, None] - (bins - 1) / 2) * delay)
 
 
-def _level(fit: Fit, reach: int) -> float:
+def _level(fit: ShapeFit, reach: int) -> float:
     """The interference that the strong paths stand on, from the median within `reach` cells of each."""
     bins = len(fit.residual)
     power = np.abs(np.fft.ifft(fit.residual, norm="ortho")) ** 2
@@ -167,7 +167,7 @@ def _level(fit: Fit, reach: int) -> float:
     return float(max(level, 1e-13 * energy(fit.problem.values)))
 
 
-def _fit_shape(fit: Fit, level: float, degree: int, exponential: bool) -> tuple[FloatArray, int]:
+def _fit_shape(fit: ShapeFit, level: float, degree: int, exponential: bool) -> tuple[FloatArray, int]:
     """One Gauss-Newton step for the shape and the paths together, at the degree that the data support."""
     problem, bins = fit.problem, len(fit.shape)
     phasors = phasors_of(fit.delay, bins) * problem.gain[:, None]
