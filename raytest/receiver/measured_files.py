@@ -33,7 +33,7 @@ _MOST_PLOTTED, _MOST_SHARING = 12, 64
 
 class _Channels(NamedTuple):
     read: Callable[[], Iterable[tuple[Path, Sweep]]]
-    count: int
+    total: int
     several_files: bool
 
 
@@ -216,10 +216,10 @@ def _pulse(channels: _Channels, options: FileExtraction) -> Pulse | Learning:
             return measured_pulse(sweeps[0])
     if options.pulse != "shared":
         return cast(Learning, options.pulse)
-    if channels.count < LEAST_SHARING:
-        raise InputError(f"a shared pulse needs {LEAST_SHARING} channels or more, not {channels.count}")
+    if channels.total < LEAST_SHARING:
+        raise InputError(f"a shared pulse needs {LEAST_SHARING} channels or more, not {channels.total}")
     problems = []
-    for path, sweep in itertools.islice(channels.read(), 0, None, -(-channels.count // _MOST_SHARING)):
+    for path, sweep in itertools.islice(channels.read(), 0, None, -(-channels.total // _MOST_SHARING)):
         with _naming(f"{path}: channel {sweep.channel}"):
             problems.append(likeliest_reading(spectra_of(sweep, options.band_hz, options.start_s)))
     return shared_pulse(problems)
@@ -228,7 +228,7 @@ def _pulse(channels: _Channels, options: FileExtraction) -> Pulse | Learning:
 def _extract_each(
     channels: _Channels, options: FileExtraction, progress: Progress | None, plot: Path | None
 ) -> list[pd.DataFrame]:
-    tables, empty, count, pulse = [], [], channels.count, _pulse(channels, options)
+    tables, empty, count, pulse = [], [], channels.total, _pulse(channels, options)
     panels: list[tuple[str, Signals, Mpcs]] = []
     for path, sweep in channels.read():
         where = f"{path}: channel {sweep.channel}" if count > 1 else str(path)

@@ -42,7 +42,8 @@ class Pulse:
                 f"the pulse runs from {known_hz[0]:g} to {known_hz[-1]:g} Hz, and the channel from"
                 f" {wanted_hz[0]:g} to {wanted_hz[-1]:g} Hz; they need {MIN_BINS} frequencies in common"
             )
-        return values * (self.step_s * (wanted_hz[1] - wanted_hz[0]) if self.step_s else 1.0)
+        scale = self.step_s * (wanted_hz[1] - wanted_hz[0]) if self.step_s else 1.0
+        return np.asarray(values * scale, np.complex128)
 
 
 def measured_pulse(sweep: Sweep) -> Pulse:
@@ -58,9 +59,9 @@ def measured_pulse(sweep: Sweep) -> Pulse:
         # The phase that the delay gives at the carrier is part of the pulse.
         values = values * np.exp(2j * np.pi * grid * peak_s)
         return Pulse(grid[usable], values[usable], float(peak_s), "frequency")
-    peak = int(np.abs(values).argmax())
-    padded = np.roll(np.pad(values, (0, (STEPS - 1) * len(values))), -peak)
+    top = int(np.abs(values).argmax())
+    padded = np.roll(np.pad(values, (0, (STEPS - 1) * len(values))), -top)
     # A sampled pulse has a periodic spectrum, and a complex CIR may have its band in any period.
     bins = np.arange(-len(padded), len(padded) + 1)
     spectrum = np.fft.fft(padded)[bins % len(padded)]
-    return Pulse(bins / (len(padded) * step), spectrum, float(grid[peak]), "delay", step_s=float(step))
+    return Pulse(bins / (len(padded) * step), spectrum, float(grid[top]), "delay", step_s=float(step))

@@ -233,12 +233,13 @@ def _toeplitz(lags: ComplexArray) -> ComplexArray:
 def _running_mean(values: FloatArray) -> FloatArray:
     from scipy.ndimage import convolve1d
 
-    return convolve1d(values, np.hanning(11) / 5, mode="nearest")
+    return np.asarray(convolve1d(values, np.hanning(11) / 5, mode="nearest"), np.float64)
 
 
 def _spectrum(taps: ComplexArray, delays: FloatArray, frequency: FloatArray) -> ComplexArray:
     turn = np.exp(-2j * np.pi * frequency * (delays[1] - delays[0]))
-    return np.polynomial.polynomial.polyval(turn, taps) * np.exp(-2j * np.pi * frequency * delays[0])
+    values = np.polynomial.polynomial.polyval(turn, taps) * np.exp(-2j * np.pi * frequency * delays[0])
+    return np.asarray(values, np.complex128)
 
 
 def _gain(new: ShapeFit, old: ShapeFit, samples: BoolArray) -> float:
