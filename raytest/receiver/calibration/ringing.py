@@ -195,7 +195,7 @@ def _direct_path(values: ComplexArray) -> tuple[FloatArray, ComplexArray]:
 
 
 def _centred(bins: int) -> FloatArray:
-    return np.arange(bins) - (bins - 1) / 2
+    return np.asarray(np.arange(bins) - (bins - 1) / 2, np.float64)
 
 
 def _tap_delays(length: int) -> FloatArray:
@@ -221,7 +221,9 @@ def _solved(equations: _Taps, length: int, noise: float | FloatArray) -> Complex
     fade = np.clip(3 * (1 - np.maximum(delays / (length + 0.5), -delays / (length // 2 + 0.5))), 0, 1)
     # A floor under the noise keeps the taps from reaching for paths beyond the ends.
     ridge = np.maximum(noise, 0.05 * weight * power.min()) / (prior * fade**2)
-    return np.linalg.solve(_toeplitz(equations.lags) + np.diag(ridge), equations.matched)
+    return np.asarray(
+        np.linalg.solve(_toeplitz(equations.lags) + np.diag(ridge), equations.matched), np.complex128
+    )
 
 
 def _toeplitz(lags: ComplexArray) -> ComplexArray:
