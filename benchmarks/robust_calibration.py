@@ -7,10 +7,11 @@ to the search or the fit.
 """
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from robust_cases import CONDITIONS, ONLY_FOR_CALIBRATION, cases
+from robust_cases import CONDITIONS, ONLY_FOR_CALIBRATION, TUNING, cases
 from scipy import optimize, special, stats
 
 from raytest.estimators.position.robust import trust
@@ -20,7 +21,11 @@ from raytest.estimators.position.robust.mirrors import enter_mirror_images
 from raytest.estimators.position.robust.multistart import search_until_decided
 from raytest.estimators.position.robust.signs import signs_of
 
-PAIRS, SEED, PLACEMENTS, TOLERANCE_M = 240, 3, 8, 0.5
+PAIRS, SEED, PLACEMENTS, TOLERANCE_M = 60, 3, 6, 0.5
+EDGES_M = (0.05, 0.3, 0.6, 0.9, 1.25, 1.7, 2.2, 2.8, 3.5, 4.3, 5.3, 6.5)
+FAR_M = tuple(np.linspace(4, 10, 25))
+"""One distance is drawn between each two edges."""
+EVERY_CONDITION = CONDITIONS | ONLY_FOR_CALIBRATION
 MISSED = 0.055
 """Regions are never narrowed, which adds a little coverage."""
 UNITS, RIDGE, AIMED_WRONG = 12, 3.0, 0.02
@@ -48,13 +53,16 @@ def outcomes(case):
     )
 
 
-def gather(condition):
-    count = PAIRS * (2 if len(condition.distances_m) == 1 else 1)
-    found = [
-        outcomes(case)
-        for plan in condition.tuning
-        for case in cases(condition, plan, count, SEED, PLACEMENTS)
-    ]
+def gather(name):
+    """With a few fixed distances, the networks would learn that an answer of any other length is wrong."""
+    condition, found = EVERY_CONDITION[name], []
+    rng = np.random.default_rng(list(EVERY_CONDITION).index(name))
+    for plan in TUNING[:2] if condition.far else TUNING:
+        edges_m = np.array(FAR_M if condition.far else EDGES_M)
+        spread = replace(
+            condition, distances_m=tuple(rng.uniform(edges_m[:-1], edges_m[1:]).round(2).tolist())
+        )
+        found += map(outcomes, cases(spread, plan, PAIRS, SEED, PLACEMENTS))
     return joined(found)
 
 
@@ -123,7 +131,7 @@ def store(signs, log_odds, log_factor):
 
 
 def main():
-    store(*calibrate([gather(condition) for condition in (CONDITIONS | ONLY_FOR_CALIBRATION).values()]))
+    store(*calibrate(list(map(gather, EVERY_CONDITION))))
     print(f"Wrote {trust.WEIGHTS_FILE}.")
 
 

@@ -101,7 +101,8 @@ class Condition:
     """If given, a link keeps so many of its earliest specular paths, and 7 scattered ones."""
     level: bool = False
     """Whether the antennas hear only paths near the horizon, as horns do"""
-    tuning: tuple = TUNING
+    far: bool = False
+    """Whether it is calibrated on far pairs, in the open rooms alone"""
 
 
 def fixed(settings=None, edit=bare, **others):
@@ -151,12 +152,9 @@ CONDITIONS = {
 
 MISSTATED = ((0.01, 0.01), (0.3, 0.3), (3, 3), (0.3, 1), (1, 0.3))
 ONLY_FOR_CALIBRATION = {
-    "near and far": Condition(distances_m=(0.2, 8.0)),
-    "near and far, fixed noise": fixed(distances_m=(0.2, 8.0)),
-    "one observer, fixed noise": fixed({"observers": 1}, distances_m=(1.0, 5.0)),
-    "one observer, 2.5 m": fixed({"observers": 1}),
+    "one observer, fixed noise": fixed({"observers": 1}),
     "few MPCs": fixed({"selection": {"rule": "earliest", "count": 5}}),
-    "scatterers": fixed(SCATTERING, specular=4, distances_m=(1.0, 4.0)),
+    "scatterers": fixed(SCATTERING, specular=4),
     "a sounder that hears the ceiling": Condition(SOUNDING, sounder, planar=True),
     "a sounder without cues": Condition(
         SOUNDING, lambda *given: without_cues(sounder(*given)), planar=True, level=True
@@ -166,19 +164,17 @@ ONLY_FOR_CALIBRATION = {
     "dense, without powers": dense("residential", edit=bare),
     "planar, dense": dense("office", planar=True),
     "a table without errors": Condition(edit=unstated),
-    "`two_antennas`": dense("sparse", "two_antennas", distances_m=(1.0,)),
+    "`two_antennas`": dense("sparse", "two_antennas"),
     **{
         f"the paper's channel, {angle}°": Condition(
-            {"statistical": {}, "error_model": {"direction_std_deg": angle}}, distances_m=(1.0, 2.5)
+            {"statistical": {}, "error_model": {"direction_std_deg": angle}}
         )
         for angle in (0.5, 6, 18)
     },
     # Most far pairs in the generated offices have no common path, which would teach too much doubt alone.
-    "far, in open rooms": Condition(distances_m=(4, 5.5, 6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10), tuning=TUNING[:2]),
-    "far, in open rooms, fixed noise": fixed(
-        edit=None, distances_m=(6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10), tuning=TUNING[:2]
-    ),
-    "fixed noise, with powers": fixed(edit=None, distances_m=(1.0, 2.5, 5.0)),
+    "far, in open rooms": Condition(far=True),
+    "far, in open rooms, fixed noise": fixed(edit=None, far=True),
+    "fixed noise, with powers": fixed(edit=None),
     "fixed noise, with losses": fixed({"stress": {"drop_share": 0.3}, "observers": 2}),
 }
 
