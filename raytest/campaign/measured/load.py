@@ -78,7 +78,10 @@ def _links_and_mpcs(measured: MeasuredSettings, nodes: Positions) -> tuple[MpcRo
     if "pair" in listed.table:
         raise InputError(f"{path}: has a column pair, but here the pairs follow from the nodes' own names")
     _check_nodes(listed, nodes, measured)
-    found = extract_links(path, measured.extraction or FileExtraction())
+    extraction = measured.extraction or FileExtraction()
+    if extraction.pulse_file is not None:
+        extraction = extraction.model_copy(update={"pulse": str(data_file(measured.folder, extraction.pulse))})
+    found = extract_links(path, extraction)
     lines = pd.Series(listed.table.index, pd.MultiIndex.from_frame(listed.table[["node", "observer"]]))
     found.index = lines.reindex(pd.MultiIndex.from_frame(found[["node", "observer"]])).to_numpy()
     return listed, MpcRows(found, str(path))
