@@ -10,7 +10,7 @@ import numpy as np
 import raytest
 
 PRESETS = ["sparse", "paper", "residential", "office", "industrial"]
-ROUTES, METHODS, DISTANCES_M = ["error_model", "waveform"], ["dd", "robust"], [1.0, 2.5]
+ROUTES, METHODS, DISTANCES_M = ["error_model", "waveform"], ["dd"], [1.0, 2.5]
 
 
 def outages(options, preset):

@@ -215,3 +215,10 @@ def test_the_heading_flag(tmp_path):
     assert (found["probability"] > 0.9).all()
     with pytest.warns(InputWarning, match="ddn cannot find B's heading"):
         estimate_table(tmp_path / "mpcs.csv", "ddn,robust", heading="unknown")
+
+
+def test_trust_does_not_depend_on_the_distance_being_a_usual_one():
+    """Weights that were fitted at 1, 2.5 and 5 m once distrusted nearly every answer below 1 m."""
+    campaign = {"plan": "box", "methods": ["robust"], "radio": {"diffuse": {"preset": "industrial"}}}
+    rows = simulate(campaign | {"pairs": {"distances_m": [0.05, 0.3, 0.6, 1.6], "count": 40}}, workers=1)
+    assert ((rows["status"] == "ok").groupby(rows["nominal_distance_m"]).mean() > 0.75).all()
