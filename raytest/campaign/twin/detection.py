@@ -1,0 +1,110 @@
+"""Which traced paths become MPCs: a logistic law, and its fit."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from raytest._core.arrays import FloatArray, IntArray, group_of_rows
+from raytest._core.constants import SPEED_OF_LIGHT
+from raytest.campaign.config.fitted import Detection
+from raytest.channel import Channels
+
+RESOLUTIONS_M = (0.0, 0.02, 0.04, 0.075, 0.15, 0.3, 0.6, 1.2)
+_MOST_PATHS = 100
+_LOWEST_DB = -300.0
+# Weak, so that a law without exceptions can be found. Levels count in tens of dB.
+_RIDGE = np.array([0.003] * 4 + [0.3, 3.0, 0.03, 0.01]) * np.array([1] * 4 + [100, 100, 1, 1])
+_NEWTON_STEPS = 12
+
+
+def rank_in_link(link: IntArray, rating: FloatArray) -> IntArray:
+    """0 for the highest of each link. `link` rises."""
+    rank = np.empty(len(link), np.int64)
+    rank[np.lexsort((-rating, link))] = np.arange(len(link)) - np.searchsorted(link, link)
+    return rank
+
+
+class Candidates:
+    """The strongest traced paths of each link, from the strongest down."""
+
+    def __init__(self, channels: Channels) -> None:
+        link, self.links = group_of_rows(channels.offsets), channels.links
+        at_one_metre = SPEED_OF_LIGHT / (4 * np.pi * channels.carrier_hz)
+        power_db = 20 * np.log10(np.maximum(np.abs(channels.gain) / at_one_metre, 10 ** (_LOWEST_DB / 20)))
+        rows = np.lexsort((channels.delay_s, -power_db, link))
+        self.rows = rows = rows[np.arange(len(rows)) - channels.offsets[link] < _MOST_PATHS]
+        self.link = link[rows]
+        self.offsets = np.searchsorted(self.link, np.arange(self.links + 1))
+        self.link_db = np.zeros(self.links)
+        self.link_db[self.link] = power_db[rows[self.offsets[self.link]]]
+        self.level_db = power_db[rows] - self.link_db[self.link]
+        self.length_m = channels.delay_s[rows] * SPEED_OF_LIGHT
+        self.direction, self.path_id = channels.direction[rows], channels.path_id[rows]
+        self.order = channels.order[rows].astype(np.int64)
+        self.first_m = np.full(self.links, np.nan)
+        np.fmin.at(self.first_m, self.link, self.length_m)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def log_odds(self, law: Detection) -> FloatArray:
+        return (self.terms(law.resolution_m) * _weights(law)).sum(axis=1)
+
+    def terms(self, resolution_m: float) -> FloatArray:
+        """(P, 8) in the order of the keys of `Detection`."""
+        masked = self._gap_to_stronger_m < resolution_m
+        before = np.append(0, np.cumsum(~masked))
+        rank = before[:-1] - before[self.offsets[self.link]]
+        orders = np.eye(4)[np.minimum(self.order, 3)]
+        return np.column_stack([orders, self.level_db, self.link_db[self.link], np.log1p(rank), masked])
+
+    @cached_property
+    def _gap_to_stronger_m(self) -> FloatArray:
+        gap_m = np.full(len(self), np.inf)
+        for step in range(1, np.diff(self.offsets).max(initial=0)):
+            apart_m = np.abs(self.length_m[step:] - self.length_m[:-step])
+            apart_m[self.link[step:] != self.link[:-step]] = np.inf
+            np.minimum(gap_m[step:], apart_m, out=gap_m[step:])
+        return gap_m
+
+
+def fit_detection(
+    paths: Candidates, found: FloatArray, start: Detection, resolutions_m: tuple[float, ...]
+) -> Detection:
+    """The likeliest law. `found` is the probability that each path is one of the measured MPCs."""
+    fits = {each: _logistic(paths.terms(each), found, _weights(start)) for each in resolutions_m}
+    resolution_m = min(fits, key=lambda each: fits[each][0])
+    *by_order, level, link, rank, masked = fits[resolution_m][1].tolist()
+    return Detection(
+        by_order=tuple(by_order),  # type: ignore[arg-type]
+        per_level_db=level,
+        per_link_db=link,
+        per_log_rank=rank,
+        masked=masked,
+        resolution_m=resolution_m,
+    )
+
+
+def _weights(law: Detection) -> FloatArray:
+    return np.array([*law.by_order, law.per_level_db, law.per_link_db, law.per_log_rank, law.masked])
+
+
+def _logistic(terms: FloatArray, found: FloatArray, weights: FloatArray) -> tuple[float, FloatArray]:
+    """Newton's method, with steps halved until they help. Returns the loss and the weights."""
+
+    def loss(weights: FloatArray) -> float:
+        odds = terms @ weights
+        return float(_RIDGE @ weights**2 / 2 - np.sum(log_expit(odds) - (1 - found) * odds))
+
+    least = loss(weights)
+    for _ in range(_NEWTON_STEPS):
+        share = expit(terms @ weights)
+        curvature = (terms.T * (share * (1 - share))) @ terms + np.diag(_RIDGE)
+        step = np.linalg.solve(curvature, terms.T @ (found - share) - _RIDGE * weights)
+        while (tried := loss(weights + step)) > least + 1e-6:
+            step /= 2
+        weights, gain, least = weights + step, least - tried, tried
+        if gain < 0.01:
+            break
+    return least, weights
