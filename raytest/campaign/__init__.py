@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
     from raytest.campaign.measured.measurements import Measurements
-    from raytest.campaign.measured.suited import SIMULATION_TABLES
+    from raytest.campaign.measured.suited import SIMULATION_TABLES, TWIN_TABLES
     from raytest.campaign.pipeline.budget import STAGES
     from raytest.campaign.pipeline.removals import REMOVALS, removal_column
     from raytest.campaign.pipeline.replay import Replay
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from raytest.campaign.storage.folder import locked
     from raytest.campaign.storage.manifest import MANIFEST
     from raytest.campaign.storage.run import Run, open_run
+    from raytest.campaign.twin.folder import Twin, open_twin
 else:
     __getattr__, __dir__ = door(__name__)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from raytest._core.settings import Settings
+from raytest.receiver import Device
 
 QUANTILES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1.0)
 """The shares at which a distribution is written down. It is uniform between them."""
@@ -93,3 +94,17 @@ class Fitted(Settings):
     """The correlation of that scatter at the two nodes."""
     sinr: Line | None = None
     """Against the level."""
+
+
+def check_fitted(fitted: Fitted | None, device: Device, observer_directions: bool) -> None:
+    """What the fitted route needs of the other settings."""
+    if fitted is None:
+        raise ValueError(
+            'receiver.route: "fitted" needs [fitted], which the twin of a measured campaign writes'
+        )
+    if observer_directions:
+        raise ValueError('receiver.observer_directions: the route "fitted" has none')
+    if device not in (Device(), Device(heading="unknown")):
+        raise ValueError(
+            'device: the route "fitted" already has the measured device; only heading can be set'
+        )

@@ -18,6 +18,7 @@ from raytest.campaign.config.sweep import flatten, sweep_points, with_changes
 from raytest.campaign.config.user_code import UserCode, find_user_code, name_functions
 from raytest.campaign.measured.load import load_measurements
 from raytest.campaign.measured.suited import check_against_data, refuse_unused, suited_defaults
+from raytest.campaign.twin.site import TwinSite, twin_site
 from raytest.channel import PAPER_RADIO
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -40,6 +41,7 @@ class LoadedCampaign:
     code: UserCode
     origin: str
     """What errors call the campaign."""
+    twin: TwinSite | None = None
 
 
 def load_campaign(
@@ -76,7 +78,8 @@ def load_campaign(
             if data is not None:
                 check_against_data(point, data)
         if data is not None:
-            return LoadedCampaign(campaign, points, (measured_site(data, len(points)),), code, origin)
+            twin = twin_site(points[0], data, folder)
+            return LoadedCampaign(campaign, points, (measured_site(data, len(points)),), code, origin, twin)
         sites = tuple(
             check_pairs(site, points) for site in build_sites(points, folders["plan"], folders["pairs.file"])
         )

@@ -8,6 +8,7 @@ from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.settings import Settings
 from raytest.association import Clock
 from raytest.campaign.config.data_table import DataTable
+from raytest.campaign.config.fitted import Fitted, check_fitted
 from raytest.channel import Clutter, Radio, Statistical
 from raytest.receiver import Device, ErrorModel, FileExtraction, Heading, Stress, Waveform
 
@@ -145,7 +146,7 @@ class Tracing(Settings):
 
 
 class Receiver(Settings):
-    route: Literal["exact", "error_model", "waveform"] = "error_model"
+    route: Literal["exact", "error_model", "waveform", "fitted"] = "error_model"
     directions: Literal["measured", "trajectory", "none"] = "measured"
     """As the route gives them, fitted from the delays along the trajectory, or withheld."""
     observer_directions: bool = False
@@ -223,6 +224,7 @@ class Campaign(Settings):
     receiver: Receiver = Field(default_factory=Receiver)
     error_model: ErrorModel = Field(default_factory=ErrorModel)
     waveform: Waveform = Field(default_factory=Waveform)
+    fitted: Fitted | None = None
     stress: Stress = Field(default_factory=Stress)
     clock: Clocks = Field(default_factory=Clocks)
     selection: Selection = Field(default_factory=Selection)
@@ -254,6 +256,8 @@ class Campaign(Settings):
             raise ValueError(f"methods: two are named '{twice[0]}'")
         if self.receiver.directions == "trajectory" and self.pairs.anchor is None:
             raise ValueError('receiver.directions: "trajectory" needs a trajectory with pairs.anchor')
+        if self.receiver.route == "fitted":
+            check_fitted(self.fitted, self.device, self.receiver.observer_directions)
         self.device.check_size(self.radio.carrier_hz)
         rules = {(method.selection or self.selection).rule for method in self.methods}
         if "persistent" in rules and self.measured is not None:

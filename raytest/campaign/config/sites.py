@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from raytest._core.arrays import FloatArray, IntArray
+from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError, naming
 from raytest._core.random import derive, seed_keys
 from raytest._io.tables import read_table
@@ -57,7 +57,9 @@ def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Pat
     fewest = _count_pairs(None, campaign.pairs)
     _check_total(to_come * fewest)
     files = {
-        index: _loaded(plan, plan_folder) for index, plan in enumerate(campaign.plan) if plan.file is not None
+        index: load_plan(plan, plan_folder)
+        for index, plan in enumerate(campaign.plan)
+        if plan.file is not None
     }
     nowhere = np.empty((0, 2, 3))
 
@@ -115,7 +117,7 @@ def _check_total(pairs: int) -> None:
         raise InputError(f"pairs: at least {pairs:,} pairs are asked for; the limit is {MAX_PAIRS:,}")
 
 
-def check_inside(scene: Scene, positions: FloatArray, key: str, labels: IntArray | None = None) -> None:
+def check_inside(scene: Scene, positions: FloatArray, key: str, labels: np.ndarray | None = None) -> None:
     """Raises for the first position outside the building. `key` has a `{}` for its index or label."""
     plan = scene.floor_plan
     spots = shapely.points(positions[:, :2])
@@ -144,7 +146,7 @@ def _generated(plan: Plan, seed: int) -> Iterator[tuple[str, Scene]]:
         yield name, scene_from_plan(generate_plan(plan.generate, int(own_seed), plan.rooms), name)
 
 
-def _loaded(plan: Plan, folder: Path) -> tuple[str, Scene]:
+def load_plan(plan: Plan, folder: Path) -> tuple[str, Scene]:
     assert plan.file is not None
     path = folder / Path(plan.file).expanduser()
     with naming("plan"):

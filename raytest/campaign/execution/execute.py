@@ -23,6 +23,7 @@ from raytest.campaign.pipeline.simulator import Simulator
 from raytest.campaign.storage.folder import TIMINGS, clear_unsaved, encode, locked, prepare, save, write_json
 from raytest.campaign.storage.manifest import versions
 from raytest.campaign.storage.run import Run, open_run
+from raytest.campaign.twin.make import make_twin
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
@@ -86,6 +87,7 @@ def execute(
                     save(folder, chunk, parts)
                     record["pairs"] += chunk.pairs
                     progress(done + record["pairs"], total)
+        make_twin(loaded, folder, lambda work, chunks: _in_threads(work, chunks, workers))
     return open_run(folder)
 
 

@@ -12,7 +12,8 @@ from raytest.campaign.config.sweep import flatten
 from raytest.campaign.measured.measurements import Measurements
 from raytest.receiver import Mpcs
 
-SIMULATION_TABLES = ("tracing", "radio", "device", "clutter", "receiver", "error_model", "waveform")
+SIMULATION_TABLES = ("tracing", "radio", "device", "clutter", "receiver", "error_model", "waveform", "fitted")
+TWIN_TABLES = ("tracing", "radio")
 _SWEPT = ("seed", "methods", "selection", "stress", "clock.mode", "measured.heading")
 _INSTEAD = {
     "pairs": "any two nodes with a common observer are a pair; limit them with measured.max_distance_m",
@@ -28,8 +29,9 @@ def refuse_unused(given: Mapping[str, Any], campaign: Campaign) -> None:
     """A setting that would change nothing is an error. `given` is the file's content."""
     assert campaign.measured is not None
     unused = dict(_INSTEAD)
-    if campaign.measured.plan is None:
-        unused |= dict.fromkeys(SIMULATION_TABLES, "it describes a simulation")
+    for name in SIMULATION_TABLES:
+        if campaign.measured.plan is None or name not in TWIN_TABLES:
+            unused[name] = "it describes a simulation"
     for key in flatten(given):
         for name, reason in unused.items():
             if _is_within(key, name) and key != "pairs.total":

@@ -100,7 +100,7 @@ class _MeasuredBatch:
         for name, node, (offsets, rows) in zip("AB", self._nodes, self._rows, strict=True):
             mpcs, plain = data.mpcs._taken(offsets, rows), np.zeros(len(rows), np.uint8)
             if settings.measured.heading == "known" and data.heading_rad is not None:
-                mpcs = _in_common_frame(
+                mpcs = in_common_frame(
                     mpcs, data.heading_rad[node[group_of_rows(offsets) // data.most_shared]]
                 )
             stressed = apply_stress(
@@ -120,7 +120,7 @@ def _turns(angle_rad: FloatArray) -> FloatArray:
     return np.column_stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1]).reshape(-1, 3, 3)
 
 
-def _in_common_frame(mpcs: Mpcs, heading_rad: FloatArray) -> Mpcs:
+def in_common_frame(mpcs: Mpcs, heading_rad: FloatArray) -> Mpcs:
     direction, azimuth_rad = mpcs.direction, mpcs.azimuth_rad
     if direction is not None:
         turned = transformed(_turns(heading_rad), np.nan_to_num(direction))

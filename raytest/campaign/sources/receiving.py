@@ -13,6 +13,7 @@ from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
 from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
+from raytest.campaign.twin.receiver import Draws, receive_fitted
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
     DeviceLinks,
@@ -47,7 +48,11 @@ def channel_inputs(settings: Campaign) -> tuple[Any, ...]:
 
 def receiver_inputs(settings: Campaign) -> tuple[Any, ...]:
     """Points of a sweep that agree in these have the same MPCs."""
-    model = {"error_model": settings.error_model, "waveform": settings.waveform}.get(settings.receiver.route)
+    model = {
+        "error_model": settings.error_model,
+        "waveform": settings.waveform,
+        "fitted": settings.fitted,
+    }.get(settings.receiver.route)
     tables = settings.radio, settings.receiver, settings.clock, model, settings.stress, settings.device
     if not settings.device.is_ideal:
         # On any route, these stand in for an array that the device does not have.
@@ -93,12 +98,15 @@ def observe(
     link_keys = fan_out(keys, observers)
     clocks = clock_offsets(settings, keys, observers)
     nodes = []
-    for name, own, offset_s in zip("AB", channels, clocks[:2], strict=True):
+    for name, own, other, offset_s in zip("AB", channels, channels[::-1], clocks[:2], strict=True):
         own_keys = derive(link_keys, name)
         draws = own_keys, offset_s, derive(link_keys, "diffuse")
         units = Units.of_node(device, device_keys, name), Units.of_observers(device, device_keys, observers)
-        nodes.append(_observe_node(settings, own, units, *draws, pair_keys if name == "B" else None))
-    return Observed(nodes[0], nodes[1], observers, Precision(settings, device_keys))
+        nodes.append(
+            _observe_node(settings, own, units, *draws, pair_keys if name == "B" else None, other.node_m)
+        )
+    precision = None if settings.receiver.route == "fitted" else Precision(settings, device_keys)
+    return Observed(nodes[0], nodes[1], observers, precision)
 
 
 def observe_between(settings: Campaign, channels: Channels, pairs: PairBatch) -> tuple[Mpcs, Mpcs]:
@@ -122,10 +130,17 @@ def _observe_node(
     offset_s: FloatArray,
     field_keys: KeyArray,
     frame_keys: KeyArray | None = None,
+    partner_m: FloatArray | None = None,
 ) -> ObservedNode:
     """`units` are the node's radio for each pair, and the sender's for each link."""
     draws = derive(keys, "noise"), offset_s, field_keys
-    if settings.device.is_ideal:
+    if settings.receiver.route == "fitted":
+        assert settings.fitted is not None
+        frames = units[0].frames() if turns_frames(settings) else None
+        mpcs, truth = receive_fitted(
+            channels, settings.fitted, Draws(draws[0], field_keys), offset_s, partner_m, frames
+        )
+    elif settings.device.is_ideal:
         mpcs, truth = _receive(settings, channels, *draws)
     else:
         links = _device_links(settings, channels, *units)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 from raytest._core.arrays import FloatArray, IntArray, group_of_rows
 from raytest._core.random import seed_keys
 from raytest.campaign.config.fitted import Detection, Fitted, Line, Noise, Unexplained
@@ -70,7 +69,9 @@ def label(links: MeasuredLinks, paths: Candidates, model: Fitted) -> Labels:
         expected = _expectation(matcher, model, level_db)
         offset_m = matcher.search_offsets(expected, offset_m)
         for _ in range(3):
-            offset_m = matcher.refine_offsets(expected, matcher.probabilities(expected, offset_m), offset_m, None)
+            offset_m = matcher.refine_offsets(
+                expected, matcher.probabilities(expected, offset_m), offset_m, None
+            )
         probability = matcher.probabilities(expected, offset_m)
         chosen = matcher.likeliest(probability)
         level_db = _levels(matcher, chosen, model.power)
@@ -193,7 +194,9 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
         measures=matcher.measures,  # type: ignore[arg-type]
         direction=Noise() if matcher.measures == "none" else direction,
         unexplained=Unexplained(
-            counts=tuple(counts.tolist()), excess_m=quantiles(excess_m), level=fit_line(excess_m, level_db[extra])
+            counts=tuple(counts.tolist()),
+            excess_m=quantiles(excess_m),
+            level=fit_line(excess_m, level_db[extra]),
         ),
         sinr=None if sinr_db is None else fit_line(level_db, sinr_db),
     )
@@ -206,8 +209,12 @@ def _with_limit(model: Fitted, matcher: Matcher) -> Fitted:
         return model
     keys = seed_keys(0, np.arange(len(paths)))
     score = detection_scores(paths, law, Draws(keys, keys))
-    extra = np.random.default_rng(0).choice(len(model.unexplained.counts), paths.links, p=model.unexplained.counts)
+    extra = np.random.default_rng(0).choice(
+        len(model.unexplained.counts), paths.links, p=model.unexplained.counts
+    )
     fitting = np.sort(score[rank_in_link(paths.link, score) < (counts.max() - extra)[paths.link]])[::-1]
     wanted = int(np.clip(counts.sum() - extra.sum(), 1, len(fitting)))
     raised = max(0.0, 1e-6 - fitting[wanted - 1]) if len(fitting) else 0.0
-    return model.model_copy(update={"most_mpcs": int(counts.max()), "detection": law.model_copy(update={"raised": raised})})
+    return model.model_copy(
+        update={"most_mpcs": int(counts.max()), "detection": law.model_copy(update={"raised": raised})}
+    )

@@ -17,7 +17,7 @@ class Twin:
     stamp: str
     """Of all that it was made from."""
     plan: str
-    statistics: dict[str, dict[str, float | None]]
+    statistics: dict[str, dict[str, float]]
     """As in `Fit`."""
     links_without_paths: int
     assumed_height_m: float | None

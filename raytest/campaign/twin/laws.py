@@ -24,17 +24,28 @@ def fit_line(at: FloatArray, values_db: FloatArray, steepest: float = 100.0) -> 
     if not len(at):
         return Line()
     centred = at - at.mean()
-    slope = float(np.clip(centred @ values_db / (centred @ centred + _FEWEST * _SPREAD_DB**2), -steepest, steepest))
+    slope = float(
+        np.clip(centred @ values_db / (centred @ centred + _FEWEST * _SPREAD_DB**2), -steepest, steepest)
+    )
     left_db = values_db - slope * at
-    return Line(at_zero_db=float(left_db.mean().clip(-300, 300)), slope=slope, scatter_db=min(float(left_db.std()), 100))
+    return Line(
+        at_zero_db=float(left_db.mean().clip(-300, 300)),
+        slope=slope,
+        scatter_db=min(float(left_db.std()), 100),
+    )
 
 
-def fit_noise(errors: FloatArray, level_db: FloatArray, stated_db: FloatArray | None, otherwise: Noise) -> Noise:
+def fit_noise(
+    errors: FloatArray, level_db: FloatArray, stated_db: FloatArray | None, otherwise: Noise
+) -> Noise:
     """`errors` are NaN for the unexplained MPCs."""
     known, stated = np.isfinite(errors), None if stated_db is None else fit_line(level_db, stated_db)
     if known.sum() < _FEWEST:
         return otherwise.model_copy(update={"stated": stated})
-    sizes, cue_db = np.maximum(np.abs(errors[known]), _LEAST_ERROR), (level_db if stated_db is None else stated_db)[known]
+    sizes, cue_db = (
+        np.maximum(np.abs(errors[known]), _LEAST_ERROR),
+        (level_db if stated_db is None else stated_db)[known],
+    )
     middle_db = float(np.median(cue_db).clip(-300, 300))
     slope = fit_line(cue_db, 20 * np.log10(sizes), steepest=1.2).slope
     sizes = sizes / 10 ** (slope * (cue_db - middle_db) / 20)

@@ -1,7 +1,6 @@
 """Making the twin of a measured run, and saving it."""
 
 import hashlib
-import json
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -25,7 +24,9 @@ from raytest.campaign.twin.survey import fit_sample, labelled_mpcs
 from raytest.scene import scene_digest
 
 Mapper = Callable[[Callable[[Chunk], Any], Sequence[Chunk]], Iterable[tuple[Chunk, Any]]]
-_HEADER = "# Fitted to a measurement by raytest. `raytest run` simulates it; docs/twin.md explains [fitted].\n"
+_HEADER = (
+    "# Fitted to a measurement by raytest. `raytest run` simulates it; docs/twin.md explains [fitted].\n"
+)
 
 
 def make_twin(loaded: LoadedCampaign, run_folder: Path, in_parallel: Mapper) -> None:
@@ -33,7 +34,9 @@ def make_twin(loaded: LoadedCampaign, run_folder: Path, in_parallel: Mapper) -> 
     site, folder = loaded.twin, run_folder / TWIN
     stamp = ""
     if site is not None:
-        stamp = hashlib.sha256((describe(loaded, 0)["stamp"] + scene_digest(site.scene)).encode()).hexdigest()[:16]
+        stamp = hashlib.sha256(
+            (describe(loaded, 0)["stamp"] + scene_digest(site.scene)).encode()
+        ).hexdigest()[:16]
         with suppress(InputError):
             if (stored := open_twin(run_folder)) and stored.stamp == stamp:
                 return
@@ -47,7 +50,7 @@ def make_twin(loaded: LoadedCampaign, run_folder: Path, in_parallel: Mapper) -> 
         fit = fit_sample(site, links)
     with replacing(folder / LABELS) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for number, part in enumerate(labelled_mpcs(site, links, fit.model)):
-            file.write(csv_text(part).partition("\n")[2] if number else csv_text(part))
+            file.write(csv_text(part, header=not number))
     prediction = Prediction(loaded, site, fit.model)
     write_table(prediction.pairs_table(), folder / PAIRS_FILE)
     with replacing(folder / CAMPAIGN) as scratch:

@@ -31,7 +31,9 @@ class MeasuredLinks:
     clock: Clock
 
     def take(self, links: IntArray) -> "MeasuredLinks":
-        return replace(self, mpcs=self.mpcs.take_links(links), node=self.node[links], observer=self.observer[links])
+        return replace(
+            self, mpcs=self.mpcs.take_links(links), node=self.node[links], observer=self.observer[links]
+        )
 
     @property
     def measures(self) -> str:
@@ -78,7 +80,9 @@ class Matcher:
 
     def probabilities(self, expected: Expectation, offset_m: FloatArray) -> FloatArray:
         """(E,) by belief propagation (Williams and Lau, 2014), so that a path explains one MPC at most."""
-        weight = self._weights(expected, _MOST_ODDS) * _bell(self.residual_m(offset_m) / expected.delay_scale_m)
+        weight = self._weights(expected, _MOST_ODDS) * _bell(
+            self.residual_m(offset_m) / expected.delay_scale_m
+        )
         free = np.ones(len(weight))
         for _ in range(_MESSAGE_ROUNDS):
             claim = weight * free
@@ -128,13 +132,19 @@ class Matcher:
         table = pd.DataFrame({"node": links.node, "observer": links.observer, "offset": best_m})
         of_observer = _observer_offsets(table.pivot(index="node", columns="observer", values="offset"))
         observer_m = of_observer[links.observer].to_numpy()
-        proposed = table.assign(offset=best_m - observer_m).pivot(index="node", columns="observer", values="offset")
+        proposed = table.assign(offset=best_m - observer_m).pivot(
+            index="node", columns="observer", values="offset"
+        )
         tried_m = np.vstack([*current, np.nan_to_num(proposed.loc[links.node].to_numpy().T) + observer_m])
         votes = [np.bincount(links.node, score(each))[links.node] for each in tried_m]
         return tried_m[np.argmax(votes, axis=0), np.arange(paths.links)]
 
     def refine_offsets(
-        self, expected: Expectation, probability: FloatArray, offset_m: FloatArray, rng: np.random.Generator | None
+        self,
+        expected: Expectation,
+        probability: FloatArray,
+        offset_m: FloatArray,
+        rng: np.random.Generator | None,
     ) -> FloatArray:
         """With `rng` they are drawn from their posterior, so that fitting them hides none of the noise."""
         links = self.links
@@ -180,7 +190,9 @@ def _angles(mpcs: Mpcs, measures: str, mpc: IntArray, traced: FloatArray) -> Flo
         assert mpcs.azimuth_rad is not None
         return np.abs(np.angle(-(traced[:, 0] + 1j * traced[:, 1]) * np.exp(-1j * mpcs.azimuth_rad[mpc])))
     assert mpcs.direction is not None
-    chord = np.linalg.norm((mpcs.direction[mpc] - traced)[:, ["xyz".index(axis) for axis in measures]], axis=1)
+    chord = np.linalg.norm(
+        (mpcs.direction[mpc] - traced)[:, ["xyz".index(axis) for axis in measures]], axis=1
+    )
     return 2 * np.arcsin(np.minimum(chord / 2, 1)) if measures == "xyz" else chord
 
 

@@ -1,6 +1,5 @@
 """The twin as a simulated campaign, and the errors that it predicts."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raytest._core.arrays import BoolArray, IntArray, group_of_rows
+from raytest._core.arrays import BoolArray, group_of_rows
 from raytest.campaign.config.fitted import Fitted
 from raytest.campaign.config.load import LoadedCampaign
 from raytest.campaign.config.pairs import PairBatch
@@ -40,7 +39,7 @@ class Prediction:
         self.campaign = Campaign.model_validate(
             {
                 "name": f"Twin of {first.name}",
-                "plan": site.plan,
+                "plan": (site.plan,),
                 "observers": tuple(map(tuple, site.observers_m.tolist())),
                 **{key: getattr(first, key) for key in _KEPT},
                 "pairs": Pairs(layout="csv", file=PAIRS_FILE, repeats=repeats),
@@ -53,11 +52,17 @@ class Prediction:
         count = repeats * len(self._pairs)
         simulated = Site(Path(site.plan.file or "").stem, site.scene, (site.observers_m,), self._listed)
         simulated = replace(simulated, pairs=count, plan_pairs=count)
-        self.loaded = LoadedCampaign(self.campaign, (self.campaign,), (simulated,), loaded.code, loaded.origin)
-        self._simulator = _LinkSimulator(self.loaded, _MeasuredLinksOnly(simulated, self.campaign, self._heard()))
+        self.loaded = LoadedCampaign(
+            self.campaign, (self.campaign,), (simulated,), loaded.code, loaded.origin
+        )
+        self._simulator = _LinkSimulator(
+            self.loaded, _MeasuredLinksOnly(simulated, self.campaign, self._heard())
+        )
 
     def pairs_table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._listed.reshape(-1, 6), columns=[f"{n}_{axis}_m" for n in "ab" for axis in "xyz"])
+        return pd.DataFrame(
+            self._listed.reshape(-1, 6), columns=[f"{n}_{axis}_m" for n in "ab" for axis in "xyz"]
+        )
 
     def settings(self) -> dict[str, Any]:
         """The content of a campaign file."""
@@ -77,7 +82,10 @@ class Prediction:
     def _heard(self) -> BoolArray:
         """(pairs, observers) whether both nodes have that link."""
         data = self._site.data
-        links, heard = data.shared_links(self._pairs)[0], np.zeros((len(self._pairs), len(data.observers)), bool)
+        links, heard = (
+            data.shared_links(self._pairs)[0],
+            np.zeros((len(self._pairs), len(data.observers)), bool),
+        )
         heard[np.nonzero(links >= 0)[0], data.link_observer[links[links >= 0]]] = True
         return heard
 

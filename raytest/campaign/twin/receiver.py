@@ -11,7 +11,7 @@ from raytest._core.random import derive, normals, on_sphere, uniforms
 from raytest.campaign.config.fitted import QUANTILES, Detection, Fitted, Line, Noise, Unexplained
 from raytest.campaign.twin.detection import Candidates, rank_in_link
 from raytest.channel import Channels
-from raytest.receiver import Fate, Label, Mpcs, Truth
+from raytest.receiver import Fate, Label, Mpcs, Truth, transformed
 
 
 class Draws(NamedTuple):
@@ -41,9 +41,17 @@ class _Arrivals(NamedTuple):
 
 
 def receive_fitted(
-    channels: Channels, model: Fitted, draws: Draws, offset_s: FloatArray, partner_m: FloatArray | None = None
+    channels: Channels,
+    model: Fitted,
+    draws: Draws,
+    offset_s: FloatArray,
+    partner_m: FloatArray | None = None,
+    frames: FloatArray | None = None,
 ) -> tuple[Mpcs, Truth]:
-    """`draws` and `offset_s` have one entry for each link. `partner_m` is where the pair's other node is."""
+    """`draws` and `offset_s` have one entry for each link. `partner_m` is where the pair's other node is.
+
+    `frames` (pairs, 3, 3) lead from the building's frame to the node's.
+    """
     paths = Candidates(channels)
     half_m = np.zeros((paths.links, 3)) if partner_m is None else (channels.node_m - partner_m) / 2
     extra = _unexplained(paths, model.unexplained, draws, half_m)
@@ -56,6 +64,10 @@ def receive_fitted(
         level_db = _on_line(model.power, level_db, of_paths.normal("power", model.power_shared))
     traced = paths.link, paths.rows, paths.length_m, paths.direction, level_db, *of_paths
     found = _Arrivals(*(np.concatenate([a[kept], b]) for a, b in zip(traced, extra, strict=True)))
+    if frames is not None:
+        found = found._replace(
+            direction=transformed(frames[found.link // (paths.links // len(frames))], found.direction)
+        )
 
     own = Draws(found.own, found.common)
     error_m, stated_m = _errors(model.delay, found.level_db, own, "delay")
@@ -112,7 +124,9 @@ def _errors(
     cue_db = level_db if noise.stated is None else _on_line(noise.stated, level_db, draws.normal("stated"))
     signed = 2 * ndtr(draws.normal(purpose, noise.shared)) - 1
     error = np.sign(signed) * np.interp(np.abs(signed), QUANTILES, noise.sizes)
-    return error * _size(noise.slope * (cue_db - noise.cue_db)), None if noise.stated is None else _size(cue_db)
+    return error * _size(noise.slope * (cue_db - noise.cue_db)), None if noise.stated is None else _size(
+        cue_db
+    )
 
 
 def _directions(model: Fitted, found: _Arrivals, draws: Draws) -> dict[str, Any]:

@@ -45,7 +45,9 @@ def with_sharing(
         "delay": correlation(matcher.residual_m(offset_m)[chosen[known]]),
         "unexplained": _recurring(model, matcher, ~known, offset_m, pairs, node_m),
     }
-    changes = {name: getattr(model, name).model_copy(update={"shared": value}) for name, value in shares.items()}
+    changes = {
+        name: getattr(model, name).model_copy(update={"shared": value}) for name, value in shares.items()
+    }
     if model.power is not None:
         changes["power_shared"] = correlation(level_db[known] - model.power.slope * paths.level_db[path])
     return model.model_copy(update=changes)
@@ -58,7 +60,12 @@ def _at_both(pairs: IntArray, rows: pd.DataFrame, keys: list[str]) -> pd.DataFra
 
 
 def _recurring(
-    model: Fitted, matcher: Matcher, extra: np.ndarray, offset_m: FloatArray, pairs: IntArray, node_m: FloatArray
+    model: Fitted,
+    matcher: Matcher,
+    extra: np.ndarray,
+    offset_m: FloatArray,
+    pairs: IntArray,
+    node_m: FloatArray,
 ) -> float:
     """The share of the unexplained MPCs that the other node has too, beyond what shifted delays give.
 

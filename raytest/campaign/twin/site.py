@@ -7,7 +7,7 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, group_of_rows
 from raytest._core.errors import InputError, naming
-from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign, Measured, Plan
+from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign, Plan
 from raytest.campaign.config.sites import check_inside, load_plan
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.sources.measured import in_common_frame
@@ -30,18 +30,24 @@ class TwinSite:
     """Of the nodes or observers whose tables have none."""
 
 
-def twin_site(measured: Measured, data: Measurements, campaign_folder: Path) -> TwinSite | None:
-    if (plan := measured.plan) is None:
+def twin_site(settings: Campaign, data: Measurements, campaign_folder: Path) -> TwinSite | None:
+    if (measured := settings.measured) is None or (plan := measured.plan) is None:
         return None
     if data.observers_m is None:
         raise InputError("measured.plan: the twin also needs the observers' positions, as measured.observers")
     if plan.file is None or plan.observers is not None:
-        raise InputError("measured.plan: must be the measured building: a file, without generate or observers")
+        raise InputError(
+            "measured.plan: must be the measured building: a file, without generate or observers"
+        )
     if len(data.observers) > MAX_OBSERVERS:
-        raise InputError(f"measured.plan: a twin has at most {MAX_OBSERVERS} observers, not {len(data.observers)}")
+        raise InputError(
+            f"measured.plan: a twin has at most {MAX_OBSERVERS} observers, not {len(data.observers)}"
+        )
     directed = data.mpcs.direction is not None or data.mpcs.azimuth_rad is not None
     if directed and measured.heading == "unknown" and data.heading_rad is None:
-        raise InputError("measured.plan: to compare directions with the plan, the nodes need their heading_deg")
+        raise InputError(
+            "measured.plan: to compare directions with the plan, the nodes need their heading_deg"
+        )
     for folder in (campaign_folder, Path(measured.folder)):
         if (path := folder / Path(plan.file or "").expanduser()).is_file():
             plan = plan.model_copy(update={"file": str(path.resolve())})
@@ -75,7 +81,9 @@ class SiteLinks:
         mpcs, node = data.mpcs.take_links(links), data.link_node[links]
         if data.heading_rad is not None and data.heading_rad.any():
             mpcs = in_common_frame(mpcs, data.heading_rad[node[group_of_rows(mpcs.offsets)]])
-        return MeasuredLinks(mpcs, node, data.link_observer[links], measured.speed_m_s, self._settings.clock.mode)
+        return MeasuredLinks(
+            mpcs, node, data.link_observer[links], measured.speed_m_s, self._settings.clock.mode
+        )
 
     def traced(self, links: IntArray) -> Channels:
         data = self._site.data

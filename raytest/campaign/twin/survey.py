@@ -9,6 +9,7 @@ import pandas as pd
 
 from raytest._core.arrays import IntArray, group_of_rows
 from raytest._core.constants import SPEED_OF_LIGHT
+from raytest._core.errors import InputError
 from raytest._core.random import seed_keys
 from raytest.campaign.config.fitted import Fitted
 from raytest.campaign.measured.measurements import Measurements
@@ -37,7 +38,10 @@ def fit_sample(site: TwinSite, source: SiteLinks) -> Fit:
     measured, channels = source.measured(links), source.traced(links)
     paths = Candidates(channels)
     if not len(paths) or not len(measured.mpcs):
-        raise NothingToFit
+        raise InputError(
+            "measured.plan: no link has both an MPC and a traced path. If walls lie between nodes and "
+            "observers, raise tracing.max_transmissions"
+        )
     model = fit_receiver(measured, paths, pairs, channels.node_m)
 
     def drawn(seed: int) -> MeasuredLinks:
@@ -58,10 +62,6 @@ def fit_sample(site: TwinSite, source: SiteLinks) -> Fit:
     statistics = {name: table.mean().to_dict() for name, table in tables.items()}
     statistics["chance"]["explained_std"] = float(tables["chance"]["explained"].std())
     return Fit(model, statistics, int(np.isnan(paths.first_m).sum()))
-
-
-class NothingToFit(Exception):
-    """No link has a traced path, or none has an MPC."""
 
 
 def labelled_mpcs(site: TwinSite, source: SiteLinks, model: Fitted) -> Iterator[pd.DataFrame]:

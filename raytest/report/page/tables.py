@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from raytest.campaign import SIMULATION_TABLES, flatten
+from raytest.campaign import SIMULATION_TABLES, TWIN_TABLES, flatten
 from raytest.report.charts.channels import SIGHT_NAMES
 from raytest.report.charts.style import outage_scale
 from raytest.report.interval_words import interval_scope
@@ -202,9 +202,11 @@ def _settings_of(analysis: Analysis) -> dict[str, str]:
     campaign = analysis.run.campaign
     routes = {campaign.receiver.route, *campaign.sweep.get("receiver.route", ())}
     unused = {"name", "description", "format", "methods", "sweep", "report"}
-    unused |= {"error_model", "waveform"} - routes
+    unused |= {"error_model", "waveform", "fitted"} - routes
     if campaign.measured is not None:
-        unused |= {"pairs", "observers", *(() if campaign.measured.plan else SIMULATION_TABLES)}
+        unused |= {"pairs", "observers", *SIMULATION_TABLES} - set(
+            TWIN_TABLES if campaign.measured.plan else ()
+        )
     settings = flatten(analysis.run.settings_at(0).model_dump(mode="json", exclude=unused, exclude_none=True))
     settings["plan"] = [plan.model_dump(mode="json", exclude_defaults=True) for plan in campaign.plan]
     for name, method in analysis.methods.items():

@@ -15,6 +15,8 @@ def channel_words(settings: Campaign) -> str:
     if settings.measured is not None:
         speed_m_s = settings.measured.speed_m_s
         return "measured" + f", at {number(speed_m_s, 6)} m/s" * (speed_m_s != SPEED_OF_LIGHT)
+    if settings.receiver.route == "fitted":
+        return "fitted to a measurement"
     radio = settings.radio
     diffuse = f"{radio.diffuse.preset} diffuse multipath{_changes(radio.diffuse)}"
     words = [
@@ -30,6 +32,8 @@ def device_words(settings: Campaign) -> str:
     """Such as "three_antennas (heading = unknown)"."""
     if settings.measured is not None:
         return "as measured" + ", heading unknown" * (settings.measured.heading == "unknown")
+    if settings.receiver.route == "fitted" and settings.receiver.directions == "measured":
+        return "as fitted" + ", heading unknown" * (settings.device.heading == "unknown")
     directions = {"none": ", directions withheld", "trajectory": ", directions from the trajectory"}
     return (
         settings.device.preset + _changes(settings.device) + directions.get(settings.receiver.directions, "")
