@@ -1,10 +1,12 @@
 """Made-up measurements whose settings the twin is not told. None comes from the fitted route."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from raytest import load_scene
 from raytest._core.arrays import group_of_rows
@@ -34,8 +36,6 @@ def write_measurement(
     folder: Path, hidden: Hidden, seed: int = 0, nodes: int = 60
 ) -> tuple[dict, pd.DataFrame]:
     """A campaign on nodes all over the plan, paired within 2.5 m; and its MPCs with their true paths."""
-    import shapely
-
     rng, scene = np.random.default_rng(seed), load_scene(hidden.plan)
     free = scene.floor_plan.free_space.buffer(-0.3)
     spots = rng.uniform(*np.reshape(free.bounds, (2, 2)), (20 * nodes, 2))
@@ -57,7 +57,7 @@ def write_measurement(
             "async": node_s + rng.uniform(-50e-9, 50e-9),
             "per-observer": rng.uniform(-50e-9, 50e-9, nodes),
         }[hidden.clock]
-        route = receive if isinstance(hidden.receiver, Waveform) else measure
+        route = partial(receive, field_keys=keys) if isinstance(hidden.receiver, Waveform) else measure
         mpcs, truth = route(channels, hidden.radio, hidden.receiver, keys, offset_s, threads=1)
         mpcs, truth = apply_stress(mpcs, truth, hidden.stress, derive(keys, "stress"))
         slower = SPEED_OF_LIGHT / hidden.speed_m_s
@@ -88,6 +88,5 @@ def write_measurement(
 
 
 def median_errors(results: pd.DataFrame) -> pd.Series:
-    """A failure counts as an infinite error."""
-    error_m = results["error_m"].where(results["status"] == "ok", np.inf)
-    return error_m.groupby(results["estimator"].astype(str), sort=False).median()
+    """Of every answer, trusted or not. No answer counts as an infinite error."""
+    return results["error_m"].fillna(np.inf).groupby(results["estimator"].astype(str), sort=False).median()

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from raytest._core.settings import Settings
 from raytest.receiver import Device
 
-QUANTILES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1.0)
+QUANTILES = (0.0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.875, 0.93, 0.97, 0.99, 1.0)
 """The shares at which a distribution is written down. It is uniform between them."""
 
 
@@ -30,16 +30,26 @@ class Line(Settings):
     at_zero_db: float = Field(default=0.0, ge=-300, le=300)
     slope: float = Field(default=0.0, ge=-100, le=100)
     scatter_db: float = Field(default=0.0, ge=0, le=100)
+    shared: Share = 0.0
+    """The correlation of one path's scatter at the two nodes."""
+
+
+class Sizes(Settings):
+    """How large errors are. Their cue is the stated deviation in dB if there is one, and else the level."""
+
+    quantiles: Quantiles = _ZEROS
+    """Where the cue is `cue_db`."""
+    cue_db: float = Field(default=0.0, ge=-300, le=300)
+    slope: float = Field(default=0.0, ge=-2, le=2)
+    """They grow by so many dB for each dB of the cue."""
 
 
 class Noise(Settings):
     """The errors of one quantity: of delays in metres, or of directions in radians."""
 
-    sizes: Quantiles = _ZEROS
-    """Where the cue is `cue_db`. The cue is the stated deviation if there is one, and else the level."""
-    cue_db: float = Field(default=0.0, ge=-300, le=300)
-    slope: float = Field(default=0.0, ge=-2, le=2)
-    """The errors grow by so many dB for each dB of the cue."""
+    alone: Sizes = Field(default_factory=Sizes)
+    blended: Sizes = Field(default_factory=Sizes)
+    """For a path that blends with others."""
     stated: Line | None = None
     """The standard deviation that an MPC states, against its level."""
     shared: Share = 0.0
@@ -56,6 +66,9 @@ class Detection(Settings):
     per_link_db: Bounded = 0.0
     """Of the link's strongest path, over free space at 1 m."""
     per_log_rank: Bounded = 0.0
+    per_excess_m: Bounded = 0.0
+    per_log_excess: Bounded = 0.0
+    """Of the length by which it exceeds the link's first path, and of ln(1 + that length in metres)."""
     masked: Bounded = 0.0
     """For a path with a stronger one within `resolution_m`."""
     resolution_m: float = Field(default=0.0, ge=0)
@@ -70,6 +83,8 @@ class Unexplained(Settings):
 
     counts: tuple[Share, ...] = Field(default=(1.0,), min_length=1, max_length=10_000)
     """The shares of links with 0, 1, 2, ... of them."""
+    counts_shared: Share = 0.0
+    """The correlation of that number at the two nodes."""
     excess_m: Quantiles = _ZEROS
     """Their delay after the link's first traced path."""
     level: Line = Field(default_factory=Line)
@@ -82,6 +97,8 @@ class Fitted(Settings):
     """What `receiver.route = "fitted"` makes of traced paths. The twin of a measured campaign writes it."""
 
     most_mpcs: int | None = Field(default=None, ge=1)
+    blend_m: float = Field(default=0.0, ge=0)
+    """A path's delay and direction are averaged by power with those of the weaker paths this near."""
     detection: Detection = Field(default_factory=Detection)
     unexplained: Unexplained = Field(default_factory=Unexplained)
     delay: Noise = Field(default_factory=Noise)
@@ -90,8 +107,6 @@ class Fitted(Settings):
     direction: Noise = Field(default_factory=Noise)
     power: Line | None = None
     """An MPC's level against its path's. Without it, MPCs have no amplitude and take their path's level."""
-    power_shared: Share = 0.0
-    """The correlation of that scatter at the two nodes."""
     sinr: Line | None = None
     """Against the level."""
 

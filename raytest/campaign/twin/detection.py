@@ -1,11 +1,13 @@
 """Which traced paths become MPCs: a logistic law, and its fit."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit
 
-from raytest._core.arrays import FloatArray, IntArray, group_of_rows
+from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.campaign.config.fitted import Detection
 from raytest.channel import Channels
@@ -13,8 +15,10 @@ from raytest.channel import Channels
 RESOLUTIONS_M = (0.0, 0.02, 0.04, 0.075, 0.15, 0.3, 0.6, 1.2)
 _MOST_PATHS = 100
 _LOWEST_DB = -300.0
-# Weak, so that a law without exceptions can be found. Levels count in tens of dB.
-_RIDGE = np.array([0.003] * 4 + [0.3, 3.0, 0.03, 0.01]) * np.array([1] * 4 + [100, 100, 1, 1])
+_NOTICEABLE = 0.02
+"""A path counts as blended once the others add this share of its power."""
+# Weak, so that a law without exceptions can be found.
+_RIDGE = np.array([0.003] * 4 + [30.0, 300.0, 0.03, 10.0, 0.3, 0.01])
 _NEWTON_STEPS = 12
 
 
@@ -23,6 +27,12 @@ def rank_in_link(link: IntArray, rating: FloatArray) -> IntArray:
     rank = np.empty(len(link), np.int64)
     rank[np.lexsort((-rating, link))] = np.arange(len(link)) - np.searchsorted(link, link)
     return rank
+
+
+class Blend(NamedTuple):
+    length_m: FloatArray
+    direction: FloatArray
+    blended: BoolArray
 
 
 class Candidates:
@@ -44,6 +54,7 @@ class Candidates:
         self.order = channels.order[rows].astype(np.int64)
         self.first_m = np.full(self.links, np.nan)
         np.fmin.at(self.first_m, self.link, self.length_m)
+        self._blends: dict[float, Blend] = {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -52,21 +63,41 @@ class Candidates:
         return (self.terms(law.resolution_m) * _weights(law)).sum(axis=1)
 
     def terms(self, resolution_m: float) -> FloatArray:
-        """(P, 8) in the order of the keys of `Detection`."""
+        """(P, 10) in the order of the keys of `Detection`."""
         masked = self._gap_to_stronger_m < resolution_m
         before = np.append(0, np.cumsum(~masked))
         rank = before[:-1] - before[self.offsets[self.link]]
         orders = np.eye(4)[np.minimum(self.order, 3)]
-        return np.column_stack([orders, self.level_db, self.link_db[self.link], np.log1p(rank), masked])
+        excess_m = self.length_m - self.first_m[self.link]
+        powers = self.level_db, self.link_db[self.link], np.log1p(rank)
+        return np.column_stack([orders, *powers, excess_m, np.log1p(excess_m), masked])
+
+    def blend(self, width_m: float) -> Blend:
+        """What a receiver that cannot resolve this width sees of each path."""
+        if width_m not in self._blends:
+            values = np.column_stack([np.ones(len(self)), self.length_m, self.direction])
+            total, power = values.copy(), 10 ** (self.level_db / 10)
+            for step, apart_m in self._neighbours() if width_m else ():
+                near = np.flatnonzero(apart_m < width_m)
+                weight = power[near + step] / power[near] * (1 - (apart_m[near] / width_m) ** 2)
+                total[near] += weight[:, None] * values[near + step]
+            size = np.linalg.norm(total[:, 2:], axis=1, keepdims=True)
+            direction = np.where(size > 1e-9, total[:, 2:] / np.maximum(size, 1e-9), self.direction)
+            self._blends[width_m] = Blend(total[:, 1] / total[:, 0], direction, total[:, 0] > 1 + _NOTICEABLE)
+        return self._blends[width_m]
 
     @cached_property
     def _gap_to_stronger_m(self) -> FloatArray:
         gap_m = np.full(len(self), np.inf)
-        for step in range(1, np.diff(self.offsets).max(initial=0)):
-            apart_m = np.abs(self.length_m[step:] - self.length_m[:-step])
-            apart_m[self.link[step:] != self.link[:-step]] = np.inf
+        for step, apart_m in self._neighbours():
             np.minimum(gap_m[step:], apart_m, out=gap_m[step:])
         return gap_m
+
+    def _neighbours(self) -> Iterator[tuple[int, FloatArray]]:
+        """For each step, how far every path is from the one that is so many places weaker in its link."""
+        for step in range(1, np.diff(self.offsets).max(initial=0)):
+            apart_m = np.abs(self.length_m[step:] - self.length_m[:-step])
+            yield step, np.where(self.link[step:] == self.link[:-step], apart_m, np.inf)
 
 
 def fit_detection(
@@ -75,19 +106,22 @@ def fit_detection(
     """The likeliest law. `found` is the probability that each path is one of the measured MPCs."""
     fits = {each: _logistic(paths.terms(each), found, _weights(start)) for each in resolutions_m}
     resolution_m = min(fits, key=lambda each: fits[each][0])
-    *by_order, level, link, rank, masked = fits[resolution_m][1].tolist()
+    *by_order, level, link, rank, excess, log_excess, masked = fits[resolution_m][1].tolist()
     return Detection(
         by_order=tuple(by_order),  # type: ignore[arg-type]
         per_level_db=level,
         per_link_db=link,
         per_log_rank=rank,
+        per_excess_m=excess,
+        per_log_excess=log_excess,
         masked=masked,
         resolution_m=resolution_m,
     )
 
 
 def _weights(law: Detection) -> FloatArray:
-    return np.array([*law.by_order, law.per_level_db, law.per_link_db, law.per_log_rank, law.masked])
+    powers = law.per_level_db, law.per_link_db, law.per_log_rank
+    return np.array([*law.by_order, *powers, law.per_excess_m, law.per_log_excess, law.masked])
 
 
 def _logistic(terms: FloatArray, found: FloatArray, weights: FloatArray) -> tuple[float, FloatArray]:

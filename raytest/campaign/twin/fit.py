@@ -7,21 +7,28 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, group_of_rows
 from raytest._core.random import seed_keys
-from raytest.campaign.config.fitted import Detection, Fitted, Line, Noise, Unexplained
+from raytest.campaign.config.fitted import QUANTILES, Detection, Fitted, Line, Noise, Sizes, Unexplained
 from raytest.campaign.twin.detection import RESOLUTIONS_M, Candidates, fit_detection, rank_in_link
-from raytest.campaign.twin.laws import fit_line, fit_noise, quantiles, scale_of
+from raytest.campaign.twin.laws import error_size, fit_line, fit_noise, quantiles
 from raytest.campaign.twin.matching import Expectation, Matcher, MeasuredLinks
 from raytest.campaign.twin.receiver import Draws, detection_scores
 from raytest.campaign.twin.sharing import with_sharing
 
 _ROUNDS, _SEARCH_EVERY = 30, 4
+_DELAY_GUESS, _ANGLE_GUESS = (
+    Sizes(quantiles=(0.07,) * len(QUANTILES)),
+    Sizes(quantiles=(0.1,) * len(QUANTILES)),
+)
 _FIRST_GUESS = Fitted(
     detection=Detection(by_order=(2.0, 1.0, 0.0, -1.0), per_log_rank=-0.5),
-    delay=Noise(sizes=(0.07,) * 8),
-    direction=Noise(sizes=(0.1,) * 8),
+    delay=Noise(alone=_DELAY_GUESS, blended=_DELAY_GUESS),
+    direction=Noise(alone=_ANGLE_GUESS, blended=_ANGLE_GUESS),
     unexplained=Unexplained(counts=(0.0, 0.0, 1.0)),
 )
-_LEAST_UNEXPLAINED = 0.02
+_BLEND_COST = 10.0
+"""In log-likelihood, for its further laws."""
+_LEAST_UNEXPLAINED, _DOUBTED = 0.003, 0.2
+"""Shares of the MPCs: in the fit, and for labels. Without that doubt a clean fit would explain anything."""
 _FULL_SHARE = 0.2
 """If so many links have the largest number of MPCs, that is a limit of the receiver."""
 _DECOY_M = (0.3, 1.5)
@@ -40,7 +47,7 @@ class Labels(NamedTuple):
 
 def fit_receiver(links: MeasuredLinks, paths: Candidates, pairs: IntArray, node_m: FloatArray) -> Fitted:
     """`pairs` (n, 2) are links that the campaign compares, and `node_m` (L, 3) each link's node."""
-    matcher, rng, model = Matcher(links, paths), np.random.default_rng(0), _FIRST_GUESS
+    matcher, rng, model = Matcher(links, paths, 0.0), np.random.default_rng(0), _FIRST_GUESS
     offset_m, level_db = None, _levels(matcher, None, None)
     for turn in range(_ROUNDS):
         expected = _expectation(matcher, model, level_db)
@@ -52,21 +59,23 @@ def fit_receiver(links: MeasuredLinks, paths: Candidates, pairs: IntArray, node_
         resolutions_m = RESOLUTIONS_M if turn % _SEARCH_EVERY == 3 else (model.detection.resolution_m,)
         detection = fit_detection(paths, found, model.detection, resolutions_m)
         chosen = matcher.drawn(probability, rng)
+        if turn % (2 * _SEARCH_EVERY) == 3:
+            matcher = _with_best_blend(matcher, chosen, offset_m, level_db)
         power = _power_law(matcher, chosen)
         level_db = _levels(matcher, chosen, power)
         model = _other_laws(matcher, chosen, offset_m, level_db).model_copy(
             update={"detection": detection, "power": power}
         )
     assert offset_m is not None
-    model = with_sharing(model, matcher, chosen, offset_m, level_db, pairs, node_m)
+    model = with_sharing(model, matcher, chosen, offset_m, level_db, _stated_db(matcher), pairs, node_m)
     return _with_limit(model, matcher)
 
 
 def label(links: MeasuredLinks, paths: Candidates, model: Fitted) -> Labels:
-    matcher, offset_m = Matcher(links, paths), None
+    matcher, offset_m = Matcher(links, paths, model.blend_m), None
     level_db = _levels(matcher, None, None)
     for _ in range(2):
-        expected = _expectation(matcher, model, level_db)
+        expected = _expectation(matcher, model, level_db, _DOUBTED)
         offset_m = matcher.search_offsets(expected, offset_m)
         for _ in range(3):
             offset_m = matcher.refine_offsets(
@@ -104,16 +113,23 @@ def decoy(links: MeasuredLinks, rng: np.random.Generator) -> MeasuredLinks:
     return replace(links, mpcs=moved.take_rows(mpcs.offsets, order))
 
 
-def _expectation(matcher: Matcher, model: Fitted, level_db: FloatArray) -> Expectation:
+def _expectation(
+    matcher: Matcher, model: Fitted, level_db: FloatArray, least: float = _LEAST_UNEXPLAINED
+) -> Expectation:
     links, paths = matcher.links, matcher.paths
     level = level_db[matcher.mpc] if _power_db(matcher) is not None else paths.level_db[matcher.path]
     delay_m, angle_rad = (
-        scale_of(noise, level if stated is None or noise.stated is None else stated[matcher.mpc])
+        error_size(
+            noise,
+            0.5,
+            level if stated is None or noise.stated is None else stated[matcher.mpc],
+            matcher.blended,
+        )
         for noise, stated in zip((model.delay, model.direction), _stated_db(matcher), strict=True)
     )
     counts, law = np.diff(links.mpcs.offsets), model.unexplained
-    rate = max(np.dot(law.counts, np.arange(len(law.counts))), _LEAST_UNEXPLAINED) * counts / counts.mean()
-    mean_m = max(matcher.after_first_m.mean() * 1.3, 1.0)
+    rate = max(np.dot(law.counts, np.arange(len(law.counts))) / max(counts.mean(), 1e-9), least) * counts
+    mean_m = max(1.3 * matcher.after_first_m.sum() / max(counts.sum(), 1), 1.0)
     density = rate[matcher.link] / mean_m / (1 + matcher.after_first_m / (4 * mean_m)) ** 5
     # The median of Student's t is 0.74 of its scale in one dimension, and 1.29 in two.
     per_median = 0.74 if matcher.measures in ("azimuth", "x", "y", "z") else 1.29
@@ -178,9 +194,9 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
     mpcs, paths, extra = matcher.links.mpcs, matcher.paths, chosen < 0
     errors = (np.append(each, np.nan)[chosen] for each in (matcher.residual_m(offset_m), matcher.angle_rad))
     delay, direction = (
-        fit_noise(error, level_db, stated, guess)
+        fit_noise(error, level_db, stated, np.append(matcher.blended, False)[chosen], guess)
         for error, stated, guess in zip(
-            errors, _stated_db(matcher), (_FIRST_GUESS.delay, _FIRST_GUESS.direction), strict=True
+            errors, _stated_db(matcher), (_DELAY_GUESS, _ANGLE_GUESS), strict=True
         )
     )
     excess_m = matcher.range_m - (offset_m + paths.first_m)[matcher.link]
@@ -190,6 +206,7 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
     counts = np.bincount(np.bincount(matcher.link[extra], minlength=paths.links)) / paths.links
     sinr_db = _decibels(None if mpcs.sinr is None else np.sqrt(mpcs.sinr))
     return Fitted(
+        blend_m=matcher.blend_m,
         delay=delay,
         measures=matcher.measures,  # type: ignore[arg-type]
         direction=Noise() if matcher.measures == "none" else direction,
@@ -200,6 +217,26 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
         ),
         sinr=None if sinr_db is None else fit_line(level_db, sinr_db),
     )
+
+
+def _with_best_blend(
+    matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_db: FloatArray
+) -> Matcher:
+    """The width that leaves the smallest residuals, once the blended paths have a law of their own."""
+
+    def misfit(tried: Matcher) -> float:
+        model, known = _other_laws(tried, chosen, offset_m, level_db), chosen[chosen >= 0]
+        expected = _expectation(tried, model, level_db)
+        errors = (
+            (tried.residual_m(offset_m), expected.delay_scale_m),
+            (tried.angle_rad, expected.angle_scale_rad),
+        )
+        costs = [
+            np.log(scale[known]) + 2.5 * np.log1p((error / scale)[known] ** 2 / 4) for error, scale in errors
+        ]
+        return float(np.nansum(costs)) + _BLEND_COST * (tried.blend_m > 0)
+
+    return min((Matcher(matcher.links, matcher.paths, each) for each in RESOLUTIONS_M), key=misfit)
 
 
 def _with_limit(model: Fitted, matcher: Matcher) -> Fitted:

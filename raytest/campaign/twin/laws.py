@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray
-from raytest.campaign.config.fitted import QUANTILES, Line, Noise
+from raytest._core.arrays import BoolArray, FloatArray
+from raytest.campaign.config.fitted import QUANTILES, Line, Noise, Sizes
 
-_FEWEST = 5
+_FEWEST, _FEWEST_OF_A_KIND = 5, 20
 _LEAST_ERROR = 1e-6
 _SPREAD_DB = 1.0
 """Over a narrower spread than this, a slope is drawn towards 0."""
@@ -36,23 +36,41 @@ def fit_line(at: FloatArray, values_db: FloatArray, steepest: float = 100.0) -> 
 
 
 def fit_noise(
-    errors: FloatArray, level_db: FloatArray, stated_db: FloatArray | None, otherwise: Noise
+    errors: FloatArray,
+    level_db: FloatArray,
+    stated_db: FloatArray | None,
+    blended: BoolArray,
+    otherwise: Sizes,
 ) -> Noise:
     """`errors` are NaN for the unexplained MPCs."""
-    known, stated = np.isfinite(errors), None if stated_db is None else fit_line(level_db, stated_db)
-    if known.sum() < _FEWEST:
-        return otherwise.model_copy(update={"stated": stated})
-    sizes, cue_db = (
-        np.maximum(np.abs(errors[known]), _LEAST_ERROR),
-        (level_db if stated_db is None else stated_db)[known],
+    known, cue_db = np.isfinite(errors), level_db if stated_db is None else stated_db
+
+    def fitted(rows: BoolArray) -> Sizes:
+        if (rows := rows if rows.sum() >= _FEWEST_OF_A_KIND else known).sum() < _FEWEST:
+            return otherwise
+        sizes, middle_db = (
+            np.maximum(np.abs(errors[rows]), _LEAST_ERROR),
+            np.median(cue_db[rows]).clip(-300, 300),
+        )
+        slope = fit_line(cue_db[rows], 20 * np.log10(sizes), steepest=1.2).slope
+        return Sizes(
+            quantiles=quantiles(sizes / _growth(slope, cue_db[rows] - middle_db)),
+            cue_db=middle_db,
+            slope=slope,
+        )
+
+    stated = None if stated_db is None else fit_line(level_db, stated_db)
+    return Noise(alone=fitted(known & ~blended), blended=fitted(known & blended), stated=stated)
+
+
+def error_size(noise: Noise, share: FloatArray | float, cue_db: FloatArray, blended: BoolArray) -> FloatArray:
+    """The size that this share of the errors stay below."""
+    alone, together = (
+        np.interp(share, QUANTILES, each.quantiles) * _growth(each.slope, cue_db - each.cue_db)
+        for each in (noise.alone, noise.blended)
     )
-    middle_db = float(np.median(cue_db).clip(-300, 300))
-    slope = fit_line(cue_db, 20 * np.log10(sizes), steepest=1.2).slope
-    sizes = sizes / 10 ** (slope * (cue_db - middle_db) / 20)
-    return Noise(sizes=quantiles(sizes), cue_db=middle_db, slope=slope, stated=stated)
+    return np.maximum(np.where(blended, together, alone), _LEAST_ERROR)
 
 
-def scale_of(noise: Noise, cue_db: FloatArray) -> FloatArray:
-    """The median size of the error at each cue."""
-    growth_db = np.clip(noise.slope * (cue_db - noise.cue_db), -40, 40)
-    return max(noise.sizes[QUANTILES.index(0.5)], _LEAST_ERROR) * 10 ** (growth_db / 20)
+def _growth(slope: float, cue_db: FloatArray) -> FloatArray:
+    return 10 ** (np.clip(slope * cue_db, -40, 40) / 20)

@@ -63,7 +63,7 @@ class Expectation(NamedTuple):
 class Matcher:
     """Every combination of a link's MPCs with its paths."""
 
-    def __init__(self, links: MeasuredLinks, paths: Candidates) -> None:
+    def __init__(self, links: MeasuredLinks, paths: Candidates, blend_m: float) -> None:
         self.links, self.paths, mpcs = links, paths, links.mpcs
         self.link = group_of_rows(mpcs.offsets)
         self.range_m = mpcs.delay_s * links.speed_m_s
@@ -71,9 +71,11 @@ class Matcher:
         self._starts, self.path = rows_of_groups(paths.offsets, self.link)
         self.mpc = group_of_rows(self._starts)
         self._link = self.link[self.mpc]
-        self._gap_m = self.range_m[self.mpc] - paths.length_m[self.path]
+        blend = paths.blend(blend_m)
+        self._gap_m = self.range_m[self.mpc] - blend.length_m[self.path]
+        self.blend_m, self.blended = blend_m, blend.blended[self.path]
         self.measures = links.measures
-        self.angle_rad = _angles(mpcs, self.measures, self.mpc, paths.direction[self.path])
+        self.angle_rad = _angles(mpcs, self.measures, self.mpc, blend.direction[self.path])
 
     def residual_m(self, offset_m: FloatArray) -> FloatArray:
         return self._gap_m - offset_m[self._link]

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit, ndtr
 
-from raytest._core.arrays import FloatArray, IntArray, KeyArray, group_of_rows, offsets_from_counts
+from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray, group_of_rows, offsets_from_counts
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.random import derive, normals, on_sphere, uniforms
 from raytest.campaign.config.fitted import QUANTILES, Detection, Fitted, Line, Noise, Unexplained
 from raytest.campaign.twin.detection import Candidates, rank_in_link
+from raytest.campaign.twin.laws import error_size
 from raytest.channel import Channels
 from raytest.receiver import Fate, Label, Mpcs, Truth, transformed
+
+_LEAST_DETOUR_M = 0.01
 
 
 class Draws(NamedTuple):
@@ -35,9 +38,14 @@ class _Arrivals(NamedTuple):
     path: IntArray
     length_m: FloatArray
     direction: FloatArray
+    blended: BoolArray
     level_db: FloatArray
     own: KeyArray
     common: KeyArray
+
+    @property
+    def draws(self) -> Draws:
+        return Draws(self.own, self.common)
 
 
 def receive_fitted(
@@ -61,24 +69,23 @@ def receive_fitted(
     kept = (score > 0) & (rank_in_link(paths.link, score) < room[paths.link])
     level_db = paths.level_db
     if model.power is not None:
-        level_db = _on_line(model.power, level_db, of_paths.normal("power", model.power_shared))
-    traced = paths.link, paths.rows, paths.length_m, paths.direction, level_db, *of_paths
+        level_db = _on_line(model.power, level_db, of_paths.normal("power", model.power.shared))
+    traced = paths.link, paths.rows, *paths.blend(model.blend_m), level_db, *of_paths
     found = _Arrivals(*(np.concatenate([a[kept], b]) for a, b in zip(traced, extra, strict=True)))
     if frames is not None:
         found = found._replace(
             direction=transformed(frames[found.link // (paths.links // len(frames))], found.direction)
         )
 
-    own = Draws(found.own, found.common)
-    error_m, stated_m = _errors(model.delay, found.level_db, own, "delay")
-    columns = _directions(model, found, own) | {
+    error_m, stated_m = _errors(model.delay, found, "delay")
+    columns = _directions(model, found) | {
         "delay_s": (found.length_m + error_m) / SPEED_OF_LIGHT + offset_s[found.link],
         "delay_std_s": None if stated_m is None else stated_m / SPEED_OF_LIGHT,
     }
     if model.power is not None:
         columns["amplitude"] = _size(paths.link_db[found.link] + found.level_db) + 0j
     if model.sinr is not None:
-        columns["sinr"] = _size(_on_line(model.sinr, found.level_db, -own.normal("stated"))) ** 2
+        columns["sinr"] = _size(_on_line(model.sinr, found.level_db, -found.draws.normal("stated"))) ** 2
     order = np.lexsort((columns["delay_s"], found.link))
     offsets = offsets_from_counts(np.bincount(found.link, minlength=paths.links))
     mpcs = Mpcs(offsets, **{name: values[order] for name, values in columns.items() if values is not None})
@@ -98,7 +105,7 @@ def detection_scores(paths: Candidates, law: Detection, draws: Draws) -> FloatAr
 def _unexplained(paths: Candidates, law: Unexplained, draws: Draws, half_m: FloatArray) -> _Arrivals:
     """`half_m` leads from the middle of the pair to the node. A link without paths gets none."""
     cumulative = np.cumsum(law.counts)
-    counts = np.searchsorted(cumulative, ndtr(draws.normal("count", law.shared)) * cumulative[-1])
+    counts = np.searchsorted(cumulative, ndtr(draws.normal("count", law.counts_shared)) * cumulative[-1])
     counts *= np.isfinite(paths.first_m)
     link = group_of_rows(offsets := offsets_from_counts(counts))
     each = draws.of(link, -1 - (np.arange(len(link)) - offsets[link]))
@@ -107,38 +114,41 @@ def _unexplained(paths: Candidates, law: Unexplained, draws: Draws, half_m: Floa
     late, *sphere = uniforms(derive(keys, "place"), 3).T
     excess_m, direction = np.interp(late, QUANTILES, law.excess_m), on_sphere(*sphere)
     length_m = paths.first_m[link] + excess_m
-    # An echo has one virtual source for both nodes. So it is placed from the middle of the pair.
+    # An echo comes from one point for both nodes. So that point is placed from the middle of the pair.
     first = np.lexsort((paths.length_m, paths.link))[paths.offsets[link]]
-    middle_m = np.linalg.norm(paths.direction[first] * paths.first_m[link, None] - half_m[link], axis=1)
-    ray_m = direction * (middle_m + excess_m)[:, None] + half_m[link]
-    length_m[together] = np.linalg.norm(ray_m[together], axis=1)
-    direction[together] = ray_m[together] / length_m[together, None]
+    straight_m = paths.direction[first] * paths.first_m[link, None] - half_m[link]
+    shortest_m = np.linalg.norm(straight_m, axis=1)
+    whole_m = shortest_m + np.maximum(excess_m, _LEAST_DETOUR_M)
+    last_leg_m = (whole_m**2 - shortest_m**2) / (2 * (whole_m - np.sum(straight_m * direction, axis=1)))
+    ray_m = direction * last_leg_m[:, None] + half_m[link]
+    length_m = np.where(together, whole_m - last_leg_m + np.linalg.norm(ray_m, axis=1), length_m)
+    direction = np.where(together[:, None], ray_m / np.linalg.norm(ray_m, axis=1, keepdims=True), direction)
     level_db = _on_line(law.level, excess_m, normals(derive(keys, "level"), 1)[:, 0])
-    return _Arrivals(link, np.full(len(link), -1), length_m, direction, level_db, *each)
-
-
-def _errors(
-    noise: Noise, level_db: FloatArray, draws: Draws, purpose: str
-) -> tuple[FloatArray, FloatArray | None]:
-    """Errors of either sign, and the standard deviations that are stated."""
-    cue_db = level_db if noise.stated is None else _on_line(noise.stated, level_db, draws.normal("stated"))
-    signed = 2 * ndtr(draws.normal(purpose, noise.shared)) - 1
-    error = np.sign(signed) * np.interp(np.abs(signed), QUANTILES, noise.sizes)
-    return error * _size(noise.slope * (cue_db - noise.cue_db)), None if noise.stated is None else _size(
-        cue_db
+    return _Arrivals(
+        link, np.full(len(link), -1), length_m, direction, np.zeros(len(link), bool), level_db, *each
     )
 
 
-def _directions(model: Fitted, found: _Arrivals, draws: Draws) -> dict[str, Any]:
+def _errors(noise: Noise, found: _Arrivals, purpose: str) -> tuple[FloatArray, FloatArray | None]:
+    """Errors of either sign, and the standard deviations that are stated."""
+    cue_db = found.level_db
+    if noise.stated is not None:
+        cue_db = _on_line(noise.stated, cue_db, found.draws.normal("stated", noise.stated.shared))
+    signed = 2 * ndtr(found.draws.normal(purpose, noise.shared)) - 1
+    size = error_size(noise, np.abs(signed), cue_db, found.blended)
+    return np.sign(signed) * size, None if noise.stated is None else _size(cue_db)
+
+
+def _directions(model: Fitted, found: _Arrivals) -> dict[str, Any]:
     if model.measures == "none":
         return {}
     true = found.direction
-    error_rad, stated_rad = _errors(model.direction, found.level_db, draws, "direction")
+    error_rad, stated_rad = _errors(model.direction, found, "direction")
     if model.measures == "azimuth":
         azimuth_rad = np.angle(-(true[:, 0] + 1j * true[:, 1]) * np.exp(1j * error_rad))
         return {"azimuth_rad": azimuth_rad, "direction_std_rad": stated_rad}
     measured = np.array([axis in model.measures for axis in "xyz"])
-    aside = normals(derive(draws.own, "aside"), 3) * measured
+    aside = normals(derive(found.own, "aside"), 3) * measured
     if measured.all():
         aside = np.cross(true, aside)
     aside /= np.linalg.norm(aside, axis=1, keepdims=True)

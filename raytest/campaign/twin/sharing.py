@@ -1,14 +1,20 @@
 """How much of the chance is the same at two nodes. A wall that is drawn wrong misleads both alike."""
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 from scipy.stats import rankdata
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest.campaign.config.fitted import Fitted
+from raytest._core.settings import Settings
+from raytest.campaign.config.fitted import QUANTILES, Fitted, Line
 from raytest.campaign.twin.matching import Matcher
 
+Table = TypeVar("Table", bound=Settings)
+
+_NEARLY_ALL = QUANTILES.index(0.97)
 _FEWEST = 10
 _SHIFTS = (-2.0, -1.0, 1.0, 2.0)
 
@@ -19,6 +25,7 @@ def with_sharing(
     chosen: IntArray,
     offset_m: FloatArray,
     level_db: FloatArray,
+    stated_db: tuple[FloatArray | None, FloatArray | None],
     pairs: IntArray,
     node_m: FloatArray,
 ) -> Fitted:
@@ -40,17 +47,36 @@ def with_sharing(
     found, expected = np.bincount(path, minlength=len(paths)) > 0, expit(paths.log_odds(model.detection))
     surprise = found - expected
     if_shared = np.minimum(expected[a], expected[b]) - expected[a] * expected[b]
-    shares = {
-        "detection": _share(surprise[a] @ surprise[b], if_shared.sum()),
-        "delay": correlation(matcher.residual_m(offset_m)[chosen[known]]),
-        "unexplained": _recurring(model, matcher, ~known, offset_m, pairs, node_m),
-    }
-    changes = {
-        name: getattr(model, name).model_copy(update={"shared": value}) for name, value in shares.items()
-    }
-    if model.power is not None:
-        changes["power_shared"] = correlation(level_db[known] - model.power.slope * paths.level_db[path])
-    return model.model_copy(update=changes)
+    detection = _with(model.detection, shared=_share(surprise[a] @ surprise[b], if_shared.sum()))
+
+    def line_shared(line: Line | None, at: FloatArray, values_db: FloatArray | None) -> Line | None:
+        if line is None or values_db is None:
+            return None
+        return _with(line, shared=correlation(values_db[known] - line.slope * at))
+
+    delay, direction = (
+        _with(noise, stated=line_shared(noise.stated, level_db[known], values_db))
+        for noise, values_db in zip((model.delay, model.direction), stated_db, strict=True)
+    )
+    counts = ndtri(rankdata(np.bincount(matcher.link[~known], minlength=paths.links)) / (paths.links + 1))
+    x, y = (counts - counts.mean())[pairs.T]
+    unexplained = _with(
+        model.unexplained,
+        counts_shared=_share(2 * x @ y, x @ x + y @ y),
+        shared=_recurring(model, matcher, ~known, offset_m, pairs, node_m),
+    )
+    return _with(
+        model,
+        detection=detection,
+        delay=_with(delay, shared=correlation(matcher.residual_m(offset_m)[chosen[known]])),
+        direction=direction,
+        unexplained=unexplained,
+        power=line_shared(model.power, paths.level_db[path], level_db),
+    )
+
+
+def _with(table: Table, **changes: object) -> Table:
+    return table.model_copy(update=changes)
 
 
 def _at_both(pairs: IntArray, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -84,13 +110,13 @@ def _recurring(
         cosine = np.sum(direction[a] * direction[b], axis=1)
         alike = cosine > 0
         gap_m -= np.sum(step_m * (direction[a] + direction[b]), axis=1) / (1 + np.maximum(cosine, 0))
-        window_m = window_m * model.direction.sizes[-2]
-    window_m = window_m + 1.5 * model.delay.sizes[-2]
+        window_m = window_m * model.direction.alone.quantiles[_NEARLY_ALL]
+    window_m = window_m + 1.5 * model.delay.alone.quantiles[_NEARLY_ALL]
     hits = alike * (np.abs(gap_m) < window_m)
     by_chance = alike * np.mean([np.abs(gap_m + 2 * each * window_m) < window_m for each in _SHIFTS], axis=0)
     pair = both.groupby(["a", "b"]).ngroup().to_numpy()
     counts = np.bincount(matcher.link[extra], minlength=len(node_m))
-    possible = np.bincount(pair, (counts[both["a"]] + counts[both["b"]]) / 2) / np.bincount(pair)
+    possible = np.bincount(pair, np.minimum(counts[both["a"]], counts[both["b"]])) / np.bincount(pair)
     weight = 1 / (0.1 + np.bincount(pair, window_m) / np.bincount(pair)) ** 2
     excess = weight @ np.bincount(pair, hits - by_chance)
     error = np.sqrt(1.25 * weight**2 @ np.bincount(pair, by_chance))
