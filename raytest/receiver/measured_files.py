@@ -101,12 +101,15 @@ def read_links(path: Path) -> pd.DataFrame:
     return links if "channel" in links else links.assign(channel="")
 
 
-def extract_links(path: Path, options: FileExtraction, progress: Progress | None = None) -> pd.DataFrame:
+def extract_links(
+    path: Path, options: FileExtraction, progress: Progress | None = None, links: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """The MPCs of each link that a table lists, with its node and observer, and its pair if it has one.
 
     One file is in memory at a time. A link without MPCs has no rows, and is named in a warning.
+    `links` stands in for what `read_links` finds in the file.
     """
-    links = read_links(path)
+    links = read_links(path) if links is None else links
     return _link_rows(links, _mpcs_by_line(path, links, options, progress))
 
 

@@ -31,7 +31,7 @@ _PARTS = (("re", "im"), ("real", "imag"))
 
 def read_array_sweeps(path: Path, variable: str | None) -> list[Sweep]:
     """Each channel of one variable, named by its indices along the axes other than frequency or delay."""
-    variables = _join_parts(_read_variables(path))
+    variables = _join_parts(read_variables(path))
     if {"iq", "tap_s", "fp_index"} <= set(variables) and variable in (None, "iq"):
         return _packet_sweeps(path, variables)
     name, axis_name, named = _choose(path, variables, variable)
@@ -155,7 +155,7 @@ def _join_parts(variables: Variables) -> Variables:
     return joined
 
 
-def _read_variables(path: Path) -> Variables:
+def read_variables(path: Path) -> Variables:
     """The numeric arrays, without their axes of length 1. A struct's fields are named struct.field."""
     checked_file(path, _MAX_BYTES)
     is_numpy = path.suffix.lower() == ".npz"

@@ -30,3 +30,15 @@ class DataTable(Settings):
             title: [str(each) for each in (values if isinstance(values, list | tuple) else [values])]
             for title, values in given.items()
         }
+
+
+class PositionTable(DataTable):
+    variable: str | None = None
+    """In place of a table: an array (n, 2 or 3) of an NPZ or Matlab file, in metres. Its rows are named 0, 1, ..."""
+
+
+class LinkTable(DataTable):
+    """In place of a table, `file` may be an NPZ or Matlab file with an array (nodes, observers, points)."""
+
+    recording: str | None = None
+    """The one file that holds every link, if the table has only their `channel`."""

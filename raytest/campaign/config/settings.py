@@ -7,7 +7,7 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.settings import Settings
 from raytest.association import Clock
-from raytest.campaign.config.data_table import DataTable
+from raytest.campaign.config.data_table import DataTable, LinkTable, PositionTable
 from raytest.campaign.config.fitted import Fitted, check_fitted
 from raytest.channel import Clutter, Radio, Statistical
 from raytest.receiver import Device, ErrorModel, FileExtraction, Heading, Stress, Waveform
@@ -66,9 +66,9 @@ class Measured(Settings):
 
     folder: str = "."
     """Where the tables lie, from the campaign's file."""
-    nodes: DataTable
+    nodes: PositionTable
     mpcs: DataTable | None = None
-    links: str | None = None
+    links: LinkTable | None = None
     extraction: FileExtraction | None = None
     """How MPCs are found in the files of `links`."""
     speed_m_s: float = Field(default=SPEED_OF_LIGHT, ge=1e-3, le=1e12)
@@ -76,7 +76,7 @@ class Measured(Settings):
     heading: Heading = "known"
     """Whether the methods are told how the nodes' frames are turned against each other."""
     plan: Plan | None = None
-    observers: DataTable | None = None
+    observers: PositionTable | None = None
     """Their positions. No method is told them."""
 
     @model_validator(mode="after")

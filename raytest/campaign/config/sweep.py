@@ -19,7 +19,7 @@ _FIXED = (
     "pairs.layout",
     "pairs.file",
 )
-_TABLES_BY_NAME = ("nodes", "mpcs", "observers")
+_TABLES_BY_NAME = ("nodes", "mpcs", "links", "observers")
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

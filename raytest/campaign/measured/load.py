@@ -9,18 +9,11 @@ from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError, InputWarning, naming
 from raytest._core.words import counted, did_you_mean
 from raytest.campaign.config.settings import Measured
+from raytest.campaign.measured.links import link_rows
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.measured.node_pairs import find_pairs
 from raytest.campaign.measured.tables import Positions, data_file, read_data, read_positions
-from raytest.receiver import (
-    LINK_MEASURES,
-    FileExtraction,
-    MpcRows,
-    TableRows,
-    extract_links,
-    link_mpcs,
-    read_links,
-)
+from raytest.receiver import LINK_MEASURES, FileExtraction, MpcRows, TableRows, extract_links, link_mpcs
 
 
 def load_measurements(measured: Measured, most_pairs: int | None = None) -> Measurements:
@@ -73,12 +66,13 @@ def _links_and_mpcs(measured: Measured, nodes: Positions) -> tuple[MpcRows, MpcR
         rows = MpcRows(*read_data(measured.mpcs, measured.folder, ("node", "observer", "delay_s"), optional))
         _check_nodes(rows, nodes, measured)
         return rows, rows
-    path = data_file(measured.folder, measured.links or "")
-    listed = MpcRows(read_links(path), str(path))
+    assert measured.links is not None
+    path, options = data_file(measured.folder, measured.links.file), measured.extraction or FileExtraction()
+    listed = MpcRows(link_rows(measured.links, measured.folder, options), str(path))
     if "pair" in listed.table:
         raise InputError(f"{path}: has a column pair, but here the pairs follow from the nodes' own names")
     _check_nodes(listed, nodes, measured)
-    found = extract_links(path, measured.extraction or FileExtraction())
+    found = extract_links(path, options, links=listed.table)
     lines = pd.Series(listed.table.index, pd.MultiIndex.from_frame(listed.table[["node", "observer"]]))
     found.index = lines.reindex(pd.MultiIndex.from_frame(found[["node", "observer"]])).to_numpy()
     return listed, MpcRows(found, str(path))

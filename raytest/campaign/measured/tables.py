@@ -11,11 +11,13 @@ from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
 from raytest._core.words import did_you_mean
 from raytest._io.headers import UNITS, words_of
+from raytest._io.instruments.array_files import read_variables
 from raytest._io.tables import read_table
-from raytest.campaign.config.data_table import DataTable
+from raytest.campaign.config.data_table import DataTable, PositionTable
 from raytest.receiver import TableRows
 
-_LABELS = ("node", "observer", "path_id")
+_LABELS = ("node", "observer", "path_id", "channel", "file")
+ARRAY_SUFFIXES = (".npz", ".mat")
 _FARTHEST_M = 1e8
 
 
@@ -63,10 +65,14 @@ def read_data(
     return pd.DataFrame({name: found[titles[name]] for name in present if titles[name] in found}), str(path)
 
 
-def read_positions(table: DataTable, folder: str, label: str) -> Positions:
+def read_positions(table: PositionTable, folder: str, label: str) -> Positions:
     """`label` is the column of names. A name may come again, at the same place."""
     optional = ("z", "heading_deg") if label == "node" else ("z",)
-    rows = TableRows(*read_data(table, folder, (label, "x", "y"), optional))
+    if table.variable is None:
+        rows = TableRows(*read_data(table, folder, (label, "x", "y"), optional))
+    else:
+        path = data_file(folder, table.file)
+        rows = TableRows(_array_rows(path, table.variable, label), str(path))
     number, names = rows.numbered(rows.table[label])
     values = rows.table.reindex(columns=["x", "y", "z", "heading_deg"]).to_numpy(np.float64)
     for name, blank in zip(("z", "heading_deg"), np.isnan(values[:, 2:]).T, strict=True):
@@ -82,6 +88,23 @@ def read_positions(table: DataTable, folder: str, label: str) -> Positions:
     )
     heading_rad = None if np.isnan(first[0, 3]) else np.radians(first[:, 3])
     return Positions(names.astype(str), first[:, :3].copy(), heading_rad)
+
+
+def _array_rows(path: Path, variable: str, label: str) -> pd.DataFrame:
+    if path.suffix.lower() not in ARRAY_SUFFIXES:
+        raise InputError(f"{path}: variable names an array, so this must be an NPZ or Matlab file")
+    if variable not in (arrays := read_variables(path)):
+        raise InputError(f"{path}: has no array '{variable}'; {did_you_mean(variable, arrays)}")
+    places_m = arrays[variable]
+    if (
+        places_m.shape[1:] not in ((2,), (3,))
+        or not places_m.size
+        or np.iscomplexobj(places_m)
+        or not np.isfinite(places_m).all()
+    ):
+        raise InputError(f"{path}: '{variable}' must hold finite positions, with the shape (n, 2) or (n, 3)")
+    table = pd.DataFrame(places_m.astype(np.float64), columns=list("xyz")[: places_m.shape[1]])
+    return table.assign(**{label: table.index.astype(str)})
 
 
 def _title(name: str, title: str) -> str:

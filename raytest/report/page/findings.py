@@ -15,6 +15,7 @@ from raytest.report.page.bound import bound_finding
 from raytest.report.page.headline import missing_rivals
 from raytest.report.page.measured import measured_findings
 from raytest.report.page.trust import trust_finding
+from raytest.report.page.twin import twin_finding
 from raytest.report.standing_words import against
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS
@@ -79,6 +80,7 @@ def observations(analysis: Analysis) -> list[tuple[str, str]]:
     data = analysis.run._measurements
     found = [
         *([("Channel", _channel(analysis))] if data is None else measured_findings(analysis, data)),
+        ("Twin", twin_finding(analysis)),
         ("Rivals", missing_rivals(analysis)),
         ("Bound", bound_finding(analysis)),
         ("Trust", trust_finding(analysis)),

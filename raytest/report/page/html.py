@@ -32,6 +32,7 @@ from raytest.report.page.budget import budget_section
 from raytest.report.page.headline import headline
 from raytest.report.page.measured import measured_notices
 from raytest.report.page.trust import trust_table
+from raytest.report.page.twin import twin_section
 from raytest.report.standing_words import conditions
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.tally import MAPPED_PLANS
@@ -95,6 +96,7 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "Channel": [*tables.channel_tables(analysis), channel_chart(analysis)],
         "Where it works": [map_chart(analysis), node_map_chart(analysis), *regime_charts(analysis)],
         "Errors": [error_chart(analysis), bound_table(analysis), cdf_chart(analysis)],
+        "Twin": twin_section(analysis),
         "Trust": [trust_table(analysis), calibration_chart(analysis)],
         "Causes": [alien_chart(analysis), association_chart(analysis), pwa_chart(analysis)],
         "Budget": budget_section(analysis),

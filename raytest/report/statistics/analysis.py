@@ -17,6 +17,7 @@ from raytest.report.statistics.removals import removal_table
 from raytest.report.statistics.standings import with_standings
 from raytest.report.statistics.summary_rows import summary_rows
 from raytest.report.statistics.tally import Scan, Tally, scan_results
+from raytest.report.statistics.twin import TwinComparison, compare_with_twin
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,10 @@ class Analysis:
     @cached_property
     def methods(self) -> dict[str, Method]:
         return filled_in(self.run.settings_at(0))
+
+    @cached_property
+    def twin(self) -> TwinComparison | None:
+        return compare_with_twin(self.run, self.target.accuracy_m)
 
     @cached_property
     def guesses(self) -> dict[str, pd.DataFrame]:
