@@ -38,7 +38,7 @@ class PositionTable(DataTable):
 
 
 class LinkTable(DataTable):
-    """In place of a table, `file` may be an NPZ or Matlab file with an array (nodes, observers, points)."""
+    """Or `file` is an NPZ or Matlab file with an array (nodes, observers, points)."""
 
     recording: str | None = None
     """The one file that holds every link, if the table has only their `channel`."""

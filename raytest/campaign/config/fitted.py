@@ -47,9 +47,10 @@ class Sizes(Settings):
 class Noise(Settings):
     """The errors of one quantity: of delays in metres, or of directions in radians."""
 
-    alone: Sizes = Field(default_factory=Sizes)
+    direct: Sizes = Field(default_factory=Sizes)
+    other: Sizes = Field(default_factory=Sizes)
     blended: Sizes = Field(default_factory=Sizes)
-    """For a path that blends with others."""
+    """For any path that blends with others."""
     stated: Line | None = None
     """The standard deviation that an MPC states, against its level."""
     shared: Share = 0.0

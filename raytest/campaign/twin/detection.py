@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows
+from raytest._core.arrays import FloatArray, IntArray, group_of_rows
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.campaign.config.fitted import Detection
 from raytest.channel import Channels
 
 RESOLUTIONS_M = (0.0, 0.02, 0.04, 0.075, 0.15, 0.3, 0.6, 1.2)
+KINDS = ("other", "direct", "blended")
 _MOST_PATHS = 100
 _LOWEST_DB = -300.0
 _NOTICEABLE = 0.02
@@ -32,7 +33,8 @@ def rank_in_link(link: IntArray, rating: FloatArray) -> IntArray:
 class Blend(NamedTuple):
     length_m: FloatArray
     direction: FloatArray
-    blended: BoolArray
+    kind: IntArray
+    """Which law its errors follow: the place in `KINDS`."""
 
 
 class Candidates:
@@ -83,7 +85,8 @@ class Candidates:
                 total[near] += weight[:, None] * values[near + step]
             size = np.linalg.norm(total[:, 2:], axis=1, keepdims=True)
             direction = np.where(size > 1e-9, total[:, 2:] / np.maximum(size, 1e-9), self.direction)
-            self._blends[width_m] = Blend(total[:, 1] / total[:, 0], direction, total[:, 0] > 1 + _NOTICEABLE)
+            kind = np.where(total[:, 0] > 1 + _NOTICEABLE, KINDS.index("blended"), self.order == 0)
+            self._blends[width_m] = Blend(total[:, 1] / total[:, 0], direction, kind)
         return self._blends[width_m]
 
     @cached_property

@@ -1,7 +1,7 @@
 """Fitting `[fitted]` to measured MPCs, by stochastic expectation maximisation. It never runs a method."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ _DELAY_GUESS, _ANGLE_GUESS = (
 )
 _FIRST_GUESS = Fitted(
     detection=Detection(by_order=(2.0, 1.0, 0.0, -1.0), per_log_rank=-0.5),
-    delay=Noise(alone=_DELAY_GUESS, blended=_DELAY_GUESS),
-    direction=Noise(alone=_ANGLE_GUESS, blended=_ANGLE_GUESS),
+    delay=Noise(direct=_DELAY_GUESS, other=_DELAY_GUESS, blended=_DELAY_GUESS),
+    direction=Noise(direct=_ANGLE_GUESS, other=_ANGLE_GUESS, blended=_ANGLE_GUESS),
     unexplained=Unexplained(counts=(0.0, 0.0, 1.0)),
 )
 _BLEND_COST = 10.0
@@ -68,7 +68,7 @@ def fit_receiver(links: MeasuredLinks, paths: Candidates, pairs: IntArray, node_
         )
     assert offset_m is not None
     model = with_sharing(model, matcher, chosen, offset_m, level_db, _stated_db(matcher), pairs, node_m)
-    return _with_limit(model, matcher)
+    return Fitted.model_validate(_rounded(_with_limit(model, matcher).model_dump()))
 
 
 def label(links: MeasuredLinks, paths: Candidates, model: Fitted) -> Labels:
@@ -113,6 +113,15 @@ def decoy(links: MeasuredLinks, rng: np.random.Generator) -> MeasuredLinks:
     return replace(links, mpcs=moved.take_rows(mpcs.offsets, order))
 
 
+def _rounded(value: Any) -> Any:
+    """To four digits, for people who read the settings."""
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
 def _expectation(
     matcher: Matcher, model: Fitted, level_db: FloatArray, least: float = _LEAST_UNEXPLAINED
 ) -> Expectation:
@@ -123,7 +132,7 @@ def _expectation(
             noise,
             0.5,
             level if stated is None or noise.stated is None else stated[matcher.mpc],
-            matcher.blended,
+            matcher.kind,
         )
         for noise, stated in zip((model.delay, model.direction), _stated_db(matcher), strict=True)
     )
@@ -194,7 +203,7 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
     mpcs, paths, extra = matcher.links.mpcs, matcher.paths, chosen < 0
     errors = (np.append(each, np.nan)[chosen] for each in (matcher.residual_m(offset_m), matcher.angle_rad))
     delay, direction = (
-        fit_noise(error, level_db, stated, np.append(matcher.blended, False)[chosen], guess)
+        fit_noise(error, level_db, stated, np.append(matcher.kind, 0)[chosen], guess)
         for error, stated, guess in zip(
             errors, _stated_db(matcher), (_DELAY_GUESS, _ANGLE_GUESS), strict=True
         )
@@ -251,7 +260,7 @@ def _with_limit(model: Fitted, matcher: Matcher) -> Fitted:
     )
     fitting = np.sort(score[rank_in_link(paths.link, score) < (counts.max() - extra)[paths.link]])[::-1]
     wanted = int(np.clip(counts.sum() - extra.sum(), 1, len(fitting)))
-    raised = max(0.0, 1e-6 - fitting[wanted - 1]) if len(fitting) else 0.0
+    raised = max(0.0, 0.01 - fitting[wanted - 1]) if len(fitting) else 0.0
     return model.model_copy(
         update={"most_mpcs": int(counts.max()), "detection": law.model_copy(update={"raised": raised})}
     )

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from raytest._core.arrays import BoolArray, FloatArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest.campaign.config.fitted import QUANTILES, Line, Noise, Sizes
+from raytest.campaign.twin.detection import KINDS
 
 _FEWEST, _FEWEST_OF_A_KIND = 5, 20
 _LEAST_ERROR = 1e-6
@@ -39,7 +40,7 @@ def fit_noise(
     errors: FloatArray,
     level_db: FloatArray,
     stated_db: FloatArray | None,
-    blended: BoolArray,
+    kind: IntArray,
     otherwise: Sizes,
 ) -> Noise:
     """`errors` are NaN for the unexplained MPCs."""
@@ -60,17 +61,18 @@ def fit_noise(
         )
 
     stated = None if stated_db is None else fit_line(level_db, stated_db)
-    return Noise(alone=fitted(known & ~blended), blended=fitted(known & blended), stated=stated)
-
-
-def error_size(noise: Noise, share: FloatArray | float, cue_db: FloatArray, blended: BoolArray) -> FloatArray:
-    """The size that this share of the errors stay below."""
-    alone, together = (
-        np.interp(share, QUANTILES, each.quantiles) * _growth(each.slope, cue_db - each.cue_db)
-        for each in (noise.alone, noise.blended)
+    return Noise(
+        **{name: fitted(known & (kind == number)) for number, name in enumerate(KINDS)}, stated=stated
     )
-    return np.maximum(np.where(blended, together, alone), _LEAST_ERROR)
 
 
-def _growth(slope: float, cue_db: FloatArray) -> FloatArray:
+def error_size(noise: Noise, share: FloatArray | float, cue_db: FloatArray, kind: IntArray) -> FloatArray:
+    """The size that this share of the errors stay below."""
+    laws = [getattr(noise, name) for name in KINDS]
+    slope, middle_db = np.array([(law.slope, law.cue_db) for law in laws])[kind].T
+    sizes = np.choose(kind, [np.interp(share, QUANTILES, law.quantiles) for law in laws])
+    return np.maximum(sizes * _growth(slope, cue_db - middle_db), _LEAST_ERROR)
+
+
+def _growth(slope: FloatArray | float, cue_db: FloatArray) -> FloatArray:
     return 10 ** (np.clip(slope * cue_db, -40, 40) / 20)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -54,7 +55,7 @@ def make_twin(loaded: LoadedCampaign, run_folder: Path, in_parallel: Mapper) -> 
     prediction = Prediction(loaded, site, fit.model)
     write_table(prediction.pairs_table(), folder / PAIRS_FILE)
     with replacing(folder / CAMPAIGN) as scratch:
-        scratch.write_text(_HEADER + tomli_w.dumps(prediction.settings()), encoding="utf-8")
+        scratch.write_text(_HEADER + _toml(prediction.settings()), encoding="utf-8")
     chunks = split([prediction.loaded.sites[0].pairs], chunk_size(prediction.loaded))
     with loaded.code.running():
         parts = dict(in_parallel(prediction.results, chunks))
@@ -69,3 +70,9 @@ def make_twin(loaded: LoadedCampaign, run_folder: Path, in_parallel: Mapper) -> 
         folder / FACTS,
         facts | {"links_without_paths": fit.links_without_paths, "assumed_height_m": site.assumed_height_m},
     )
+
+
+def _toml(settings: dict[str, Any]) -> str:
+    """With each list of numbers on one line."""
+    numbers = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
+    return numbers.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", tomli_w.dumps(settings))

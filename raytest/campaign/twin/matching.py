@@ -73,7 +73,7 @@ class Matcher:
         self._link = self.link[self.mpc]
         blend = paths.blend(blend_m)
         self._gap_m = self.range_m[self.mpc] - blend.length_m[self.path]
-        self.blend_m, self.blended = blend_m, blend.blended[self.path]
+        self.blend_m, self.kind = blend_m, blend.kind[self.path]
         self.measures = links.measures
         self.angle_rad = _angles(mpcs, self.measures, self.mpc, blend.direction[self.path])
 

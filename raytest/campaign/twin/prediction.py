@@ -67,7 +67,7 @@ class Prediction:
     def settings(self) -> dict[str, Any]:
         """The content of a campaign file."""
         content = self.campaign.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        content["fitted"] = self.campaign.model_dump(mode="json", exclude_none=True)["fitted"]
+        content["fitted"] = self.campaign.model_dump(mode="json", exclude_defaults=True)["fitted"]
         return {key: value for key, value in content.items() if value != {}}
 
     def results(self, chunk: Chunk) -> pd.DataFrame:

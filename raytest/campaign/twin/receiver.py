@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit, ndtr
 
-from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray, group_of_rows, offsets_from_counts
+from raytest._core.arrays import FloatArray, IntArray, KeyArray, group_of_rows, offsets_from_counts
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.random import derive, normals, on_sphere, uniforms
 from raytest.campaign.config.fitted import QUANTILES, Detection, Fitted, Line, Noise, Unexplained
@@ -38,7 +38,7 @@ class _Arrivals(NamedTuple):
     path: IntArray
     length_m: FloatArray
     direction: FloatArray
-    blended: BoolArray
+    kind: IntArray
     level_db: FloatArray
     own: KeyArray
     common: KeyArray
@@ -124,9 +124,7 @@ def _unexplained(paths: Candidates, law: Unexplained, draws: Draws, half_m: Floa
     length_m = np.where(together, whole_m - last_leg_m + np.linalg.norm(ray_m, axis=1), length_m)
     direction = np.where(together[:, None], ray_m / np.linalg.norm(ray_m, axis=1, keepdims=True), direction)
     level_db = _on_line(law.level, excess_m, normals(derive(keys, "level"), 1)[:, 0])
-    return _Arrivals(
-        link, np.full(len(link), -1), length_m, direction, np.zeros(len(link), bool), level_db, *each
-    )
+    return _Arrivals(link, np.full(len(link), -1), length_m, direction, np.zeros_like(link), level_db, *each)
 
 
 def _errors(noise: Noise, found: _Arrivals, purpose: str) -> tuple[FloatArray, FloatArray | None]:
@@ -135,7 +133,7 @@ def _errors(noise: Noise, found: _Arrivals, purpose: str) -> tuple[FloatArray, F
     if noise.stated is not None:
         cue_db = _on_line(noise.stated, cue_db, found.draws.normal("stated", noise.stated.shared))
     signed = 2 * ndtr(found.draws.normal(purpose, noise.shared)) - 1
-    size = error_size(noise, np.abs(signed), cue_db, found.blended)
+    size = error_size(noise, np.abs(signed), cue_db, found.kind)
     return np.sign(signed) * size, None if noise.stated is None else _size(cue_db)
 
 

@@ -110,8 +110,8 @@ def _recurring(
         cosine = np.sum(direction[a] * direction[b], axis=1)
         alike = cosine > 0
         gap_m -= np.sum(step_m * (direction[a] + direction[b]), axis=1) / (1 + np.maximum(cosine, 0))
-        window_m = window_m * model.direction.alone.quantiles[_NEARLY_ALL]
-    window_m = window_m + 1.5 * model.delay.alone.quantiles[_NEARLY_ALL]
+        window_m = window_m * model.direction.other.quantiles[_NEARLY_ALL]
+    window_m = window_m + 1.5 * model.delay.other.quantiles[_NEARLY_ALL]
     hits = alike * (np.abs(gap_m) < window_m)
     by_chance = alike * np.mean([np.abs(gap_m + 2 * each * window_m) < window_m for each in _SHIFTS], axis=0)
     pair = both.groupby(["a", "b"]).ngroup().to_numpy()

@@ -40,17 +40,16 @@ def twin_finding(analysis: Analysis) -> str:
     missed = ratios[(ratios - 1).abs() > TOLERANCE]
     if len(ratios):
         words.append(
-            f"The twin predicts the median error within {percent(TOLERANCE)} for {len(ratios) - len(missed)} of "
-            f"{counted(len(ratios), 'method')}."
+            f"The twin predicts the median error within {percent(TOLERANCE)} for "
+            f"{len(ratios) - len(missed)} of {counted(len(ratios), 'method')}."
         )
     if len(missed):
-        words.append(
-            f"Predicted over measured is {listed([f'{value:.2f} for {name}' for name, value in missed.items()])}."
-        )
+        misses = listed([f"{value:.2f} for {name}" for name, value in missed.items()])
+        words.append(f"Predicted over measured is {misses}.")
     if twin.links_without_paths:
         words.append(
-            f"The tracer finds no path on {counted(twin.links_without_paths, 'link')}; if walls are in the way, "
-            "raise tracing.max_transmissions."
+            f"The tracer finds no path on {counted(twin.links_without_paths, 'link')}; if walls are in the "
+            "way, raise tracing.max_transmissions."
         )
     if twin.assumed_height_m is not None:
         words.append(f"Positions without a height are put at z = {metres(twin.assumed_height_m)}.")
@@ -71,9 +70,9 @@ def _errors_table(analysis: Analysis, found: TwinComparison) -> PageTable:
     pairs = found.twin.results["pair"].nunique()
     repeats = len(found.twin.results) // (pairs * len(found.by_method))
     caption = (
-        f"Over all distances: {counted(pairs, 'pair')}, each simulated {counted(repeats, 'time')} on its own links. "
-        f"A failure counts as an infinite error, and an outage is a failure or an error over "
-        f"{accuracy(analysis.target)}. twin/campaign.toml in the run folder starts a campaign with these settings."
+        f"Over all distances: {counted(pairs, 'pair')}, each simulated {counted(repeats, 'time')}. "
+        "A failure counts as an infinite error, and an outage is a failure or an error over "
+        f"{accuracy(analysis.target)}. The run folder's twin/campaign.toml starts this simulation."
     )
     return PageTable("Measured and predicted errors", header, rows, caption)
 
@@ -93,9 +92,9 @@ def _fit_table(found: TwinComparison) -> PageTable:
         if key in statistics["measured"]
     ]
     caption = (
-        "The twin is fitted to the MPCs, and never to a method's errors. All three columns are labelled in the same "
-        "way. For chance, each measured MPC is first moved by 0.3 to 1.5 m and turned. Delays are given as "
-        "lengths. twin/labels.csv has the label of each MPC."
+        "The twin is fitted to the MPCs, and never to a method's errors. All three columns are labelled "
+        "in the same way. For chance, each measured MPC is first moved by 0.3 to 1.5 m and turned. Delays "
+        "are given as lengths. twin/labels.csv has the label of each MPC."
     )
     return PageTable(
         "How well the twin fits the MPCs", ["statistic", "measured", "twin", "chance"], rows, caption

@@ -15,7 +15,7 @@ _COLUMNS = ["pair", "estimator", "status", "error_m"]
 class TwinComparison(NamedTuple):
     twin: Twin
     errors: pd.DataFrame
-    """`source` (measured or twin), `estimator`, `error_m` of every answer, and `trusted_m`. A failure is inf."""
+    """By `source` and `estimator`: `error_m` of every answer, and `trusted_m`. A failure is infinite."""
     by_method: pd.DataFrame
     """`median_m`, `all_median_m` and `outage`, each for the two sources."""
 
