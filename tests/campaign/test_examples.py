@@ -60,7 +60,9 @@ def test_an_example_without_its_data_says_how_to_give_them(name):
 
 @pytest.mark.parametrize(("name", "links", "pairs"), [("dw1000_apartment", 36, 49), ("where1", 24, 15)])
 def test_the_radio_examples_read_every_link(samples, name, links, pairs):
-    data = load_campaign(name, {"measured.folder": str(samples / name)}).sites[0].measurements
+    quick = {"flat": True, "extractor": "peaks", "pulse": "smooth", "max_mpcs": 1}
+    changes = {f"measured.extraction.{key}": value for key, value in quick.items()}
+    data = load_campaign(name, changes | {"measured.folder": str(samples / name)}).sites[0].measurements
     assert (data.mpcs.links, len(data.pairs)) == (links, pairs)
 
 

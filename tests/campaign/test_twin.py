@@ -27,7 +27,7 @@ def fitted(folder):
 
 
 def edit(file, change):
-    change(pd.read_csv(file, float_precision="round_trip")).to_csv(file, index=False)
+    change(pd.read_csv(file)).to_csv(file, index=False)
 
 
 @pytest.fixture(scope="module")

@@ -87,7 +87,10 @@ class Unexplained(Settings):
     counts_shared: Share = 0.0
     """The correlation of that number at the two nodes."""
     excess_m: Quantiles = _ZEROS
-    """Their delay after the link's first traced path."""
+    """Their delay after the link's first traced path, on a link whose single reflections span `span_m`."""
+    span_m: float = Field(default=1.0, gt=0)
+    stretch: Share = 0.0
+    """On other links that delay grows with this power of the span."""
     level: Line = Field(default_factory=Line)
     """Against that delay in metres."""
     shared: Share = 0.0

@@ -90,6 +90,13 @@ class Candidates:
         return self._blends[width_m]
 
     @cached_property
+    def span_m(self) -> FloatArray:
+        """(L,) from each link's first path to its last single reflection, and at least 1 m."""
+        span_m, link = np.ones(self.links), self.link[self.order <= 1]
+        np.maximum.at(span_m, link, self.length_m[self.order <= 1] - self.first_m[link])
+        return span_m
+
+    @cached_property
     def _gap_to_stronger_m(self) -> FloatArray:
         gap_m = np.full(len(self), np.inf)
         for step, apart_m in self._neighbours():

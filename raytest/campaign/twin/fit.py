@@ -213,6 +213,11 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
     anchored = np.bincount(matcher.link, ~extra)[matcher.link] > 0
     excess_m = np.where(anchored, excess_m, matcher.after_first_m)[extra]
     counts = np.bincount(np.bincount(matcher.link[extra], minlength=paths.links)) / paths.links
+    span_m = float(np.median(paths.span_m))
+    wider = paths.span_m[matcher.link[extra]] / span_m
+    stretch = max(
+        0.0, fit_line(20 * np.log10(wider), 20 * np.log10(np.maximum(excess_m, 0.3)), steepest=1).slope
+    )
     sinr_db = _decibels(None if mpcs.sinr is None else np.sqrt(mpcs.sinr))
     return Fitted(
         blend_m=matcher.blend_m,
@@ -221,7 +226,9 @@ def _other_laws(matcher: Matcher, chosen: IntArray, offset_m: FloatArray, level_
         direction=Noise() if matcher.measures == "none" else direction,
         unexplained=Unexplained(
             counts=tuple(counts.tolist()),
-            excess_m=quantiles(excess_m),
+            excess_m=quantiles(excess_m / wider**stretch),
+            span_m=span_m,
+            stretch=stretch,
             level=fit_line(excess_m, level_db[extra]),
         ),
         sinr=None if sinr_db is None else fit_line(level_db, sinr_db),

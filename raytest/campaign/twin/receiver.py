@@ -113,6 +113,7 @@ def _unexplained(paths: Candidates, law: Unexplained, draws: Draws, half_m: Floa
     keys = np.where(together, each.common, each.own)
     late, *sphere = uniforms(derive(keys, "place"), 3).T
     excess_m, direction = np.interp(late, QUANTILES, law.excess_m), on_sphere(*sphere)
+    excess_m *= np.where(together, 1.0, (paths.span_m[link] / law.span_m) ** law.stretch)
     length_m = paths.first_m[link] + excess_m
     # An echo comes from one point for both nodes. So that point is placed from the middle of the pair.
     first = np.lexsort((paths.length_m, paths.link))[paths.offsets[link]]
