@@ -3,10 +3,12 @@
     python benchmarks/twin.py [--seeds N] [--nodes N] [CASE ...]
 
 Each seed is another measurement: other nodes, noise and furniture. The twin is told the plan, the positions,
-the wave speed and the kind of clock, and nothing else. The table has predicted over measured medians.
+the wave speed and the kind of clock, and nothing else. The table has predicted over measured medians, of all
+answers, trusted or not. A method is left out where it has no answer for most pairs, and the twin says so too.
 """
 
 import argparse
+import math
 import sys
 import tempfile
 import warnings
@@ -53,13 +55,14 @@ def ratios(hidden: Hidden, seed: int, nodes: int) -> pd.Series:
     ):
         campaign, _ = write_measurement(Path(scratch), hidden, seed, nodes)
         run = execute(campaign, Path(scratch, "run"), workers=1)
-        return median_errors(open_twin(run.folder).results) / median_errors(run.results())
+        predicted, measured = median_errors(open_twin(run.folder).results), median_errors(run.results())
+        return (predicted / measured)[(predicted < math.inf) | (measured < math.inf)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--nodes", type=int, default=100)
     given = parser.parse_args()

@@ -34,7 +34,7 @@ class DataTable(Settings):
 
 class PositionTable(DataTable):
     variable: str | None = None
-    """In place of a table: an array (n, 2 or 3) of an NPZ or Matlab file, in metres. Its rows are named 0, 1, ..."""
+    """In place of a table: an array (n, 2 or 3) of an NPZ or Matlab file. Its rows are named 0, 1, ..."""
 
 
 class LinkTable(DataTable):

@@ -95,6 +95,8 @@ def observations(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _channel(analysis: Analysis) -> str:
     """The first point's K-factor, against the standard's environment of that name or else its office."""
+    if not analysis.channels:
+        return ""
     first = analysis.channels[0]
     variant = next(each for each in analysis.channels if each.comparable and each.diffuse == first.diffuse)
     if variant.summary.empty:

@@ -26,7 +26,7 @@ def channel_variants(run: Run) -> list[ChannelVariant]:
 
     If the first has another bandwidth than the standard's figures, its channel follows at that one too.
     """
-    if run.campaign.measured is not None:
+    if run.campaign.measured is not None or run.campaign.receiver.route == "fitted":
         return []
     keys = [key for key in run.sweep_keys if key == "radio" or key.startswith(_SHAPING_KEYS)]
     changes = ([key for key in point if point[key] != run.points[0][key]] for point in run.points)
