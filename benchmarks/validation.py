@@ -2,7 +2,7 @@
 
     python benchmarks/validation.py DATA [--out DIR]
 
-DATA holds the folders dechorate, dw1000_apartment and where1. With --out, the runs and their reports are kept.
+DATA holds the folders dechorate, dw1000_apartment and where1. --out keeps the runs and their reports.
 """
 
 import argparse
@@ -54,8 +54,8 @@ def main() -> None:
             if twin := open_twin(run.folder):
                 found, chance = twin.statistics["measured"], twin.statistics["chance"]
                 notes.append(
-                    f"{name}: {found['mpcs']:.1f} MPCs a link. The plan explains {percent(found['explained'])} "
-                    f"of them, and chance {percent(chance['explained'])}."
+                    f"{name}: {found['mpcs']:.1f} MPCs a link. The plan explains "
+                    f"{percent(found['explained'])} of them, and chance {percent(chance['explained'])}."
                 )
     print("", *notes, sep="\n")
 
