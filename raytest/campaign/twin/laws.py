@@ -56,14 +56,13 @@ def fit_noise(
         slope = fit_line(cue_db[rows], 20 * np.log10(sizes), steepest=1.2).slope
         return Sizes(
             quantiles=quantiles(sizes / _growth(slope, cue_db[rows] - middle_db)),
-            cue_db=middle_db,
+            cue_db=float(middle_db),
             slope=slope,
         )
 
     stated = None if stated_db is None else fit_line(level_db, stated_db)
-    return Noise(
-        **{name: fitted(known & (kind == number)) for number, name in enumerate(KINDS)}, stated=stated
-    )
+    other, direct, blended = (fitted(known & (kind == number)) for number in range(len(KINDS)))
+    return Noise(direct=direct, other=other, blended=blended, stated=stated)
 
 
 def error_size(noise: Noise, share: FloatArray | float, cue_db: FloatArray, kind: IntArray) -> FloatArray:

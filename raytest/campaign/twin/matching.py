@@ -119,7 +119,7 @@ class Matcher:
 
         def score(offset_m: FloatArray) -> FloatArray:
             fits = np.bincount(mpc, weight * _bell((gap_m - offset_m[link]) / scale_m), len(self.link))
-            return np.bincount(self.link, np.log1p(fits), paths.links)
+            return np.bincount(self.link, np.log1p(fits), paths.links).astype(np.float64)
 
         tried_m = np.zeros((_ANCHOR_MPCS * _ANCHOR_PATHS, paths.links))
         place, rank = mpc - links.mpcs.offsets[link], rank_in_link(mpc, weight * scale_m)
@@ -150,7 +150,7 @@ class Matcher:
     ) -> FloatArray:
         """With `rng` they are drawn from their posterior, so that fitting them hides none of the noise."""
         links = self.links
-        groups = {
+        groups: dict[str, list[IntArray]] = {
             "sync": [links.observer],  # a cable's delay
             "async": [links.observer, links.node],
             "per-observer": [np.arange(len(offset_m))],

@@ -70,7 +70,7 @@ def receive_fitted(
     level_db = paths.level_db
     if model.power is not None:
         level_db = _on_line(model.power, level_db, of_paths.normal("power", model.power.shared))
-    traced = paths.link, paths.rows, *paths.blend(model.blend_m), level_db, *of_paths
+    traced: tuple[Any, ...] = paths.link, paths.rows, *paths.blend(model.blend_m), level_db, *of_paths
     found = _Arrivals(*(np.concatenate([a[kept], b]) for a, b in zip(traced, extra, strict=True)))
     if frames is not None:
         found = found._replace(
@@ -78,7 +78,7 @@ def receive_fitted(
         )
 
     error_m, stated_m = _errors(model.delay, found, "delay")
-    columns = _directions(model, found) | {
+    columns: dict[str, Any] = _directions(model, found) | {
         "delay_s": (found.length_m + error_m) / SPEED_OF_LIGHT + offset_s[found.link],
         "delay_std_s": None if stated_m is None else stated_m / SPEED_OF_LIGHT,
     }

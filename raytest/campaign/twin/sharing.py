@@ -120,7 +120,7 @@ def _recurring(
     weight = 1 / (0.1 + np.bincount(pair, window_m) / np.bincount(pair)) ** 2
     excess = weight @ np.bincount(pair, hits - by_chance)
     error = np.sqrt(1.25 * weight**2 @ np.bincount(pair, by_chance))
-    return _share(excess, weight @ possible) if excess > 2 * error else 0.0
+    return _share(float(excess), float(weight @ possible)) if excess > 2 * error else 0.0
 
 
 def _share(part: float, whole: float) -> float:

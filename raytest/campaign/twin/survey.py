@@ -14,7 +14,8 @@ from raytest._core.random import seed_keys
 from raytest.campaign.config.fitted import Fitted
 from raytest.campaign.measured.measurements import Measurements
 from raytest.campaign.twin.detection import Candidates
-from raytest.campaign.twin.fit import Labels, decoy, fit_receiver, label
+from raytest.campaign.twin.fit import fit_receiver
+from raytest.campaign.twin.labelling import Labels, decoy, label
 from raytest.campaign.twin.matching import MeasuredLinks
 from raytest.campaign.twin.receiver import Draws, receive_fitted
 from raytest.campaign.twin.site import SiteLinks, TwinSite
