@@ -13,7 +13,7 @@ from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.observed import Observed, ObservedNode
 from raytest.campaign.sources.precision import Precision
 from raytest.campaign.sources.source import ClockOffsets
-from raytest.campaign.twin.receiver import Draws, receive_fitted
+from raytest.campaign.twin.receiver import NodeKeys, receive_fitted
 from raytest.channel import Channels, checked_draws
 from raytest.receiver import (
     DeviceLinks,
@@ -138,7 +138,7 @@ def _observe_node(
         assert settings.fitted is not None
         frames = units[0].frames() if turns_frames(settings) else None
         mpcs, truth = receive_fitted(
-            channels, settings.fitted, Draws(draws[0], field_keys), offset_s, partner_m, frames
+            channels, settings.fitted, NodeKeys(draws[0], field_keys), offset_s, partner_m, frames
         )
     elif settings.device.is_ideal:
         mpcs, truth = _receive(settings, channels, *draws)

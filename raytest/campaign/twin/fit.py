@@ -11,7 +11,7 @@ from raytest.campaign.twin.cues import decibels, expectation, levels, power_law,
 from raytest.campaign.twin.detection import RESOLUTIONS_M, Candidates, fit_detection, rank_in_link
 from raytest.campaign.twin.laws import fit_line, fit_noise, quantiles
 from raytest.campaign.twin.matching import Matcher, MeasuredLinks
-from raytest.campaign.twin.receiver import Draws, detection_scores
+from raytest.campaign.twin.receiver import NodeKeys, detection_scores
 from raytest.campaign.twin.sharing import with_sharing
 
 _ROUNDS, _SEARCH_EVERY = 30, 4
@@ -126,7 +126,7 @@ def _with_limit(model: Fitted, matcher: Matcher) -> Fitted:
     if np.mean(counts == counts.max()) < _FULL_SHARE:
         return model
     keys = seed_keys(0, np.arange(len(paths)))
-    score = detection_scores(paths, law, Draws(keys, keys))
+    score = detection_scores(paths, law, NodeKeys(keys, keys))
     extra = np.random.default_rng(0).choice(
         len(model.unexplained.counts), paths.links, p=model.unexplained.counts
     )

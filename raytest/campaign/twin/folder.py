@@ -18,7 +18,7 @@ class Twin:
     """Of all that it was made from."""
     plan: str
     statistics: dict[str, dict[str, float]]
-    """As in `Fit`."""
+    """As in `SampleFit`."""
     links_without_paths: int
     assumed_height_m: float | None
     results: pd.DataFrame

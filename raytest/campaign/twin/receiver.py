@@ -17,14 +17,14 @@ from raytest.receiver import Fate, Label, Mpcs, Truth, transformed
 _LEAST_DETOUR_M = 0.01
 
 
-class Draws(NamedTuple):
+class NodeKeys(NamedTuple):
     """Keys of one node alone, and keys that the two nodes of a pair have in common."""
 
     own: KeyArray
     common: KeyArray
 
-    def of(self, rows: IntArray, label: IntArray) -> "Draws":
-        return Draws(derive(self.own[rows], label), derive(self.common[rows], label))
+    def of(self, rows: IntArray, label: IntArray) -> "NodeKeys":
+        return NodeKeys(derive(self.own[rows], label), derive(self.common[rows], label))
 
     def normal(self, purpose: str, shared: float = 0.0) -> FloatArray:
         own, common = (normals(derive(keys, purpose), 1)[:, 0] for keys in self)
@@ -44,14 +44,14 @@ class _Arrivals(NamedTuple):
     common: KeyArray
 
     @property
-    def draws(self) -> Draws:
-        return Draws(self.own, self.common)
+    def draws(self) -> NodeKeys:
+        return NodeKeys(self.own, self.common)
 
 
 def receive_fitted(
     channels: Channels,
     model: Fitted,
-    draws: Draws,
+    draws: NodeKeys,
     offset_s: FloatArray,
     partner_m: FloatArray | None = None,
     frames: FloatArray | None = None,
@@ -95,14 +95,14 @@ def receive_fitted(
     return mpcs, Truth(path, np.where(path < 0, Label.SPURIOUS, Label.RESOLVED).astype(np.uint8), fate)
 
 
-def detection_scores(paths: Candidates, law: Detection, draws: Draws) -> FloatArray:
+def detection_scores(paths: Candidates, law: Detection, draws: NodeKeys) -> FloatArray:
     """A path is detected if its score is above 0. Where a link is full, the highest win."""
     common, together = uniforms(derive(draws.common, "detection"), 2).T
     own = uniforms(derive(draws.own, "detection"), 1)[:, 0]
     return paths.log_odds(law) + law.raised + logit(np.where(together < law.shared, common, own))
 
 
-def _unexplained(paths: Candidates, law: Unexplained, draws: Draws, half_m: FloatArray) -> _Arrivals:
+def _unexplained(paths: Candidates, law: Unexplained, draws: NodeKeys, half_m: FloatArray) -> _Arrivals:
     """`half_m` leads from the middle of the pair to the node. A link without paths gets none."""
     cumulative = np.cumsum(law.counts)
     counts = np.searchsorted(cumulative, ndtr(draws.normal("count", law.counts_shared)) * cumulative[-1])

@@ -17,7 +17,7 @@ from raytest.campaign.twin.detection import Candidates
 from raytest.campaign.twin.fit import fit_receiver
 from raytest.campaign.twin.labelling import Labels, decoy, label
 from raytest.campaign.twin.matching import MeasuredLinks
-from raytest.campaign.twin.receiver import Draws, receive_fitted
+from raytest.campaign.twin.receiver import NodeKeys, receive_fitted
 from raytest.campaign.twin.site import SiteLinks, TwinSite
 
 _MPCS_AT_ONCE = 3000
@@ -25,14 +25,14 @@ _MOST_COMPARED = 3000
 _DECOY_MPCS, _DECOYS = 3000, (3, 20)
 
 
-class Fit(NamedTuple):
+class SampleFit(NamedTuple):
     model: Fitted
     statistics: dict[str, dict[str, float]]
     """Of the sample's links: as "measured", as the "twin" draws them, and as "chance" explains them."""
     links_without_paths: int
 
 
-def fit_sample(site: TwinSite, source: SiteLinks) -> Fit:
+def fit_sample(site: TwinSite, source: SiteLinks) -> SampleFit:
     """On the links of an even sample of the pairs, so that its cost is bounded."""
     data, rng = site.data, np.random.default_rng(0)
     links, pairs = _sample(data)
@@ -47,7 +47,7 @@ def fit_sample(site: TwinSite, source: SiteLinks) -> Fit:
 
     def drawn(seed: int) -> MeasuredLinks:
         keys = seed_keys(seed, np.arange(len(links)))
-        mpcs = receive_fitted(channels, model, Draws(keys, keys), np.zeros(len(links)))[0]
+        mpcs = receive_fitted(channels, model, NodeKeys(keys, keys), np.zeros(len(links)))[0]
         return replace(measured, mpcs=mpcs, speed_m_s=SPEED_OF_LIGHT)
 
     rounds = range(int(np.clip(_DECOY_MPCS // len(measured.mpcs), *_DECOYS)))
@@ -62,7 +62,7 @@ def fit_sample(site: TwinSite, source: SiteLinks) -> Fit:
     }
     statistics = {name: table.mean().to_dict() for name, table in tables.items()}
     statistics["chance"]["explained_std"] = float(tables["chance"]["explained"].std())
-    return Fit(model, statistics, int(np.isnan(paths.first_m).sum()))
+    return SampleFit(model, statistics, int(np.isnan(paths.first_m).sum()))
 
 
 def labelled_mpcs(site: TwinSite, source: SiteLinks, model: Fitted) -> Iterator[pd.DataFrame]:
