@@ -71,7 +71,7 @@ def receive_fitted(
     if model.power is not None:
         level_db = _on_line(model.power, level_db, of_paths.normal("power", model.power.shared))
     traced: tuple[Any, ...] = paths.link, paths.rows, *paths.blend(model.blend_m), level_db, *of_paths
-    found = _Arrivals(*(np.concatenate([a[kept], b]) for a, b in zip(traced, extra, strict=True)))
+    found = _Arrivals._make(np.concatenate([a[kept], b]) for a, b in zip(traced, extra, strict=True))
     if frames is not None:
         found = found._replace(
             direction=transformed(frames[found.link // (paths.links // len(frames))], found.direction)
