@@ -17,6 +17,7 @@ from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
 from raytest.scene.imports.reading import DEFAULT_HEIGHT_M, Reading
 from raytest.scene.imports.strokes import GAP_M, Stroke, bridges, joined, lines_of, merged, refitted
+from raytest.scene.imports.wall_heights import WallHeights, with_heights
 from raytest.scene.model.itu import DEFAULT_MATERIAL
 from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_SEGMENTS, check_limit
 from raytest.scene.model.scene import Scene
@@ -41,6 +42,7 @@ class Sketch:
     """The masonry, if the walls were drawn as areas."""
     outline: Geometry | None = None
     keep_out: list[Geometry] = field(default_factory=list)
+    heights: WallHeights | None = None
 
 
 def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
@@ -70,7 +72,9 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     keys["walls"] = [_wall_keys(sheet) for sheet in sheets if sheet.length > 1e-8]
     standing = [(shape, material) for shape, material in pillars if shape.intersects(floor)]
     keys["pillars"] = [{"points": _points(shape.exterior), "material": name} for shape, name in standing]
-    return scene_from_keys({"thick_walls": doubled > 0, **keys}, reading)
+    return scene_from_keys(
+        {"thick_walls": doubled > 0, **with_heights(keys, sketch.heights, reading)}, reading
+    )
 
 
 def scene_from_keys(keys: dict[str, Any], reading: Reading) -> Scene:
