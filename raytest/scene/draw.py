@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -57,14 +58,22 @@ def save_drawing(scene: Scene, observers: list[list[float]], path: Path) -> None
     figure = Figure(figsize=(11, float(np.clip(9 * depth / width + 1.2, 3.5, 11))), layout="compressed")
     axes = figure.subplots()
     draw_plan(axes, scene)
+    entries: list[tuple[Artist, str]] = []
     for index, (name, segments) in enumerate(_walls_by_material(scene).items()):
         colour = _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
-        axes.add_collection(LineCollection(segments, colors=colour, linewidths=2, label=_literal(name)))
+        entries.append((axes.add_collection(LineCollection(segments, colors=colour, linewidths=2)), name))
     if observers:
-        axes.plot(*np.transpose(observers)[:2], "^", color="#d62728", markersize=8, label="observers")
+        (marks,) = axes.plot(*np.transpose(observers)[:2], "^", color="#d62728", markersize=8)
+        entries.append((marks, "observers"))
     axes.set_title(f"{_literal(scene.name)}: {size_text(scene.size_m)}")
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    if entries:
+        handles = [handle for handle, _ in entries]
+        legend = axes.legend(
+            handles, [""] * len(handles), loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+        )
+        # Set afterwards, since Matplotlib skips labels that start with an underscore.
+        for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(_literal(name))
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=150, bbox_inches="tight")
 

@@ -13,6 +13,7 @@ FORMATS = {
     "GeoJSON": ("geojson:read_geojson", ".geojson", ".json"),
     "PyLayers": ("pylayers:read_pylayers", ".lay", ".ini"),
     "Mitsuba": ("mitsuba:read_mitsuba", ".xml"),
+    "AMF": ("amf:read_amf", ".amf"),
     "OBJ": ("mesh_files:read_obj", ".obj"),
     "STL": ("mesh_files:read_stl", ".stl"),
     "PLY": ("ply:read_ply", ".ply"),

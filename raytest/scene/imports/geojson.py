@@ -1,15 +1,15 @@
 """Indoor GeoJSON: typed walls, doors and windows as in WRLD maps, or rooms as in OpenStreetMap and IMDF."""
 
-import json
-import re
-from typing import Any, NamedTuple
+from itertools import compress
+from statistics import median_high
+from typing import Any
 
 import numpy as np
 import shapely
 from shapely import Geometry
-from shapely.geometry import shape
 
 from raytest._core.errors import InputError
+from raytest._core.words import counted
 from raytest._io.text import read_text
 from raytest.scene.geometry.polygons import (
     enclosed_by,
@@ -19,130 +19,143 @@ from raytest.scene.geometry.polygons import (
     segments_of,
     without_holes,
 )
+from raytest.scene.imports.documents import parsed_json
 from raytest.scene.imports.drawing import ADDED_SURFACES, Sketch, scene_from_sketch
-from raytest.scene.imports.map_projection import degrees_from_web_mercator, east_north
-from raytest.scene.imports.names import assign_materials, mapped_material, role_in, warn_of_unused_rules
+from raytest.scene.imports.geojson_features import Feature, features_of
+from raytest.scene.imports.map_grids import Grid, grid_of
+from raytest.scene.imports.map_projection import east_north
+from raytest.scene.imports.names import (
+    Names,
+    assign_materials,
+    mapped_material,
+    role_in,
+    warn_of_unused_rules,
+)
 from raytest.scene.imports.reading import Reading, listed
 from raytest.scene.imports.strokes import Stroke, strokes_from
 from raytest.scene.imports.units_and_axes import choose_scale, warn_of_size
-from raytest.scene.model.limits import MAX_ENTITIES, MAX_TEXT_BYTES
+from raytest.scene.imports.wall_heights import WallHeights, wall_heights
+from raytest.scene.model.limits import MAX_TEXT_BYTES
 from raytest.scene.model.scene import Scene
 
-_TYPE_KEYS = ("indoor", "type", "feature_type", "category", "class", "kind", "layer", "barrier")
-_LEVEL_KEYS = ("level", "floor", "ordinal", "level_id", "storey", "z_order")
-_OUTLINES = r"building(_outline)?|outline|footprint|level|floor(_outline)?"
-_NO_ENTRY = r"inaccessible.*|elevator|lift|shaft|opentobelow|floor_opening|void|structure"
-_UNWALLED = r"area|corridor|walkway|hallway|unenclosedarea|highlight|zone|furniture|fixture|desk|route|path"
-_ROLE_OF_LAYER = {"pillar": "wall", "wall": "wall", "window": "window", "door": "door"}
 _WIDEST_DEGREES = 0.1
-_MAP_GRID = 1e6
-"""Nearer to the origin than this, Web Mercator is true to about 1 %."""
 _WIDEST_WALL_M = 0.75
 _POINT_OPENING_M = 0.9
-
-
-class _Feature(NamedTuple):
-    geometry: Geometry
-    type: str
-    levels: tuple[str, ...]
-    material: str
-    walled: bool
-    """An OpenStreetMap room, whose edge is a wall whatever else is drawn."""
-
-    @property
-    def role(self) -> str:
-        kind = self.type.lower()
-        for role, pattern in (("outline", _OUTLINES), ("no entry", _NO_ENTRY), ("open", _UNWALLED)):
-            if re.fullmatch(pattern, kind):
-                return role
-        return _ROLE_OF_LAYER.get(role_in(self.type) or "", "room")
+_POINT_COLUMN_M = 0.4
+_LOWEST_STOREY_M = 2.0
 
 
 def read_geojson(reading: Reading) -> Scene:
     reading.ignores("up")
-    try:
-        document = json.loads(read_text(reading.path, MAX_TEXT_BYTES))
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error}.") from None
-    features = _in_metres(_features(document), json.dumps(document.get("crs", "")), reading)
-    features = _on_level(features, reading)
-    chosen = reading.choose_layers(feature.type for feature in features)
-    scene = scene_from_sketch(_sketch([f for f in features if f.type in chosen], reading), reading)
+    document = parsed_json(read_text(reading.path, MAX_TEXT_BYTES))
+    everything = features_of(document)
+    features = _on_level(everything, reading)
+    fabric = [feature for feature in features if not feature.aside]
+    fabric = fabric if any(feature.geometry.length for feature in fabric) else features
+    chosen = reading.choose_layers((f.type for f in features), (f.type for f in fabric))
+    if not reading.options.layers and (aside := [kind for kind, read in reading.layers.items() if not read]):
+        reading.notes.append(f"Left out {listed(aside)}, as having no walls. --layers can choose them.")
+    crs = document.get("crs") or document.get("coordRefSys")
+    features = _in_metres([f for f in features if f.type in chosen], everything, crs, reading)
+    scene = scene_from_sketch(_sketch(_without_markers(features, reading), reading), reading)
     warn_of_size(scene.size_m[:2], reading)
     return scene
 
 
-def _features(document: Any) -> list[_Feature]:
-    if not isinstance(document, dict) or not {"features", "geometry", "coordinates"} & set(document):
-        raise InputError("not GeoJSON: it has no features.")
-    features = []
-    for index, entry in enumerate(document.get("features", [document])):
-        try:
-            if geometry := entry if "coordinates" in entry else entry.get("geometry"):
-                features.append(_feature(shapely.force_2d(shape(geometry)), entry))
-        except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError) as error:
-            raise InputError(f"features[{index}]: not a valid feature ({error}).") from None
-    points = shapely.get_coordinates([feature.geometry for feature in features] or [None])
-    if not 0 < len(points) <= MAX_ENTITIES:
-        raise InputError(f"it has {len(points):,} points, and must have from 1 to {MAX_ENTITIES:,}.")
-    if not (np.abs(points) < 1e12).all():
-        raise InputError("some coordinates are not numbers, or are far too large.")
-    return features
-
-
-def _feature(geometry: Geometry, entry: dict[str, Any]) -> _Feature:
-    tags = {k.lower(): str(v).strip() for k, v in (entry.get("properties") or {}).items() if v is not None}
-    kinds = [key for key in ("door", "window", "entrance") if key in tags and geometry.geom_type == "Point"]
-    kinds += ["opening"] * (entry.get("feature_type") == "opening")
-    kinds += [tags[key] for key in _TYPE_KEYS if tags.get(key, "yes") != "yes"]
-    kinds += [key for key in ("building", "wall") if key in tags]
-    level = next((tags[key] for key in _LEVEL_KEYS if tags.get(key)), "")
-    kind = kinds[0] if kinds else str(entry.get("feature_type", "untyped"))
-    return _Feature(geometry, kind, _levels(level), tags.get("material", ""), tags.get("indoor") == "room")
-
-
-def _levels(text: str) -> tuple[str, ...]:
-    """From one name, a JSON list, or OpenStreetMap's `0;1` and `-1-2`."""
-    parts = text[1:-1].split(",") if text.startswith("[") else text.split(";")
-    levels: list[str] = []
-    for part in filter(None, (part.strip(" '").removesuffix(".0") for part in parts)):
-        ends = re.fullmatch(r"(-?\d{1,2})-(-?[1-9]?\d)", part)
-        spanned = range(int(ends[1]), int(ends[2]) + 1) if ends else ()
-        levels += [str(level) for level in spanned] or [part]
-    return tuple(levels)
-
-
-def _in_metres(features: list[_Feature], crs: str, reading: Reading) -> list[_Feature]:
+def _in_metres(
+    features: list[Feature], everything: list[Feature], crs: Any, reading: Reading
+) -> list[Feature]:
     """All levels share one origin, so that positions carry over between them."""
-    shapes = np.array([feature.geometry for feature in features])
-    mercator = bool(re.search(r"\b(3857|3785|900913|102100|102113)\b", crs))
-    if mercator:
-        shapes = shapely.transform(shapes, degrees_from_web_mercator)
-    # A marker may lie anywhere, often at (0, 0), and says nothing of the building.
-    drawn = shapes[shapely.length(shapes) > 0]
-    points = shapely.get_coordinates(drawn if len(drawn) else shapes)
-    size = np.ptp(points, axis=0)
-    if np.abs(points).max() <= 180 and size.max() < _WIDEST_DEGREES:
-        reading.ignores("units")
-        origin = points.min(axis=0)
-        shapes = shapely.transform(shapes, lambda degrees: east_north(degrees, origin))
-        reading.units = "degrees"
-        reading.notes.append(f"x is east and y north of longitude {origin[0]:.8f}, latitude {origin[1]:.8f}.")
-    else:
+    shapes, whole = (
+        np.array([f.geometry for f in features]),
+        _drawn(np.array([f.geometry for f in everything])),
+    )
+    points = shapely.get_coordinates(whole)
+    in_degrees = np.abs(points).max() <= 360 and np.median(_widths(whole)) < _WIDEST_DEGREES / 10
+    in_degrees |= np.abs(points).max() <= 180 and np.ptp(points, axis=0).max() < _WIDEST_DEGREES
+    in_degrees |= np.abs(np.abs(points[:, 0]) - 180).max() < _WIDEST_DEGREES
+    grid = Grid(to_degrees=np.asarray) if in_degrees else grid_of(crs, points, reading)
+    if grid.to_degrees is None:
         reading.notes.append("The coordinates are not longitude and latitude, and were read as a flat grid.")
-        if not re.search(r"\d", crs) and np.abs(points).max(axis=1).min() > _MAP_GRID:
-            reading.warn(
-                "The coordinates are on a map grid that the file does not name. If it is Web Mercator, every "
-                'length is too long: add "crs": {"type": "name", "properties": {"name": "EPSG:3857"}}.'
-            )
-        scale = choose_scale(size, None, reading)
-        shapes = shapely.transform(shapes, lambda points: points * scale)
+        scale = choose_scale(np.ptp(points, axis=0), grid.unit, reading)
+        shapes = shapely.transform(shapes, lambda xy: xy * scale)
+    else:
+        reading.ignores("units")
+        reading.units = "degrees"
+        shapes, points = shapely.transform(shapes, grid.to_degrees), grid.to_degrees(points)
+        features, shapes = _one_site(features, shapes, reading)
+        place = shapely.get_coordinates(_drawn(shapes))[0]
+        offsets = _offsets(points, place)
+        near = np.abs(offsets).max(axis=1) < _WIDEST_DEGREES
+        origin = place + offsets[near].min(axis=0, initial=0.0)
+        shapes = shapely.transform(shapes, lambda degrees: east_north(degrees, origin))
+        reading.notes.append(f"x is east and y north of longitude {origin[0]:.8f}, latitude {origin[1]:.8f}.")
     return [f._replace(geometry=g) for f, g in zip(features, shapely.make_valid(shapes), strict=True)]
 
 
-def _on_level(features: list[_Feature], reading: Reading) -> list[_Feature]:
+def _drawn(shapes: np.ndarray) -> np.ndarray:
+    """A marker may lie anywhere, often at (0, 0), and says nothing of the building."""
+    drawn = shapes[shapely.length(shapes) > 0]
+    return drawn if len(drawn) else shapes
+
+
+def _widths(shapes: np.ndarray) -> np.ndarray:
+    return np.ptp(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1).max(axis=1)
+
+
+def _offsets(degrees: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """The short way round, which may cross the 180th meridian."""
+    offsets = degrees - place
+    return offsets - 360 * np.round(offsets / 360)
+
+
+def _one_site(
+    features: list[Feature], shapes: np.ndarray, reading: Reading
+) -> tuple[list[Feature], np.ndarray]:
+    """What lies near the feature in the middle, if others are kilometres away."""
+    places = shapely.get_coordinates(shapely.point_on_surface(shapely.extract_unique_points(shapes)))
+    drawn = shapely.length(shapes) > 0
+    candidates = places[drawn] if drawn.any() else places
+    middle = candidates[np.abs(candidates - np.median(candidates, axis=0)).sum(axis=1).argmin()]
+    near = np.abs(_offsets(places, middle)).max(axis=1) < _WIDEST_DEGREES / 2
+    if far := (drawn & ~near).sum():
+        reading.warn(
+            f"The file has several sites. The one at longitude {middle[0]:.5f}, latitude {middle[1]:.5f} was "
+            f"read, without {counted(far, 'feature')} kilometres away. Save each site as its own file."
+        )
+    return list(compress(features, near)), shapes[near]
+
+
+def _without_markers(features: list[Feature], reading: Reading) -> list[Feature]:
+    """A point is an opening or a column, or else only marks a place."""
+    kept, markers, guessed = [], [], 0
+    for feature in features:
+        if feature.geometry.length or feature.role in ("door", "window"):
+            kept.append(feature)
+        elif role_in(feature.type) == "pillar":
+            guessed += not feature.width_m
+            kept.append(
+                feature._replace(geometry=grown(feature.geometry, (feature.width_m or _POINT_COLUMN_M) / 2))
+            )
+        else:
+            markers.append(feature.type)
+    if markers:
+        reading.notes.append(
+            f"Left out {counted(len(markers), 'point')} of {listed(dict.fromkeys(markers))}."
+        )
+    if guessed:
+        reading.notes.append(
+            f"Columns that are points without a width were made {_POINT_COLUMN_M:g} m square."
+        )
+    return kept
+
+
+def _on_level(features: list[Feature], reading: Reading) -> list[Feature]:
     levels = sorted({level for f in features for level in f.levels}, key=lambda name: (len(name), name))
     level = reading.options.level
+    if not levels:
+        features = _stacked(features)
+        levels = sorted({level for f in features for level in f.levels}, key=int)
     if not levels:
         reading.ignores("level")
         return features
@@ -155,8 +168,29 @@ def _on_level(features: list[_Feature], reading: Reading) -> list[_Feature]:
     return [feature for feature in features if level in feature.levels or not feature.levels]
 
 
-def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
-    by_role: dict[str, list[_Feature]] = {}
+def _stacked(features: list[Feature]) -> list[Feature]:
+    """Levels from the third coordinate, where rooms lie above one another."""
+    rooms = [f for f in features if f.z is not None and f.geometry.area and f.role in ("room", "outline")]
+    zs = np.unique([room.z or 0.0 for room in rooms])
+    floors = zs[np.diff(zs, prepend=-np.inf) > _LOWEST_STOREY_M]
+    if len(floors) < 2:
+        return features
+    lower, upper = (
+        shapely.union_all(
+            shapely.make_valid([r.geometry for r in rooms if ((r.z or 0) >= floors[1]) == above])
+        )
+        for above in (False, True)
+    )
+    if lower.intersection(upper).area < 0.1 * min(lower.area, upper.area):
+        return features
+    return [
+        f if f.z is None else f._replace(levels=(str(np.searchsorted(floors[1:], f.z + 0.1)),))
+        for f in features
+    ]
+
+
+def _sketch(features: list[Feature], reading: Reading) -> Sketch:
+    by_role: dict[str, list[Feature]] = {}
     for feature in features:
         by_role.setdefault(feature.role, []).append(feature)
     warn_of_unused_rules([*(n for f in features for n in (f.type, f.material)), *ADDED_SURFACES], reading)
@@ -171,7 +205,7 @@ def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
     edged = [room for room in rooms if room.walled] if complete else rooms + outlines
     if not complete and not outlines and (spaces := rooms + by_role.get("open", [])):
         storey = _one_body([space.geometry for space in spaces], _WIDEST_WALL_M)
-        edged.append(_Feature(storey, "storey", (), "", walled=True))
+        edged.append(Feature(storey, "storey", (), "", walled=True))
     if edged:
         reading.notes.append(f"The edges of {listed(dict.fromkeys(f.type for f in edged))} became walls.")
     if outlines:
@@ -179,24 +213,48 @@ def _sketch(features: list[_Feature], reading: Reading) -> Sketch:
         sketch.keep_out.append(without_holes(sketch.outline).difference(sketch.outline))
 
     names = [(f.material, f.type) for f in walls + edged]
-    for name, material in assign_materials(names, reading).items():
-        group = [f.geometry for f in walls if (f.material, f.type) == name]
-        if name == names[0] and walls:
-            group += _areas(openings)
-        lines = [_one_body(group), *(g for g in group if not g.area)]
-        lines += [f.geometry for f in edged if (f.material, f.type) == name]
-        sketch.walls += [stroke for line in lines for stroke in strokes_from(_edges(line), material)]
+    materials = assign_materials(names, reading)
+    sketch.heights, walls = _heights(walls, edged, rooms, materials, reading)
+    for name, material in materials.items():
+        group = [f for f in walls if (f.material, f.type) == name]
+        body = _one_body([*_areas(group), *_areas(openings if name == names[0] and walls else [])])
+        lines = [
+            (body, 0.0),
+            *((f.geometry, f.width_m * (f.width_m < 2)) for f in group if not f.geometry.area),
+        ]
+        lines += [(f.geometry, 0.0) for f in edged if (f.material, f.type) == name]
+        sketch.walls += [s for line, width in lines for s in strokes_from(_edges(line), material, width)]
     if walls and not edged and all(wall.geometry.area for wall in walls):
         sketch.solids = _one_body([feature.geometry for feature in walls + openings])
         shapely.prepare(sketch.solids)
     for opening in openings:
         usual = "glass" if opening.role == "window" else "none"
         material = mapped_material([opening.material, opening.type], reading) or usual
-        sketch.openings += _opening(opening.geometry, material, sketch.walls)
+        sketch.openings += _opening(opening, material, sketch.walls)
     return sketch
 
 
-def _areas(features: list[_Feature]) -> list[shapely.Polygon]:
+def _heights(
+    walls: list[Feature],
+    edged: list[Feature],
+    rooms: list[Feature],
+    materials: dict[Names, str],
+    reading: Reading,
+) -> tuple[WallHeights, list[Feature]]:
+    """With the walls that stand on the storey. The height of a room is that of its ceiling."""
+    drawn = [*walls, *(f._replace(span_m=(f.span_m[0], np.inf)) for f in edged)]
+    strokes = [strokes_from(_edges(f.geometry), materials[f.material, f.type]) for f in drawn]
+    owner = np.repeat(np.arange(len(drawn)), np.array([*map(len, strokes)], int))
+    spans = np.reshape([f.span_m for f in drawn], (-1, 2))[owner]
+    heights = wall_heights([stroke for group in strokes for stroke in group], spans, reading)
+    ceilings = [top - bottom for bottom, top in (room.span_m for room in rooms) if 2 <= top - bottom < np.inf]
+    if ceilings and not heights.ceiling:
+        heights = heights._replace(ceiling=median_high(ceilings))
+    elsewhere = set(owner[~heights.kept].tolist())
+    return heights, [wall for index, wall in enumerate(walls) if index not in elsewhere]
+
+
+def _areas(features: list[Feature]) -> list[shapely.Polygon]:
     return [part for feature in features for part in polygons_of(feature.geometry)]
 
 
@@ -212,11 +270,12 @@ def _edges(geometry: Geometry) -> np.ndarray:
     return segments_of(shapely.GeometryCollection(lines))
 
 
-def _opening(geometry: Geometry, material: str, walls: list[Stroke]) -> list[Stroke]:
+def _opening(opening: Feature, material: str, walls: list[Stroke]) -> list[Stroke]:
     """A point becomes a stroke along the nearest wall."""
+    geometry = opening.geometry
     if geometry.geom_type == "Point" and walls and not geometry.is_empty:
         centre = complex(geometry.x, geometry.y)
         wall = min(walls, key=lambda w: abs(w.nearest(centre) - centre))
-        half = wall.direction * _POINT_OPENING_M / 2
+        half = wall.direction * (opening.width_m if 0.3 < opening.width_m < 10 else _POINT_OPENING_M) / 2
         return [Stroke(centre - half, centre + half, material)]
     return strokes_from(_edges(geometry), material)

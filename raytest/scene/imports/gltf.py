@@ -1,89 +1,178 @@
-"""glTF and GLB files, through trimesh."""
+"""glTF and GLB files. Read here, since trimesh passes over fans, sparse accessors and quantization."""
 
-import io
-import json
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
-import trimesh
 
+from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.errors import InputError
-from raytest._io.text import checked_file, read_text
+from raytest._core.words import counted
+from raytest.scene.imports.gltf_buffers import GltfFile
 from raytest.scene.imports.mesh_scene import scene_from_parts
-from raytest.scene.imports.parts import Part, check_triangle_count, transformed
-from raytest.scene.imports.reading import Reading
-from raytest.scene.model.limits import MAX_MESH_BYTES, MAX_TRIANGLES, check_limit
+from raytest.scene.imports.parts import Part, check_triangle_count
+from raytest.scene.imports.reading import Reading, listed
+from raytest.scene.model.limits import check_limit
 from raytest.scene.model.scene import Scene
 
-_COMPRESSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "EXT_mesh_gpu_instancing")
+Entry = dict[str, Any]
+
+_DRACO = "KHR_draco_mesh_compression"
+_READ = ("KHR_mesh_quantization", "EXT_mesh_gpu_instancing", "KHR_node_visibility")
+_LOOKS = ("material", "texture", "light", "technique", "xmp", "animation", "audio")
+"""Extensions with these words in their names do not change a shape."""
+_TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _MAX_DEPTH = 200
+_MAX_REPEATS = 10_000
 
 
 def read_gltf(reading: Reading) -> Scene:
-    path = reading.path
-    data = checked_file(path, MAX_MESH_BYTES).read_bytes()
-    binary = data.startswith(b"glTF")
-    header_end = 20 + int.from_bytes(data[12:16], "little")
-    header = json.loads(data[20:header_end] if binary else read_text(path, MAX_MESH_BYTES))
-    _check(header)
-    _keep_only_geometry(header)
-    text = json.dumps(header).encode()
-    if binary:
-        text += b" " * (-len(text) % 4)
-        chunks = len(text).to_bytes(4, "little") + b"JSON" + text + data[header_end:]
-        text = data[:8] + (12 + len(chunks)).to_bytes(4, "little") + chunks
-    # trimesh gets the buffers ready-made, so that it opens nothing itself.
-    uris = (buffer.get("uri", "data:") for buffer in header.get("buffers", []))
-    buffers: Any = {uri: _buffer(path, uri) for uri in uris if not uri.startswith("data:")}
-    scene = trimesh.load_scene(io.BytesIO(text), "glb" if binary else "gltf", buffers, process=False)
-
-    placed: list[Any] = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
-    placed = [(node, matrix, scene.geometry[name]) for node, matrix, name in placed]
-    placed = [entry for entry in placed if isinstance(entry[2], trimesh.Trimesh)]
-    check_triangle_count(sum(len(mesh.faces) for *_, mesh in placed))
-    if any(mesh.faces.max(initial=0) >= len(mesh.vertices) for *_, mesh in placed):
-        raise InputError("a face uses a vertex that is not in the file.")
-    parts = [
-        Part(
-            transformed(np.asarray(mesh.vertices, np.float64), matrix)[mesh.faces],
-            str(scene.graph.transforms.parents[node] if mesh.metadata.get("from_gltf_primitive") else node),
-            getattr(getattr(mesh.visual, "material", None), "name", None) or "",
-        )
-        for node, matrix, mesh in placed
-    ]
-    # Sorted by what is in the file: trimesh names the primitives of a mesh at random.
+    file = GltfFile(reading.path)
+    for extension in file.header.get("extensionsRequired", []):
+        if extension not in _READ and not any(word in extension.lower() for word in _LOOKS):
+            raise _unsupported(extension)
+    try:
+        parts = _Model(file, reading).parts()
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"an entry is missing or is not as glTF defines it ({str(error)[:100]}).") from None
+    # The order of the nodes does not change the scene.
     parts.sort(key=lambda part: (part.name, part.material_name, part.triangles.tobytes()))
     return scene_from_parts(parts, reading, units="m", up="y")
 
 
-def _check(header: dict[str, Any]) -> None:
-    for extension in _COMPRESSIONS:
-        if extension in header.get("extensionsUsed", []):
-            raise InputError(f"{extension} is not supported. Export without compression and instancing.")
-    counts = [accessor["count"] for accessor in header.get("accessors", [])]
-    check_triangle_count(max(counts, default=0) // 3)
-    check_limit(sum(counts), 20 * MAX_TRIANGLES, "values in its accessors")
-    nodes = header.get("nodes", [])
-    generation = set(range(len(nodes)))
-    for _ in range(_MAX_DEPTH):
-        generation = {child for node in generation for child in nodes[node].get("children", [])}
-    if generation:
-        raise InputError(f"its nodes contain themselves, or are nested more than {_MAX_DEPTH} deep.")
+def _unsupported(extension: str) -> InputError:
+    return InputError(f"{extension[:80]} is not supported. Export without compression or other extensions.")
 
 
-def _keep_only_geometry(header: dict[str, Any]) -> None:
-    for key in ("images", "textures", "samplers", "animations", "skins"):
-        header.pop(key, None)
-    header["materials"] = [{"name": str(entry.get("name", ""))} for entry in header.get("materials", [])]
-    for index, node in enumerate(header.get("nodes", [])):
-        node.pop("camera", None)
-        if "mesh" in node:
-            node.setdefault("name", header["meshes"][node["mesh"]].get("name", str(index)))
+class _Model:
+    def __init__(self, file: GltfFile, reading: Reading) -> None:
+        self._file, self._reading = file, reading
+        self._nodes: list[Entry] = file.header.get("nodes", [])
+        self._without_faces: Counter[str] = Counter()
+        self._triangles = 0
+        self._placed = list(self._walk(self._roots()))
+        self._world = {index: matrix for index, matrix, _ in self._placed}
+
+    def parts(self) -> list[Part]:
+        meshes = [(index, *rest) for index, *rest in self._placed if "mesh" in self._nodes[index]]
+        parts = [part for index, matrix, shown in meshes if shown for part in self._node(index, matrix)]
+        if hidden := [self._name(index) for index, _, shown in meshes if not shown]:
+            self._reading.notes.append(f"Left out the hidden nodes {listed(hidden)}.")
+        if self._without_faces:
+            self._reading.notes.append(f"Left out the points and lines of {listed(self._without_faces)}.")
+        others = [
+            self._name(i) for i, node in enumerate(self._nodes) if "mesh" in node and i not in self._world
+        ]
+        if others and (scenes := len(self._file.header.get("scenes", []))) > 1:
+            self._reading.warn(
+                f"The file has {counted(scenes, 'scene')}. Only its default one was read, without "
+                f"{listed(others)}. To read another, export that one alone."
+            )
+        elif others:
+            self._reading.notes.append(f"Left out {listed(others)}, which are in no scene.")
+        return parts
+
+    def _roots(self) -> list[int]:
+        if self._file.header.get("scenes"):
+            return self._file.entry("scenes", self._file.header.get("scene", 0)).get("nodes", [])
+        children = {child for node in self._nodes for child in node.get("children", [])}
+        return [index for index in range(len(self._nodes)) if index not in children] or [*children]
+
+    def _walk(self, roots: list[int]) -> Iterator[tuple[int, FloatArray, bool]]:
+        """Each node of the scene, with its place in the world, and whether it is visible."""
+        waiting, visits = [(index, np.eye(4), True, 0) for index in roots], 0
+        while waiting:
+            index, outer, shown, depth = waiting.pop()
+            if depth >= _MAX_DEPTH:
+                raise InputError(f"its nodes contain themselves, or are nested more than {_MAX_DEPTH} deep.")
+            visits += 1
+            check_limit(visits - len(self._nodes), _MAX_REPEATS, "nodes with several parents")
+            node = self._file.entry("nodes", index)
+            if "matrix" in node:
+                matrix = outer @ np.array(node["matrix"], np.float64).reshape(4, 4).T
+            else:
+                matrix = outer @ _matrices(node)[0]
+            shown = shown and node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible", True)
+            yield index, matrix, shown
+            waiting += [(child, matrix, shown, depth + 1) for child in node.get("children", [])]
+
+    def _name(self, index: int) -> str:
+        node = self._nodes[index]
+        return str(node.get("name") or self._file.entry("meshes", node["mesh"]).get("name") or index)
+
+    def _node(self, index: int, matrix: FloatArray) -> Iterator[Part]:
+        node, file = self._nodes[index], self._file
+        mesh = file.entry("meshes", node["mesh"])
+        copies = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
+        places = matrix @ _matrices({key.lower(): file.array(value) for key, value in copies.items()})
+        for primitive in mesh["primitives"]:
+            mode = primitive.get("mode", _TRIANGLES)
+            if mode not in (_TRIANGLES, _STRIP, _FAN) or "POSITION" not in primitive["attributes"]:
+                self._without_faces[self._name(index)] += 1
+                continue
+            points = self._morphed(primitive, node.get("weights", mesh.get("weights", [])))
+            corners = file.array(primitive["indices"]) if "indices" in primitive else np.arange(len(points))
+            faces = _faces(corners.ravel().astype(np.int64), mode)
+            if faces.size and not 0 <= faces.min() <= faces.max() < len(points):
+                raise InputError("a face uses a vertex that is not in the file.")
+            self._triangles += max(len(faces), 1) * len(places)
+            check_triangle_count(self._triangles)
+            if "skin" in node and "JOINTS_0" in primitive["attributes"]:
+                triangles = self._posed(points, primitive["attributes"], node["skin"])[faces]
+            else:
+                turned = points[faces].reshape(-1, 3) @ places[:, :3, :3].mT
+                triangles = (turned + places[:, None, :3, 3]).reshape(-1, 3, 3)
+            material = file.entry("materials", primitive["material"]) if "material" in primitive else {}
+            yield Part(triangles, self._name(index), str(material.get("name") or ""))
+
+    def _morphed(self, primitive: Entry, weights: list[float]) -> FloatArray:
+        position = primitive["attributes"]["POSITION"]
+        has_plain_copy = "bufferView" in self._file.entry("accessors", position)
+        if _DRACO in primitive.get("extensions", {}) and not has_plain_copy:
+            raise _unsupported(_DRACO)
+        points = self._file.array(position)
+        for weight, target in zip(weights, primitive.get("targets", []), strict=False):
+            if weight and "POSITION" in target:
+                points = points + weight * self._file.array(target["POSITION"])
+        return points
+
+    def _posed(self, points: FloatArray, attributes: Entry, skin_index: int) -> FloatArray:
+        """The joints alone place a skinned mesh: its own node's transform does not count."""
+        skin = self._file.entry("skins", skin_index)
+        joints = np.array([self._world[joint] for joint in skin["joints"]])
+        if "inverseBindMatrices" in skin:
+            joints = (
+                joints @ self._file.array(skin["inverseBindMatrices"]).reshape(-1, 4, 4)[: len(joints)].mT
+            )
+        blend = np.zeros((len(points), 4, 4))
+        for key in (key for key in attributes if key.startswith("JOINTS_")):
+            which = self._file.array(attributes[key]).astype(np.int64)
+            weights = self._file.array(attributes[key.replace("JOINTS", "WEIGHTS")])
+            for joint, weight in zip(which.T, weights.T, strict=True):
+                blend += weight[:, None, None] * joints[joint]
+        return np.einsum("pij,pj->pi", blend[:, :3, :3], points) + blend[:, :3, 3]
 
 
-def _buffer(path: Path, uri: str) -> bytes:
-    if "://" in uri or uri.startswith(("//", "\\\\")):
-        raise InputError(f"the buffer {uri[:80]!r} is a URL, and raytest fetches nothing.")
-    return checked_file(path.parent / unquote(uri), MAX_MESH_BYTES).read_bytes()
+def _faces(corners: IntArray, mode: int) -> IntArray:
+    if mode == _TRIANGLES:
+        if len(corners) % 3:
+            raise InputError(f"a list of triangles has {len(corners):,} corners, which is no multiple of 3.")
+        return corners.reshape(-1, 3)
+    first = corners[:-2] if mode == _STRIP else np.repeat(corners[:1], len(corners[2:]))
+    return np.column_stack([first, corners[1:-1], corners[2:]])
+
+
+def _matrices(entry: Entry) -> FloatArray:
+    """(n, 4, 4) from one or many translations, rotations and scales."""
+    from scipy.spatial.transform import Rotation
+
+    shift, scale = (np.reshape(entry.get(k, [v] * 3), (-1, 3)) for k, v in (("translation", 0), ("scale", 1)))
+    turn = np.eye(3)[None]
+    if "rotation" in entry:
+        turn = Rotation.from_quat(np.reshape(entry["rotation"], (-1, 4))).as_matrix()
+    matrices = np.tile(np.eye(4), (max(len(shift), len(scale), len(turn)), 1, 1))
+    matrices[:, :3, :3], matrices[:, :3, 3] = turn * scale[:, None], shift
+    return matrices

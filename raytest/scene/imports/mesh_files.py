@@ -8,7 +8,7 @@ from raytest._core.errors import InputError
 from raytest._io.delimited import number_rows
 from raytest._io.text import checked_file, read_text
 from raytest.scene.imports.parts import Part, check_triangle_count, triangulated
-from raytest.scene.imports.reading import Reading
+from raytest.scene.imports.reading import Reading, listed
 from raytest.scene.model.limits import MAX_MESH_BYTES, MAX_TEXT_BYTES
 
 
@@ -17,6 +17,7 @@ def read_obj(reading: Reading) -> list[Part]:
     vertices: list[tuple[float, float, float]] = []
     faces: dict[tuple[str, str], list[list[int]]] = {}
     names = {"o": "", "g": "", "usemtl": ""}
+    others: set[str] = set()
     text = read_text(reading.path, MAX_MESH_BYTES)
     check_triangle_count(text.count("\nf "))
     for number, line in enumerate(text.replace("\\\n", " ").split("\n"), 1):
@@ -25,7 +26,7 @@ def read_obj(reading: Reading) -> list[Part]:
             if keyword == "v":
                 x, y, z = (float(word.replace(",", ".")) for word in words[:3])
                 vertices.append((x, y, z))
-            elif keyword == "f":
+            elif keyword in ("f", "fo"):
                 corners = [int(word.partition("/")[0]) for word in words]
                 key = (" ".join(filter(None, dict.fromkeys([names["o"], names["g"]]))), names["usemtl"])
                 faces.setdefault(key, []).append([c + len(vertices) if c < 0 else c - 1 for c in corners])
@@ -33,8 +34,16 @@ def read_obj(reading: Reading) -> list[Part]:
                 names[keyword] = " ".join(words)
                 if keyword == "o":
                     names["g"] = ""
+            elif keyword in ("surf", "call", "curv", "l", "p"):
+                others.add(keyword)
         except ValueError:
             raise InputError(f"line {number}: cannot read {line.strip()[:60]!r}.") from None
+    if unread := sorted(others & {"surf", "call"}):
+        reading.warn(
+            f"The {listed(unread)} lines of {reading.path.name} were left out. Export them as faces."
+        )
+    if others - {"surf", "call"}:
+        reading.notes.append(f"Left out the points, lines and curves of {reading.path.name}.")
     points = np.array(vertices).reshape(-1, 3)
     return [Part(triangulated(points, group), *key) for key, group in faces.items()]
 

@@ -1,6 +1,7 @@
 """What the names of layers, objects and materials say."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from raytest.scene.imports.reading import Reading, listed, matches
@@ -9,31 +10,48 @@ from raytest.scene.model.itu import DEFAULT_MATERIAL, MATERIAL_NAMES
 Names = tuple[str, ...]
 """The names of one part, such as those of its material and its object, the most telling first."""
 
-_SOLIDS = [name for name in MATERIAL_NAMES if name not in ("air", "vacuum")]
+# ITU's floorboard is defined only from 50 GHz up, so a name that speaks of one means wood.
+_SOLIDS = [name for name in MATERIAL_NAMES if name not in ("air", "vacuum", "floorboard")]
+# Words that may end a compound. Without its umlaut, Tür would also end Struktur.
+_WINDOWS = (
+    r"\w*(windows?|fenster|f[oö]nster|vindue?)|fenster(glas|scheibe|rahmen|fl[uü]e?gel)n?|"
+    r"fen[eê]tres?|ventanas?|finestr[ae]"
+)
+_DOORS = (
+    r"(?!(in|out)doors?\b)\w*doors?|tur(en)?|\w*t(ü|ue)r(en?)?|t[uü]e?r(blatt|rahmen|zarge|fl[uü]e?gel)n?|"
+    r"\w*dörr(ar)?|\w*dør(er)?|(binnen|buiten|voor|schuif)?deur(en)?|portes?|puertas?"
+)
 # Whole words, in lower case. The first row that fits wins, so substances come before things.
 _MATERIAL_WORDS = (
     *((name, name.replace("_", " ?")) for name in sorted(_SOLIDS, key=len, reverse=True)),
     ("concrete", r"\w*b[eé]ton\w*|cement|conc|hormig[oó]n"),
-    ("brick", r"bricks|brickwork|masonry|ziegel\w*|mauerwerk|brique|ladrillo"),
+    (
+        "brick",
+        r"bricks|brickwork|masonry|\w*ziegel\w*|\w*mauerwerk\w*|backstein\w*|klinker\w*|brique|ladrillo",
+    ),
     ("plasterboard", r"plaster|drywall|gypsum|gips\w*|sheetrock|trockenbau\w*|placo"),
-    ("glass", r"glas|glaz\w*|verre|vidrio"),
-    ("metal", r"metall?\w*|steel|iron|alumini?um|chrome|stahl|acier"),
-    ("wood", r"wooden|timber|oak|pine|walnut|parquet|holz\w*|bois|madera"),
-    ("marble", r"granite|stone"),
-    ("carpet_tile", r"carpet|rug"),
+    ("glass", r"\w*glas|glas(?!s|gow|wolle|faser)\w+|\w*verglasung|glaz\w*|verre|vidrio"),
+    ("metal", r"metall?\w*|steel|iron|alumini?um|chrome|\w*stahl\w*|acier"),
+    (
+        "wood",
+        r"wooden|timber|oak|pine|walnut|parquet|\w*parkett\w*|floor ?boards?|(hard|soft)wood|"
+        r"\w*holz\w*|bois|madera",
+    ),
+    ("marble", r"granite?|stone|marmor\w*|naturstein\w*"),
+    ("carpet_tile", r"carpets?|rugs?|teppich\w*"),
     ("vinyl_tile", r"vinyl|linoleum"),
-    ("glass", r"windows?|fenster|fen[eê]tres?|ventanas?"),
-    ("wood", r"doors?|t[uü]e?r(en)?|portes?|puertas?|tables?|desks?|chairs?|furniture"),
+    ("glass", _WINDOWS),
+    ("wood", rf"{_DOORS}|tables?|desks?|chairs?|furniture"),
     ("plasterboard", r"partitions?|prtn|cloisons?"),
 )
 _ROLE_WORDS = (
     ("note", r"anno\w*|dims?|dimensions?|te?xt|notes?|iden|patt|grid|defpoints|title\w*|ttlb|border|"
      r"viewport|bema(ss|ß)ung|stem|found\w*|fndn|foot(er|ing)s?|demo\w*|symb\w*"),
-    ("pillar", r"cols?|columns?|pillars?|st[uü]e?tzen?|poteaux?|pilar(es)?"),
+    ("pillar", r"cols?|columns?|pillars?|\w*st[uü]e?tzen?|\w*s(ä|ae)ulen?|\w*pfeiler|poteaux?|pilar(es)?"),
     ("wall", r"\w*walls?|\w*w[aä]e?nde?|mauer\w*|murs?|mur[oi]s?|pared\w*|paret[ei]|partitions?|prtn|"
      r"cloisons?|muren|v[aä]gg\w*|стен\w*|\w*[墙壁]\w*"),
-    ("window", r"windows?|glaz\w*|glass|fenster|fen[eê]tres?|ventanas?|окн\w*|\w*窗\w*"),
-    ("door", r"doors?|doorway|openings?|entrance|t[uü]e?r(en)?|portes?|puertas?|двер\w*|\w*门\w*"),
+    ("window", rf"{_WINDOWS}|glaz\w*|glass|\w*verglasung|окн\w*|\w*窗\w*"),
+    ("door", rf"{_DOORS}|doorway|openings?|entrance|двер\w*|\w*门\w*"),
     ("thing", r"furn\w*|m[oö]e?bel|fixt\w*|equip\w*|elec\w*|plumb\w*|hvac|roof|stairs?|hatch\w*|"
      r"frame|sheet|legende?|(plan|blatt)?rahmen|plankopf|schriftfeld|cartouche"),
 )  # fmt: skip
@@ -84,6 +102,6 @@ def warn_of_unused_rules(names: Iterable[str], reading: Reading) -> None:
 
 
 def _first_fit(name: str, table: Sequence[tuple[str, str]]) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", name[:200]))
     words = " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
     return next((meaning for meaning, pattern in table if re.search(rf"\b({pattern})\b", words)), None)

@@ -35,6 +35,8 @@ def read_ply(reading: Reading) -> list[Part]:
             raise InputError(f"cannot read the header line {line.decode('latin-1')[:60]!r}.")
     if b"vertex" not in counts:
         raise InputError("its header has no line 'element vertex'.")
+    if counts.get(b"tristrips"):
+        raise InputError("its triangle strips cannot be read. Save it with faces, for example in MeshLab.")
     if not counts.get(b"face"):
         raise InputError("a point cloud without faces. Turn it into a mesh first, for example in MeshLab.")
     check_triangle_count(counts[b"face"])

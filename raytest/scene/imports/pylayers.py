@@ -3,13 +3,15 @@
 import ast
 import configparser
 import math
-from pathlib import Path
+import re
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 import shapely
 
 from raytest._core.errors import InputError
+from raytest._core.words import counted
 from raytest._io.text import read_text
 from raytest.scene.geometry.polygons import enclosed_by
 from raytest.scene.imports.drawing import cavities, outline_keys, scene_from_keys
@@ -29,6 +31,10 @@ _AIR = ("AIR", "_AIR")
 _SIEMENS_PER_GHZ = 2e9 * math.pi * 8.854_187_8128e-12
 """The conductivity [S/m] that equals an imaginary permittivity of 1 at 1 GHz."""
 _MID_BAND_GHZ = 6.5
+_SECTIONS = ("info", "points", "segments", "slabs", "materials", "files", "indoor", "floorplan", "outdoor")
+_VIEW_SECTIONS = ("display", "latlon")
+_NUMPY_CALLS = r"(as)?array|u?(float|int|complex|str|bool)_?\d*"
+_MEDIUM_KEYS = ("epr", "sigma", "mur", "roughness", "a", "b", "c", "d")
 _ROUNDING_M = 0.002
 _ENDLESS_M = 1000.0
 """PyLayers lets walls reach the ceiling by making them thousands of kilometres high."""
@@ -52,6 +58,7 @@ def read_pylayers(reading: Reading) -> Scene:
     pieces = _straightened(pieces)
     reading.notes.append(f"Segments within {1000 * _ROUNDING_M:g} mm of one line were put exactly in line.")
 
+    _name_unread(layout, reading)
     storey = _values({**layout.get("floorplan", {}), **layout.get("indoor", {})}, "indoor")
     floor = float(storey.get("zfloor", 0.0)) * scale
     tops = [top for *_, top in pieces if top < _ENDLESS_M]
@@ -65,6 +72,9 @@ def read_pylayers(reading: Reading) -> Scene:
         if bottom - floor < (height or _ENDLESS_M) and top > floor:
             levels = {"bottom": max(bottom - floor, 0.0), "height": 0.0 if full else top - floor}
             walls.append({"points": points, "material": names[name]} | {k: v for k, v in levels.items() if v})
+    if len(walls) < len(pieces):
+        outside = counted(len(pieces) - len(walls), "segment")
+        reading.notes.append(f"Left out {outside} above the ceiling or below the floor.")
 
     lines = shapely.linestrings(np.array([points for _, points, *_ in pieces]))
     keys = outline_keys(enclosed_by(shapely.multilinestrings(lines)), cavities(lines))
@@ -78,6 +88,14 @@ def read_pylayers(reading: Reading) -> Scene:
     scene = scene_from_keys({"height": height, "floor_z": floor, "materials": slabs.own, **keys}, reading)
     warn_of_size(scene.size_m[:2], reading)
     return scene
+
+
+def _name_unread(layout: Table, reading: Reading) -> None:
+    if others := [name for name in layout if layout[name] and name not in _SECTIONS + _VIEW_SECTIONS]:
+        reading.warn(f"The sections {listed(others)} were left out.")
+    # PyLayers only draws furniture, and does not trace it either.
+    if furniture := layout.get("files", {}).get("furniture"):
+        reading.notes.append(f"The furniture in {furniture[:80]!r} was not read.")
 
 
 def _sections(path: Path) -> dict[str, dict[str, str]]:
@@ -95,10 +113,25 @@ def _values(section: dict[str, str], name: str) -> Table:
     values = {}
     for key, text in section.items():
         try:
-            values[key] = ast.literal_eval(" ".join(text[:10_000].split()))
+            values[key] = _literal(" ".join(text[:10_000].split()))
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             raise InputError(f"[{name}] {key}: {text[:60]!r} is not a plain value.") from None
     return values
+
+
+def _literal(text: str) -> Any:
+    """Also as Python 2 and NumPy print values: `3L`, `array([0., inf])` and `np.float64(3.0)`."""
+    text = re.sub(r"""('[^']*'|"[^"]*")|(?<=\d)L\b""", lambda match: match[1] or "", text)
+    return ast.literal_eval(_WithoutNumpy().visit(ast.parse(text, mode="eval")))
+
+
+class _WithoutNumpy(ast.NodeTransformer):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        return self.visit(node.args[0]) if node.args and re.fullmatch(_NUMPY_CALLS, name) else node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Constant(1e9) if node.id == "inf" else node
 
 
 def _points(layout: Table, scale: float, reading: Reading) -> dict[str, list[float]]:
@@ -131,8 +164,11 @@ def _pieces(layout: Table, points: Table, scale: float) -> list[Piece]:
     for key, segment in _values(layout["segments"], "segments").items():
         try:
             first, second = (points[str(end)] for end in segment["connect"])
-            bottom, top = map(float, segment.get("z", (0, 1e9)))
-            insets = zip(segment.get("ss_z", []), segment.get("ss_name", []), strict=True)
+            bottom, top = map(float, segment.get("z", (segment.get("zmin", 0), segment.get("zmax", 1e9))))
+            names = segment.get("ss_name", [])
+            heights = [(segment["ss_zmin"], segment["ss_zmax"])] if "ss_zmin" in segment else []
+            heights = np.reshape(segment.get("ss_z", heights), (-1, 2)).astype(float).tolist()
+            insets = zip(heights, [names] if isinstance(names, str) else names, strict=True)
             spans = []
             for (low, high), name in sorted(insets):
                 spans += [(segment["name"], bottom, low), (name, low, high)]
@@ -152,11 +188,15 @@ class _SlabTables:
     def __init__(self, layout: Table, reading: Reading) -> None:
         self._reading = reading
         self._slabs = self._table(layout, "slabs", "slabDB.ini", ("lmatname", "lthick"))
-        self._media = self._table(layout, "materials", "matDB.ini", ("epr", "sigma"))
+        self._simplified: dict[str, bool] = {}
+        self._media = self._table(layout, "materials", "matDB.ini", _MEDIUM_KEYS)
         self.own: Table = {}
 
     def _table(self, layout: Table, section: str, filename: str, keys: tuple[str, ...]) -> Table:
         table = _values(layout.get(section, {}), section)
+        files = layout.get("files", {})
+        named = PureWindowsPath(files.get(section) or files.get(section.removesuffix("s"), "")).name
+        filename = named if (self._reading.path.parent / named).is_file() else filename
         path = self._reading.path.with_name(filename)
         if not path.is_file():
             return table
@@ -165,7 +205,9 @@ class _SlabTables:
             for name, entry in _sections(path).items()
         }
         shared = [name for name in table if name in beside]
-        differing = [name for name in shared if any(table[name].get(k) != beside[name].get(k) for k in keys)]
+        differing = [
+            name for name in shared if any(table[name].get(k) != beside[name].get(k) for k in keys[:2])
+        ]
         if differing:
             self._reading.warn(
                 f"{filename} and the layout's own [{section}] differ on {listed(differing, 3)}. "
@@ -184,6 +226,8 @@ class _SlabTables:
             except (KeyError, TypeError, ValueError) as error:
                 cause = f"the slab {name!r} or one of its materials is incomplete ({error})."
                 raise InputError(cause) from None
+        if self._simplified:
+            self._reading.warn(f"The permeability and roughness of {listed(self._simplified)} are not used.")
         return names
 
     def _define(self, name: str) -> str:
@@ -193,12 +237,18 @@ class _SlabTables:
         layers = []
         for medium, thickness in zip(slab["lmatname"], slab["lthick"], strict=True):
             self.own[f"{medium.lower()}_medium"] = _medium(self._media[medium])
+            if self._media[medium].get("mur") not in (None, 1) or self._media[medium].get("roughness"):
+                self._simplified[medium] = True
             layers.append({"material": f"{medium.lower()}_medium", "thickness": thickness})
         self.own[f"{name.lower()}_slab"] = {"layers": layers}
         return f"{name.lower()}_slab"
 
 
 def _medium(entry: Table) -> dict[str, float]:
+    if entry.get("a") is not None:
+        # The four numbers of ITU-R P.2040.
+        names = ("permittivity", "permittivity_exponent", "conductivity", "conductivity_exponent")
+        return {name: float(entry.get(key) or 0.0) for name, key in zip(names, "abcd", strict=True)}
     permittivity, conductivity = complex(entry["epr"]), float(entry.get("sigma", 0.0))
     loss = abs(permittivity.imag) * _SIEMENS_PER_GHZ
     # PyLayers marks metals by a negative permittivity; their conductivity is all that matters.
