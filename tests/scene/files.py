@@ -155,3 +155,16 @@ def geojson(*features):
         },
         indent=1,
     )
+
+
+def amf(unit="meter", extra=""):
+    """A brick box of 8 × 5 × 3 units."""
+    mesh = box_mesh((0, 0, 0), (8, 5, 3))
+    vertex = "<vertex><coordinates><x>{:g}</x><y>{:g}</y><z>{:g}</z></coordinates></vertex>\n"
+    triangle = "<triangle><v1>{}</v1><v2>{}</v2><v3>{}</v3></triangle>\n"
+    return (
+        f'<amf unit="{unit}">\n<material id="2"><metadata type="name">Brick</metadata></material>\n'
+        f'<object id="0"><mesh><vertices>{"".join(vertex.format(*v) for v in mesh.vertices)}</vertices>\n'
+        f'<volume materialid="2">{"".join(triangle.format(*f) for f in mesh.faces)}</volume>\n'
+        f"</mesh></object>{extra}</amf>"
+    )

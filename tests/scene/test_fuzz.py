@@ -60,6 +60,7 @@ ORIGINALS = {
     "a.glb": lambda: room("glb"),
     "a.csv": lambda: "0,0,0,9,0,0,0,6,0\n0,0,3,9,0,3,0,6,3\n0,0,0,9,0,0,0,0,3\n",
     "a.xml": lambda: files.MITSUBA,
+    "b.xml": lambda: files.amf(),
     "a.lay": lambda: files.LAYOUT,
     "a.dxf": drawing,
     "a.geojson": lambda: files.geojson(

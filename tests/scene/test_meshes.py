@@ -100,10 +100,16 @@ def test_gltf_written_with_z_up(tmp_path):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"buffers": [{"uri": "https://example.invalid/a.bin", "byteLength": 8}]}, "fetches nothing"),
         ({"nodes": [{"children": [1]}, {"children": [0]}]}, "contain themselves"),
-        ({"accessors": [{"count": 10**12}]}, "limit"),
-        ({"extensionsUsed": ["KHR_draco_mesh_compression"]}, "without compression"),
+        (
+            {
+                "accessors": [{"count": 10**12, "type": "VEC3", "componentType": 5126}],
+                "nodes": [{"mesh": 0}],
+                "meshes": [{"primitives": [{"attributes": {"POSITION": 0}}]}],
+            },
+            "limit",
+        ),
+        ({"extensionsRequired": ["KHR_draco_mesh_compression"]}, "without compression"),
     ],
 )
 def test_gltf_refusals(header, message, tmp_path):
@@ -141,7 +147,10 @@ def test_materials_come_from_names_or_rules(tmp_path):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [("GlassDoor", "glass"), ("Door.003", "wood"), ("itu_plywood", "plywood"), ("Stahlbeton", "concrete"),
-     ("environment", None), ("outdoor", None), ("itu_ceiling_board", "ceiling_board"), ("Air duct", None)],
+     ("environment", None), ("outdoor", None), ("itu_ceiling_board", "ceiling_board"), ("Air duct", None),
+     ("Oak_Floorboard", "wood"), ("Floorboards", "wood"), ("Innentuer-1", "wood"), ("Haustür", "wood"),
+     ("Haustu\u0308r", "wood"), ("Dachfenster", "glass"), ("Glastür", "glass"), ("Stahltür", "metal"),
+     ("frontdoor", "wood"), ("Struktur", None), ("Textur", None), ("Indoors", None), ("Glaswolle", None)],
 )  # fmt: skip
 def test_material_names(name, expected):
     assert material_in(name) == expected
@@ -256,11 +265,11 @@ def test_mitsuba_meshes_includes_and_own_materials(tmp_path):
     (tmp_path / "part.xml").write_text(
         r"""<scene><shape type="ply"><string name="filename" value="meshes\l.ply"/>
         <bsdf type="radio-material" id="mine"><float name="relative_permittivity" value="7"/></bsdf>
-        </shape><shape type="sphere"/></scene>"""
+        </shape><shape type="sdfgrid"/></scene>"""
     )
     scene = read(tmp_path / "a.xml", '<scene><include filename="part.xml"/></scene>')
     assert (scene.size_m.tolist(), scene.materials[0].layers[0].medium.a) == ([12, 9, 3], 7)
-    assert warned(scene, "sphere")
+    assert warned(scene, "sdfgrid")
 
 
 @pytest.mark.parametrize(

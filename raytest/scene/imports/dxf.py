@@ -12,7 +12,7 @@ from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
 from raytest.scene.geometry.polygons import segments_of
 from raytest.scene.imports.drawing import ADDED_SURFACES, Sketch, scene_from_sketch
-from raytest.scene.imports.dxf_entities import PICTURES, Flattener, Key, Shapes
+from raytest.scene.imports.dxf_entities import PICTURES, Flattener, Key, Shapes, faces_of
 from raytest.scene.imports.dxf_file import open_drawing
 from raytest.scene.imports.mesh_scene import scene_from_parts
 from raytest.scene.imports.names import assign_materials, mapped_material, role_in, warn_of_unused_rules
@@ -54,8 +54,9 @@ def read_dxf(reading: Reading) -> Scene:
         if any(key.kind in ("line", "hatch") for key in shapes):
             reading.notes.append("Read the 3D faces, and left out the lines.")
         parts = [Part(found, key.layer) for key, found in shapes.items() if key.kind == "face"]
-        sides = {key: found for key, found in shapes.items() if key.kind == "extrusion"}
-        parts += [Part(s[:, [0, 1, 3, 0, 3, 2]].reshape(-1, 3, 3), key.layer) for key, s in sides.items()]
+        parts += [
+            Part(faces_of(found), key.layer) for key, found in shapes.items() if key.kind == "extrusion"
+        ]
         return scene_from_parts(parts, reading, units=units)
     reading.ignores("up")
     scene = scene_from_sketch(_sketch(_flat_lines(shapes, reading), units, reading), reading)

@@ -146,7 +146,14 @@ def _drawn(entity: Any, segments: FloatArray, width: float = 0.0) -> tuple[Key, 
     if not (entity.dxf.is_supported("thickness") and entity.dxf.thickness):
         return Key(entity.dxf.layer, "line", width), segments
     rise = np.array(entity.dxf.extrusion.normalize(entity.dxf.thickness).xyz)
-    return Key(entity.dxf.layer, "extrusion", width), np.concatenate([segments, segments + rise], axis=1)
+    sides = np.concatenate([segments, segments + rise], axis=1)
+    if np.abs(rise[:2]).max() > 1e-6 * abs(rise[2]):
+        return Key(entity.dxf.layer, "face"), faces_of(sides)
+    return Key(entity.dxf.layer, "extrusion", width), sides
+
+
+def faces_of(extruded: FloatArray) -> FloatArray:
+    return extruded[:, [0, 1, 3, 0, 3, 2]].reshape(-1, 3, 3)
 
 
 def _on_curve(polyline: Any) -> list[Any]:

@@ -20,6 +20,7 @@ class GltfFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._buffers: dict[int, bytes] = {}
+        self._arrays: dict[int, np.ndarray] = {}
         self._rows = 0
         data = checked_file(path, MAX_MESH_BYTES).read_bytes()
         self._binary = b""
@@ -43,7 +44,12 @@ class GltfFile:
         return entries[int(index)]
 
     def array(self, index: int) -> np.ndarray:
-        """(count, columns) floats."""
+        """(count, columns) floats. Many primitives may share one."""
+        if index not in self._arrays:
+            self._arrays[index] = self._decoded(index)
+        return self._arrays[index]
+
+    def _decoded(self, index: int) -> np.ndarray:
         accessor = self.entry("accessors", index)
         count, columns, component = accessor["count"], _COLUMNS[accessor["type"]], accessor["componentType"]
         self._rows += count
