@@ -68,6 +68,13 @@ def test_round_shapes(kind, properties, area, highest, opened):
     assert scene.triangles[scene.triangle_material == 1].max(axis=(0, 1)) == pytest.approx(highest)
 
 
+def test_lookat_without_up_turns_as_in_mitsuba(opened):
+    """The corner is that of Mitsuba 3's own bounding box."""
+    turn = '<transform name="to_world"><scale x="2"/><lookat origin="1,2,3" target="4,0,1"/></transform>'
+    scene = opened(ROOM.format(BRICK), f'<shape type="rectangle">{turn}{METAL.format(0)}</shape>')
+    assert scene.triangles[12:].max(axis=(0, 1)) == pytest.approx((2.12, 3.92, 4.7), abs=0.005)
+
+
 def test_serialized_meshes(opened, tmp_path):
     chunks = []
     for length in (8, 12):

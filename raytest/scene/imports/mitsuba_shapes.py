@@ -64,9 +64,11 @@ def _point(shape: Element, name: str, default: tuple[float, float, float]) -> Fl
 
 
 def _frame(ahead: FloatArray) -> FloatArray:
-    """A rotation that turns z to `ahead`."""
-    left = _unit(np.cross(np.eye(3)[np.abs(ahead).argmin()], ahead))
-    return np.column_stack([left, np.cross(ahead, left), ahead])
+    """A rotation that turns z to `ahead`: that of Duff and others (2017), which Mitsuba uses."""
+    x, y, z = ahead
+    sign = np.copysign(1.0, z)
+    first = np.array([1 - x * x / (1 + abs(z)), -x * y / (1 + abs(z)), -sign * x])
+    return np.column_stack([first, np.cross(ahead, first), ahead])
 
 
 def serialized_mesh(path: Path, index: int) -> FloatArray:
@@ -119,11 +121,9 @@ def _step(step: Element) -> FloatArray:
         size = 3 if len(values) == 9 else 4
         matrix[:size, :size] = values.reshape(size, size)
     elif step.tag.lower() == "lookat":
-        origin, target, up = (_numbers(step.get(key, "0 1 0"), 3) for key in ("origin", "target", "up"))
+        origin, target, up = (_numbers(step.get(key, "0 0 0"), 3) for key in ("origin", "target", "up"))
         ahead = _unit(target - origin)
-        left = (
-            _unit(np.cross(up, ahead)) if "up" in step.attrib or ahead[[0, 2]].any() else _frame(ahead)[:, 0]
-        )
+        left = _unit(np.cross(up if up.any() else _frame(ahead)[:, 0], ahead))
         matrix[:3] = np.column_stack([left, np.cross(ahead, left), ahead, origin])
     else:
         raise InputError(f"unknown transform <{step.tag}>.")
