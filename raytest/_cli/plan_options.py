@@ -40,6 +40,10 @@ Materials = Annotated[
         help="The material of layers or objects, such as '*WALL*=brick'. May be repeated.",
     ),
 ]
+Inside = Annotated[
+    list[str] | None,
+    _reading(metavar="X,Y", help="A point that is indoors, in metres as --draw shows them. May be repeated."),
+]
 
 Source = Annotated[str, typer.Option(metavar="X,Y,Z", help="The source, in metres.")]
 Receivers = Annotated[Path, typer.Option(metavar="FILE", help="CSV or Parquet with the columns x, y, z.")]
@@ -69,10 +73,22 @@ Diffractions = Annotated[
 
 
 def source_point(text: str) -> list[float]:
+    if len(values := _numbers(text)) != 3:
+        raise InputError(f"--source: '{text}' is not three numbers X,Y,Z in metres, as in --source=8.5,5,1")
+    return values
+
+
+def inside_points(flags: list[str] | None) -> list[list[float]]:
+    """The `inside` of `load_scene`, from --inside flags."""
+    for text in flags or []:
+        if len(_numbers(text)) != 2:
+            raise InputError(f"--inside: '{text}' is not two numbers X,Y in metres, as in --inside=8.5,5")
+    return [_numbers(text) for text in flags or []]
+
+
+def _numbers(text: str) -> list[float]:
     try:
         values = [float(part) for part in re.split(r"\s*[,;]\s*|\s+", text.strip("()[] "))]
     except ValueError:
-        values = []
-    if len(values) != 3 or not all(map(math.isfinite, values)):
-        raise InputError(f"--source: '{text}' is not three numbers X,Y,Z in metres, as in --source=8.5,5,1")
-    return values
+        return []
+    return values if all(map(math.isfinite, values)) else []

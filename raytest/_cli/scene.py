@@ -28,6 +28,7 @@ def scene(
     layers: plan_options.Layers = None,
     level: plan_options.Level = None,
     materials: plan_options.Materials = None,
+    inside: plan_options.Inside = None,
 ) -> None:
     """Say what a plan or a mesh holds, draw it, or turn it into an editable plan."""
     from raytest.scene import describe, read_scene, save_drawing, save_plan
@@ -41,7 +42,10 @@ def scene(
             f"--export {export}: the file exists, and may hold edits. Remove it or choose another name."
         )
     options = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
-    loaded, reading = read_scene(plan, **options, materials=plan_options.material_rules(materials))
+    spots = plan_options.inside_points(inside)
+    loaded, reading = read_scene(
+        plan, **options, inside=spots, materials=plan_options.material_rules(materials)
+    )
     if export and reading.plan is None:
         raise InputError(f"--export: {plan} is a 3D mesh, which a TOML plan cannot hold. Use it as it is.")
     facts = describe(loaded, reading)

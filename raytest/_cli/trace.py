@@ -43,6 +43,7 @@ def trace(
     layers: plan_options.Layers = None,
     level: plan_options.Level = None,
     materials: plan_options.Materials = None,
+    inside: plan_options.Inside = None,
 ) -> None:
     """Write every path from a source to a file of receivers, with delay, direction and gain."""
     import numpy as np
@@ -59,7 +60,8 @@ def trace(
         raise InputError(f"--frequency: {frequency:g} is not a radio frequency in Hz; 6.5 GHz is 6.5e9")
     check_out(out, [receivers, plan_path(plan)])
     rules = plan_options.material_rules(materials)
-    scene = load_scene(plan, units=units, up=up, height=height, layers=layers, level=level, materials=rules)
+    options = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
+    scene = load_scene(plan, **options, materials=rules, inside=plan_options.inside_points(inside))
     try:
         if not outdoors:
             with naming(plan):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raytest._core.checks import checked
 from raytest._core.errors import InputError, InputWarning
@@ -15,6 +16,7 @@ from raytest._core.shipped import shipped_files
 from raytest._core.words import did_you_mean
 from raytest._io.text import checked_file
 from raytest.scene.imports.formats import format_of, run_reader
+from raytest.scene.imports.plausibility import check_scene
 from raytest.scene.imports.reading import Options, Reading
 from raytest.scene.model.limits import MAX_MESH_BYTES
 from raytest.scene.model.scene import Scene
@@ -30,6 +32,7 @@ def load_scene(
     layers: str | Sequence[str] | None = None,
     level: str | int | float | None = None,
     materials: Mapping[str, str] | None = None,
+    inside: ArrayLike | None = None,
 ) -> Scene:
     """The scene in a file, or a shipped environment by its name.
 
@@ -43,6 +46,7 @@ def load_scene(
         layers: Globs that choose the layers, feature types or objects to read.
         level: The storey, where the file has several.
         materials: The material for each glob of names, such as {"*wall*": "brick"}.
+        inside: (n, 2) points [m] that are indoors, such as [(4, 2.5)], to settle what is in doubt.
 
     Returns:
         The scene, in metres with z up.
@@ -53,7 +57,7 @@ def load_scene(
         [12.0, 9.0, 4.0]
     """
     options = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
-    scene, _ = read_scene(plan, **options, materials=materials)
+    scene, _ = read_scene(plan, **options, materials=materials, inside=inside)
     for warning in scene.warnings:
         # The caller is two frames up, beyond `checked`.
         warnings.warn(f"{plan}: {warning}", InputWarning, stacklevel=3)
@@ -68,6 +72,8 @@ def read_scene(plan: str | Path, **options: Any) -> tuple[Scene, Reading]:
     try:
         with np.errstate(all="ignore"):
             scene = run_reader(reading)
+            if path.suffix.lower() != ".toml":
+                check_scene(scene, reading)
     except InputError as error:
         raise InputError(f"{plan}: {str(error).removeprefix(f'{path}: ')}") from None
     except Exception as error:

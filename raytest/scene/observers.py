@@ -48,9 +48,10 @@ def place_observers(scene: Scene, count: int, seed: int = 0) -> FloatArray:
     # RandomState's stream is frozen for good, unlike Generator's.
     random = np.random.RandomState(seed % 2**32)
     candidates = _candidates(plan, max(_CANDIDATES, 10 * count), random)
-    height_m = min(plan.ceiling_z_m - plan.floor_z_m, 3.0)
+    height_m = min(plan.clear_height_m, 3.0)
     share = (random.random_sample() + _GOLDEN_RATIO * np.arange(count)) % 1
-    return np.column_stack([_spread(candidates, count), plan.floor_z_m + height_m * (0.33 + 0.47 * share)])
+    spots = _spread(candidates, count)
+    return np.column_stack([spots, plan.floor_z_m + plan.rise_at(spots) + height_m * (0.33 + 0.47 * share)])
 
 
 def _candidates(plan: FloorPlan, count: int, random: np.random.RandomState) -> FloatArray:

@@ -30,6 +30,7 @@ class Plan(Settings):
     layers: str | tuple[str, ...] | None = None
     level: str | int | None = None
     materials: dict[str, str] | None = None
+    inside: tuple[tuple[float, float], ...] | None = None
     generate: Literal["office", "apartment"] | None = None
     count: int = Field(default=1, ge=1, le=10_000)
     rooms: int | None = None
@@ -53,7 +54,7 @@ class Plan(Settings):
 
     @property
     def import_options(self) -> dict[str, Any]:
-        keys = {"units", "up", "height", "layers", "level", "materials"}
+        keys = {"units", "up", "height", "layers", "level", "materials", "inside"}
         return self.model_dump(include=keys, exclude_none=True)
 
 

@@ -1,5 +1,6 @@
 """The floor, the ceiling and the free space of a mesh, found without trusting its normals."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,59 +8,116 @@ import shapely
 from shapely import Geometry
 
 from raytest._core.arrays import BoolArray, FloatArray
+from raytest.scene.geometry.enclosure import Doubt, Spot, enclosure_of
+from raytest.scene.geometry.masonry import SMALLEST_ROOM_M2
 from raytest.scene.geometry.polygons import (
     areas_only,
-    enclosed_by,
+    cells_of,
     grown,
     lines_from,
     polygons_of,
     without_holes,
 )
+from raytest.scene.geometry.slopes import LEVEL, WALKABLE, sloping_floor
+from raytest.scene.model.floor_height import floor_height
 from raytest.scene.model.scene import HEADROOM_M, STEP_M, FloorPlan
 
 _CUT_HEIGHT_M = 1.2
 _LEVEL_BAND_M = 0.06
-_SMALLEST_ROOM_M2 = 1.5
 _SMALLEST_BUILDING_M2 = 30.0
-_NARROWEST_ROOM_M = 0.7
 _MAX_PEAKS = 200
-_MANY_CORNERS = 5000
 _GRID_M = 1e-4
 _EXACT_TRIANGLES = 5000
 """Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
 _HORIZONTAL = 0.95
-"""The least |normal z| of a floor or a ceiling."""
+"""The least |normal z| of a level floor or ceiling in a scan."""
 
 
 def floor_plan_of(triangles: FloatArray, storey: int = 0) -> FloorPlan:
     """One storey of (T, 3, 3) triangles, seen from above."""
+    return survey_storey(triangles, storey)[0]
+
+
+def survey_storey(
+    triangles: FloatArray, storey: int = 0, inside: Sequence[Spot] = ()
+) -> tuple[FloorPlan, list[Doubt]]:
+    """The same, with the spaces that may be indoors or outdoors. The points `inside` settle those."""
     areas, normals = areas_and_normals(triangles)
     upright = np.abs(normals[:, 2])
-    level = triangles[..., 2].mean(axis=1)
     floor_z, ceiling_z = storeys_of(triangles)[storey]
-    walls = _section(triangles, floor_z + min(_CUT_HEIGHT_M, (ceiling_z - floor_z) / 2) + 1e-5)
+    on_slope = sloping_floor(triangles, areas, upright, floor_z, ceiling_z)
+    slope = triangles[on_slope] if on_slope.any() else None
+    # From here on, heights are counted from the floor beneath.
+    model = _levelled(triangles, slope, floor_z)
+    level, lowest = model[..., 2].mean(axis=1), model[..., 2].min(axis=1)
+    height = ceiling_z - floor_z
+    walls = _section(model, min(_CUT_HEIGHT_M, height / 2) + 1e-5)
 
     lying = (upright > 0.5) & (areas > 0)
-    above_floor = lying & (level > floor_z + STEP_M)
-    floor = shadow_of(triangles[lying & ~above_floor & (level > floor_z - 2 * STEP_M)])
-    roof = shadow_of(triangles[lying & (level > max(floor_z + STEP_M, ceiling_z - 2 * STEP_M))])
-    cells = polygons_of(shapely.polygonize(shapely.get_parts(walls)))
+    above_floor = lying & (level > STEP_M) & ~on_slope
+    floor = shadow_of(model[on_slope | (lying & ~above_floor & (level > -2 * STEP_M))])
+    cells = cells_of(walls)
     buildings = without_holes(shapely.union_all(cells))
-    if _is_outdoors(triangles, buildings, floor, floor_z):
+    if slope is not None:
+        floor_z = float(floor_height(slope, slope[..., :2].reshape(-1, 2)).min())
+    if not inside and _is_outdoors(model, buildings, floor):
         ground = areas_only(shapely.union_all([floor, buildings]))
         streets = areas_only(ground.difference(buildings))
-        return FloorPlan(ground, streets, walls, buildings, floor_z, float(triangles[..., 2].max()))
-    footprint = _footprint(triangles, floor, roof, walls)
+        return FloorPlan(
+            ground, streets, walls, buildings, floor_z, float(triangles[..., 2].max()), slope
+        ), []
 
-    under_ceiling = above_floor & (level < ceiling_z - 2 * STEP_M)
-    low = shadow_of(triangles[under_ceiling & (level < floor_z + HEADROOM_M)])
-    lids = shadow_of(triangles[under_ceiling])
-    solids = [cell for cell in cells if _is_solid(cell, lids, footprint.area)]
+    under_ceiling = above_floor & (triangles[..., 2].mean(axis=1) < ceiling_z - 2 * STEP_M)
+    overhead = above_floor & (model[..., 2].max(axis=1) > min(HEADROOM_M, height - 2 * STEP_M))
+    lintels = _section(model, min(HEADROOM_M + 0.5, 0.95 * height))
+    footprint, masonry, doubts = _indoors(walls, lintels, floor, shadow_of(model[overhead]), inside)
+    footprint = footprint or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
+    low = shadow_of(_below(model[above_floor & (lowest < HEADROOM_M)], min(HEADROOM_M, height - 2 * STEP_M)))
+    lids = shadow_of(model[under_ceiling & _is_level(triangles, upright)])
+    cupboards = [cell for cell in cells if cell.intersection(lids).area > 0.95 * cell.area]
+    solids = [cell for cell in masonry + cupboards if cell.area < footprint.area / 2]
+    solids = [cell for cell in solids if not cell.intersects(shapely.MultiPoint(inside))]
     obstacles = areas_only(shapely.union_all([low, *solids]).intersection(footprint))
     free_space = areas_only(footprint.difference(obstacles))
     if free_space.is_empty:
         free_space, obstacles = footprint, shapely.MultiPolygon()
-    return FloorPlan(footprint, free_space, walls, obstacles, floor_z, ceiling_z)
+    roof = overhead & ~_is_level(triangles, upright) & (lowest < height)
+    roof &= areas[roof].sum() > 0.1 * footprint.area
+    headroom = None
+    if slope is not None or roof.any():
+        headroom = min(
+            height,
+            max(HEADROOM_M, float(lowest[overhead if slope is not None else roof].min(initial=height))),
+        )
+    return FloorPlan(footprint, free_space, walls, obstacles, floor_z, ceiling_z, slope, headroom), doubts
+
+
+def _levelled(triangles: FloatArray, slope: FloatArray | None, floor_z: float) -> FloatArray:
+    model = triangles.copy()
+    if slope is None:
+        model[..., 2] -= floor_z
+    else:
+        spots, corner = np.unique(triangles.reshape(-1, 3) @ (1, 1j, 0), return_inverse=True)
+        model[..., 2] -= floor_height(slope, np.column_stack([spots.real, spots.imag]))[corner].reshape(-1, 3)
+    return model
+
+
+def _below(triangles: FloatArray, z: float) -> FloatArray:
+    """The parts of triangles below a height, as triangles."""
+    ordered = np.take_along_axis(triangles, np.argsort(triangles[..., 2], axis=1)[..., None], axis=1)
+    count = (ordered[..., 2] < z).sum(axis=1)
+
+    def crossing(low: FloatArray, high: FloatArray) -> FloatArray:
+        return low + (high - low) * ((z - low[:, 2]) / (high[:, 2] - low[:, 2]))[:, None]
+
+    a, b, c = ordered[count == 1].transpose(1, 0, 2)
+    p, q, r = ordered[count == 2].transpose(1, 0, 2)
+    cut = [(a, crossing(a, b), crossing(a, c)), (p, q, crossing(q, r)), (p, crossing(q, r), crossing(p, r))]
+    return np.concatenate([ordered[count == 3], *(np.stack(corners, axis=1) for corners in cut)])
+
+
+def _is_level(triangles: FloatArray, upright: FloatArray) -> BoolArray:
+    return (upright > LEVEL) | ((upright > _HORIZONTAL) & (np.ptp(triangles[..., 2], axis=1) < STEP_M))
 
 
 def areas_and_normals(triangles: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -72,7 +130,7 @@ def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
     """Floor and ceiling heights [m] from the bottom up: the gaps between large horizontal surfaces."""
     bottom, top = float(triangles[..., 2].min()), float(triangles[..., 2].max())
     levels = _levels(triangles)
-    if not levels or levels[0] > bottom + HEADROOM_M:
+    if not levels or (levels[0] > bottom + HEADROOM_M and not _slopes_down(triangles, levels[0])):
         levels = [bottom, *levels]
     storeys = [(low, high) for low, high in pairwise(levels) if high - low >= HEADROOM_M]
     if storeys:
@@ -82,13 +140,24 @@ def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
     return [max(pairwise([bottom, *levels, top]), key=lambda gap: gap[1] - gap[0])]
 
 
+def _slopes_down(triangles: FloatArray, z: float) -> bool:
+    """Whether the level at `z` is the top of a rake that runs down to the bottom of the model."""
+    areas, normals = areas_and_normals(triangles)
+    floor = sloping_floor(triangles, areas, np.abs(normals[:, 2]), z, triangles[..., 2].max())
+    return bool(triangles[floor, :, 2].min(initial=np.inf) < triangles[..., 2].min() + HEADROOM_M)
+
+
 def _levels(triangles: FloatArray) -> list[float]:
     """The heights of floors and ceilings: where horizontal surfaces cover much of the building."""
     peaks = _horizontal_peaks(triangles)
     # The ground around a building is no measure of it, so the walls set an upper bound.
     walls, _ = cut_segments(triangles, (triangles[..., 2].min() + triangles[..., 2].max()) / 2)
     built = shapely.multipoints(walls.reshape(-1, 2)).convex_hull.area
-    full = min(max(peaks.values(), default=0.0), built or np.inf)
+    # Where floor and roof both slope, the largest level surface is a desk.
+    areas, normals = areas_and_normals(triangles)
+    upright = np.abs(normals[:, 2])
+    sloping = (areas * upright)[(upright > WALKABLE) & ~_is_level(triangles, upright)].sum()
+    full = min(max([*peaks.values(), sloping / 4]), built or np.inf)
     major = [z for z, area in peaks.items() if area > 0.6 * full]
     # Smaller levels between those are desks and shelves, and above them a smaller storey.
     highest = max(major, default=np.inf)
@@ -99,7 +168,7 @@ def _levels(triangles: FloatArray) -> list[float]:
 def _horizontal_peaks(triangles: FloatArray) -> dict[float, float]:
     """The area [m²] that gathers at each height."""
     areas, normals = areas_and_normals(triangles)
-    horizontal = np.abs(normals[:, 2]) > _HORIZONTAL
+    horizontal = _is_level(triangles, np.abs(normals[:, 2]))
     z = np.median(triangles[horizontal, :, 2], axis=1)
     order = np.argsort(z)
     z, areas = z[order], areas[horizontal][order]
@@ -154,38 +223,45 @@ def _tiles_under(points: FloatArray, width_m: float) -> list[shapely.Polygon]:
     return list(shapely.box(first.real, first.imag, last.real, last.imag))
 
 
-def _is_outdoors(triangles: FloatArray, buildings: Geometry, floor: Geometry, floor_z: float) -> bool:
+def _is_outdoors(triangles: FloatArray, buildings: Geometry, floor: Geometry) -> bool:
     """Whether several buildings stand apart on open ground, as in a street scene."""
     if sum(part.area > _SMALLEST_BUILDING_M2 for part in polygons_of(buildings)) < 3:
         return False
     between = floor.intersection(buildings.convex_hull).difference(buildings)
-    overhead = triangles[..., 2].min(axis=1) > floor_z + HEADROOM_M
+    overhead = triangles[..., 2].min(axis=1) > HEADROOM_M
     sky = between.difference(shadow_of(triangles[overhead & (areas_and_normals(triangles)[1][:, 2] != 0)]))
     return bool(sky.area > 0.15 * buildings.convex_hull.area)
 
 
-def _footprint(triangles: FloatArray, floor: Geometry, roof: Geometry, walls: Geometry) -> Geometry:
-    """The floor, without the ground around the building."""
+def _indoors(
+    walls: Geometry, lintels: Geometry, floor: Geometry, roof: Geometry, inside: Sequence[Spot]
+) -> tuple[Geometry, list[shapely.Polygon], list[Doubt]]:
+    """What the walls enclose, without courtyards and without what has no floor."""
     # The undersides of solid walls are no floor.
     has_floor = grown(floor, -0.3).area > 0.1 * grown(walls.convex_hull, -0.3).area
     # Scans miss the floor in patches, and under furniture.
-    floor = areas_only(without_holes(floor, _SMALLEST_ROOM_M2))
-    if has_floor and roof.area > 0.9 * floor.area:
-        return floor
-    simple = 0 < shapely.get_num_coordinates(walls) < _MANY_CORNERS
-    walled = areas_only(enclosed_by(walls) if simple else walls.convex_hull)
+    floor = areas_only(without_holes(floor, SMALLEST_ROOM_M2))
+    roofed = areas_only(floor.intersection(without_holes(roof, SMALLEST_ROOM_M2)))
+    has_roof = grown(roofed, -0.3).area > 0.1 * grown(walls.convex_hull, -0.3).area
+    cover = (roofed if has_roof else floor) if has_floor else shapely.Polygon()
+    fronts = shapely.GeometryCollection(
+        [lintels, *shapely.get_rings(polygons_of(cover) or [shapely.Polygon()])]
+    )
+    indoors, masonry, doubts = enclosure_of(walls, fronts=fronts, cover=cover, inside=inside)
+    if cover and not has_roof:
+        # Open ground around a model without a ceiling is no hall.
+        doubts = [doubt for doubt in doubts if doubt.taken or walls.convex_hull.contains(doubt.space)]
     if has_floor:
-        return (areas_only(floor.intersection(walled)) if walled.area > _SMALLEST_ROOM_M2 else None) or floor
-    return walled or floor or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
-
-
-def _is_solid(cell: shapely.Polygon, lids: Geometry, floor_area_m2: float) -> bool:
-    """Whether a closed cell of the section is the inside of a wall, a pillar or a cupboard."""
-    if cell.area > floor_area_m2 / 2:
-        return False
-    return is_cavity(cell) or bool(cell.intersection(lids).area > 0.95 * cell.area)
-
-
-def is_cavity(cell: shapely.Polygon) -> bool:
-    """Whether a closed cell is too small or too narrow to be a room."""
-    return bool(cell.area < _SMALLEST_ROOM_M2 or grown(cell, -_NARROWEST_ROOM_M / 2).is_empty)
+        indoors = areas_only(indoors.intersection(floor)) or floor
+    if roofed.intersection(indoors).area > 0.5 * indoors.area:
+        marks = shapely.MultiPoint(inside)
+        for sky in polygons_of(indoors.difference(roofed)):
+            # A skylight does not reach the walls.
+            if sky.area > SMALLEST_ROOM_M2 and not sky.intersects(marks):
+                rim = shapely.line_interpolate_point(sky.exterior, np.linspace(0, 1, 50), normalized=True)
+                if shapely.dwithin(walls, rim, 1.0).mean() > 0.6:
+                    indoors = areas_only(indoors.difference(sky))
+    doubts = [
+        doubt for doubt in doubts if doubt.space.intersection(cover or indoors).area > doubt.space.area / 2
+    ]
+    return indoors or floor, masonry, doubts

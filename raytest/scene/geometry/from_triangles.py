@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raytest._core.arrays import BoolArray, IntArray
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest._core.checks import array, checked
 from raytest._core.errors import InputError
 from raytest.scene.geometry.free_space import floor_plan_of
@@ -39,6 +39,13 @@ def scene_from_triangles(
         >>> scene.materials[0].name, round(scene.floor_plan.free_space.area), scene.floor_plan.ceiling_z_m
         ('brick', 50, 3.0)
     """
+    corners = checked_corners(triangles, name)
+    slabs = tuple(material(m) if isinstance(m, str) else m for m in materials or [DEFAULT_MATERIAL])
+    index = np.zeros(len(corners), np.int64) if triangle_material is None else triangle_material.astype(int)
+    return Scene(name, corners, index, slabs, floor_plan_of(corners), np.empty((0, 3)))
+
+
+def checked_corners(triangles: ArrayLike, name: str) -> FloatArray:
     corners = array(triangles, "triangles", np.float64, (None, 3, 3)).copy()
     if not len(corners):
         raise InputError(f"{name}: there are no triangles.")
@@ -47,6 +54,4 @@ def scene_from_triangles(
         raise InputError(f"{name}: coordinates must be numbers within ±{MAX_COORDINATE_M:g} m.")
     if np.ptp(corners, axis=(0, 1)).max() > MAX_SIZE_M:
         raise InputError(f"{name}: the scene is more than {MAX_SIZE_M / 1000:g} km across.")
-    slabs = tuple(material(m) if isinstance(m, str) else m for m in materials or [DEFAULT_MATERIAL])
-    index = np.zeros(len(corners), np.int64) if triangle_material is None else triangle_material.astype(int)
-    return Scene(name, corners, index, slabs, floor_plan_of(corners), np.empty((0, 3)))
+    return corners

@@ -6,9 +6,6 @@ from shapely import Geometry, Polygon
 
 from raytest._core.arrays import FloatArray
 
-_SWELLINGS_M = (0.06, 0.6, 1.2, 3.0)
-"""Walls are swollen by these in turn, to close ever wider openings."""
-
 
 def polygons_of(geometry: Geometry) -> list[Polygon]:
     parts = shapely.get_parts(shapely.get_parts(geometry))
@@ -32,28 +29,17 @@ def grown(geometry: Geometry, distance_m: float) -> Geometry:
     return shapely.buffer(geometry, distance_m, join_style="mitre", cap_style="square", mitre_limit=2.0)
 
 
-def enclosed_by(lines: Geometry) -> Geometry:
-    """The inside of a building whose outer walls have openings, or else the convex hull of its walls."""
-    parts = shapely.get_parts(lines)
-    cells = shapely.polygonize(shapely.get_parts(shapely.union_all(parts, grid_size=1e-6)))
-    attempts = [without_holes(shapely.union_all(shapely.get_parts(cells)))]
-    for radius_m in _SWELLINGS_M:
-        swollen = shapely.union_all(grown(parts, radius_m))
-        # Only what the swelling closes off counts, not the ground between neighbouring walls outside.
-        closed = [part for part in polygons_of(swollen) if part.interiors]
-        filled = grown(without_holes(shapely.MultiPolygon(closed)), -radius_m - 1e-6)
-        solid = grown(grown(filled, -0.02), 0.02 + 1e-6)
-        attempts.append(areas_only(solid.intersection(lines.convex_hull)))
-    largest = max(attempt.area for attempt in attempts)
-    if largest < 0.1 * lines.convex_hull.area and largest < 0.02 * lines.length**2 / 16:
-        return areas_only(lines.convex_hull)
-    # A wider swelling must gain a room, not a strip along the facade or the ground between two buildings.
-    best = attempts[0]
-    for radius_m, attempt in zip(_SWELLINGS_M, attempts[1:], strict=True):
-        gained = grown(attempt.difference(best), -0.9 * radius_m)
-        if gained.area > 0.01 * attempt.area or (radius_m < 1 and best.area < 0.9 * attempt.area):
-            best = attempt
-    return best.simplify(1e-5)
+def cells_of(lines: Geometry, gap_m: float = 0.0) -> list[Polygon]:
+    """The areas that lines close off. Each straight piece is first made `gap_m` longer at both ends."""
+    if gap_m and lines.length:
+        ends = segments_of(lines)
+        run = ends[:, 1] - ends[:, 0]
+        run *= gap_m / np.maximum(np.linalg.norm(run, axis=1, keepdims=True), 1e-12)
+        lines = lines_from(ends + np.stack([-run, run], axis=1))
+    noded = shapely.union_all(shapely.get_parts(lines), grid_size=1e-6)
+    return [
+        shapely.set_precision(cell, 0) for cell in polygons_of(shapely.polygonize(shapely.get_parts(noded)))
+    ]
 
 
 def segments_of(geometry: Geometry) -> FloatArray:

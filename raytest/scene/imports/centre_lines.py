@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from raytest._core.errors import InputError
+from raytest.scene.geometry.masonry import width_of
 from raytest.scene.geometry.polygons import segments_of
 from raytest.scene.imports.strokes import GAP_M, Stroke, joined, lines_of, merged, remaining, strokes_from
 
@@ -17,10 +18,13 @@ _MARGIN_M = 0.03
 _MAX_NEIGHBOURS = 400
 
 
-def centre_lines(faces: Sequence[Stroke], solids: shapely.Geometry | None = None) -> list[Stroke]:
+def centre_lines(
+    faces: Sequence[Stroke], solids: shapely.Geometry | None = None, thick: Sequence[shapely.Polygon] = ()
+) -> list[Stroke]:
     """Sheets from drawn lines. Lines without a partner stay as they are.
 
-    If `solids` says where the masonry is, only lines with masonry between them pair up.
+    If `solids` says where the masonry is, only lines with masonry between them pair up. Lines as far apart
+    as the sides of a corridor pair up only across the `thick` walls.
     """
     faces = merged(faces, 0.002)
     singles = [face for face in faces if face.thickness == 0]
@@ -28,13 +32,16 @@ def centre_lines(faces: Sequence[Stroke], solids: shapely.Geometry | None = None
         singles = _without_inner_lines(singles)
     taken: list[list[tuple[float, float]]] = [[] for _ in singles]
     middles = []
-    for first, second in _facing_pairs(singles, _THICKEST_M if solids is None else _THICKEST_SOLID_M):
+    usual_m = _THICKEST_M if solids is None else _THICKEST_SOLID_M
+    masonry = shapely.union_all(thick)
+    for first, second in _facing_pairs(singles, max([usual_m, *(1.05 * width_of(wall) for wall in thick)])):
         a, b = singles[first], singles[second]
         low, high = a.span_of(b)
         busy = taken[first] + [a.span_of(b.part(*span)) for span in taken[second]]
         for span in remaining(max(low, 0.0), min(high, a.length), busy):
             middle = _middle(a.part(*span), b)
-            if middle and (solids is None or solids.contains(lines_of([middle])[0].centroid)):
+            within = masonry if middle and middle.thickness > usual_m else solids
+            if middle and (within is None or within.contains(lines_of([middle])[0].centroid)):
                 middles.append(middle)
                 taken[first].append(span)
                 taken[second].append(b.span_of(a.part(*span)))

@@ -11,10 +11,11 @@ from shapely import Geometry, Polygon
 
 from raytest._core.errors import InputError
 from raytest._core.words import counted
-from raytest.scene.geometry.free_space import is_cavity
-from raytest.scene.geometry.polygons import areas_only, enclosed_by, grown, polygons_of, without_holes
+from raytest.scene.geometry.masonry import is_cavity, width_of
+from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, without_holes
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
+from raytest.scene.imports.plausibility import indoors_of, spot_in
 from raytest.scene.imports.reading import DEFAULT_HEIGHT_M, Reading
 from raytest.scene.imports.strokes import GAP_M, Stroke, bridges, joined, lines_of, merged, refitted
 from raytest.scene.model.itu import DEFAULT_MATERIAL
@@ -25,7 +26,8 @@ from raytest.scene.plans.build import scene_from_plan
 ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
-_WIDEST_OPENING_M = 8.0
+_WIDEST_CORRIDOR_WALL_M = 1.6
+"""A ring any wider could as well be a corridor."""
 _WIDEST_PILLAR_M = 1.5
 _STRAY_M = 10.0
 
@@ -41,6 +43,9 @@ class Sketch:
     """The masonry, if the walls were drawn as areas."""
     outline: Geometry | None = None
     keep_out: list[Geometry] = field(default_factory=list)
+    fronts: Geometry | None = None
+    """Lines that are no walls but show where the indoors ends, such as open doors."""
+    paved: Geometry | None = None
 
 
 def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
@@ -51,9 +56,15 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     faces, pillars = _split_off_pillars([wall for wall in sketch.walls if wall.material != "none"])
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
-    sheets = _with_openings(centre_lines(faces, sketch.solids), sketch.openings)
+    posts = [shape.exterior for shape, _ in pillars]
+    inside, masonry, _ = indoors_of(
+        _linework(faces, [*lines_of(sketch.openings), *posts]), reading, sketch.fronts, sketch.paved
+    )
+    thick = _thick_walls(masonry, reading)
+    sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
-    inside, sheets = _one_building(_inside(faces, sheets), sheets, reading)
+    inside, sheets = _one_building(inside, sheets, reading)
+    reading.indoor_area_m2 = inside.area
     sheets = refitted(_with_closed_facade(sheets, inside, reading), doorways)
     _warn_of_single_lines(sheets, reading)
     doubled = sum(sheet.thickness > 0 for sheet in sheets)
@@ -63,7 +74,9 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
         f"Gaps of up to {GAP_M:g} m were closed."
     )
     floor = inside if sketch.outline is None else shapely.union_all([sketch.outline, inside])
-    keys = outline_keys(floor, [floor.difference(inside), *sketch.keep_out, *cavities(lines_of(sheets))])
+    keys = outline_keys(
+        floor, [floor.difference(inside), *sketch.keep_out, *thick, *cavities(lines_of(sheets))]
+    )
     keys["outline"]["material"] = "none"
     for surface in ("floor", "ceiling"):
         keys[surface] = {"material": mapped_material([surface], reading) or DEFAULT_MATERIAL}
@@ -96,7 +109,7 @@ def outline_keys(floor: Geometry, keep_out: Sequence[Geometry] = ()) -> dict[str
 
 def cavities(lines: np.ndarray) -> list[Polygon]:
     """Closed cells too small to be rooms, such as shafts."""
-    cells = polygons_of(shapely.polygonize(shapely.get_parts(shapely.union_all(lines, grid_size=1e-4))))
+    cells = cells_of(shapely.multilinestrings(lines), 1e-4)
     largest = max((cell.area for cell in cells), default=0.0)
     return [cell for cell in cells if is_cavity(cell) and cell.area < largest]
 
@@ -120,24 +133,47 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
     return list(compress(strokes, is_wall)), pillars
 
 
-def _inside(faces: list[Stroke], sheets: list[Stroke]) -> Geometry:
-    """The building up to the outer faces of its walls, across the gaps in which a wall carries on."""
-    gaps = bridges(sheets, _WIDEST_OPENING_M)
-    starts = np.array([gap.start for gap in gaps])
-    gaps = [gap for gap in gaps if np.abs(starts - gap.end).min() < GAP_M + gap.thickness]
-    sides = [
-        gap._replace(start=gap.start + shift, end=gap.end + shift)
-        for gap in gaps
-        for shift in (0.5j * gap.thickness * gap.direction, -0.5j * gap.thickness * gap.direction)
+def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
+    """The lines with drawing errors mended, and with both faces of those that have a width."""
+    wide = [face for face in faces if face.thickness]
+    widths = np.array([face.thickness / 2 for face in wide])
+    bodies = shapely.union_all(shapely.buffer(lines_of(wide), widths, cap_style="square"))
+    thin = joined(merged([face for face in faces if not face.thickness], 0.002))
+    lines = [
+        *lines_of(thin),
+        *others,
+        *(ring for body in polygons_of(bodies) for ring in shapely.get_rings(body)),
     ]
-    return enclosed_by(shapely.multilinestrings(lines_of([*faces, *sheets, *sides])))
+    return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
+
+
+def _thick_walls(masonry: list[Polygon], reading: Reading) -> list[Polygon]:
+    marks = shapely.MultiPoint(reading.options.inside)
+    thick = [cell for cell in masonry if not is_cavity(cell) and not cell.intersects(marks)]
+    widest = max(thick, key=width_of, default=None)
+    if widest and width_of(widest) > _WIDEST_CORRIDOR_WALL_M and marks.is_empty:
+        reading.warn(
+            f"A strip about {2 * widest.area / widest.length:.1f} m wide around the rooms was read as a wall. "
+            f"If it is a corridor, give --inside={spot_in(widest)}."
+        )
+    return thick
+
+
+def _gaps(sheets: list[Stroke]) -> list[Stroke]:
+    """Where a wall would carry on. An opening is at most half as wide as the drawing."""
+    ends = np.array([sheet[:2] for sheet in sheets])
+    return (
+        bridges(sheets, float(np.abs(ends - np.median(ends.real) - 1j * np.median(ends.imag)).max()))
+        if sheets
+        else []
+    )
 
 
 def _with_openings(sheets: list[Stroke], openings: list[Stroke]) -> list[Stroke]:
     """Openings are cut into walls that run through them, and fill the gaps that walls leave for them."""
     if not openings:
         return sheets
-    gaps = merged([gap._replace(material="none") for gap in bridges(sheets, _WIDEST_OPENING_M)])
+    gaps = merged([gap._replace(material="none") for gap in _gaps(sheets)])
     panes = [pane for pane in refitted(gaps, openings) if pane.material != "none"]
     panes = [pane for pane in merged(panes) if pane.length > 2 * GAP_M]
     # Glass that stands by itself is a wall.
@@ -152,7 +188,7 @@ def _with_openings(sheets: list[Stroke], openings: list[Stroke]) -> list[Stroke]
 def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading) -> list[Stroke]:
     """Gaps in the outer walls are windows and doors whose lines are on some other layer."""
     material = mapped_material(["gaps"], reading)
-    gaps = bridges(sheets, _WIDEST_OPENING_M)
+    gaps = _gaps(sheets)
     edge = shapely.boundary(shapely.MultiPolygon(polygons_of(inside)))
     panes = []
     for gap, line in zip(gaps, lines_of(gaps), strict=True):
@@ -184,21 +220,25 @@ def _one_building(inside: Geometry, sheets: list[Stroke], reading: Reading) -> t
     largest = max((part.area for part in parts), default=0.0)
     parts = [part for part in parts if part.area > 0.02 * largest]
     level = reading.options.level if reading.format == "DXF" else None
+    others = None
     if level is not None:
         if level not in map(str, range(len(parts))):
             plans = counted(len(parts), "separate plan")
             raise InputError(f"--level {level}: the drawing has {plans}, numbered from 0.")
         others = shapely.MultiPolygon(parts[: int(level)] + parts[int(level) + 1 :])
         parts = [parts[int(level)]]
+    elif marked := [part for part in parts if part.intersects(shapely.MultiPoint(reading.options.inside))]:
+        others = shapely.MultiPolygon([part for part in parts if part not in marked])
+        parts = marked
     elif len(parts) > 1 and reading.format == "DXF":
         reading.warn(
             f"The drawing has {len(parts)} separate plans, all read as one floor. "
-            f"Pick one with --level 0 to {len(parts) - 1}, counted from the left."
+            f"Pick one with --level 0 to {len(parts) - 1}, counted from the left, or with --inside X,Y."
         )
     inside = areas_only(shapely.MultiPolygon(parts))
     distance = shapely.distance(lines_of(sheets), inside)
     near = distance < _STRAY_M
-    if level is not None:
+    if others:
         near &= ~(shapely.distance(lines_of(sheets), others) < distance)
     elif parts and not near.all():
         strays = counted((~near).sum(), "line")

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Any
 
 import ezdxf
@@ -12,16 +13,17 @@ from ezdxf import recover
 from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
 from raytest._io.text import checked_file, read_text
-from raytest.scene.geometry.polygons import segments_of
+from raytest.scene.geometry.polygons import lines_from, segments_of
 from raytest.scene.imports.drawing import ADDED_SURFACES, Sketch, scene_from_sketch
 from raytest.scene.imports.dxf_entities import Flattener, Key, Shapes
 from raytest.scene.imports.mesh_scene import scene_from_parts
 from raytest.scene.imports.names import assign_materials, mapped_material, role_in, warn_of_unused_rules
 from raytest.scene.imports.parts import Part
+from raytest.scene.imports.patterns import pattern_in
 from raytest.scene.imports.reading import Reading, listed
 from raytest.scene.imports.strokes import strokes_from
 from raytest.scene.imports.units_and_axes import StatedUnit, choose_scale, warn_of_size
-from raytest.scene.model.limits import MAX_DRAWING_BYTES
+from raytest.scene.model.limits import MAX_DRAWING_BYTES, MAX_SEGMENTS, check_limit
 from raytest.scene.model.scene import Scene
 
 _INSUNITS: dict[int, StatedUnit] = {
@@ -51,6 +53,9 @@ def read_dxf(reading: Reading) -> Scene:
     if not all((np.abs(found) < 1e15).all() for found in shapes.values()):
         raise InputError("some coordinates are not numbers, or are far too large.")
     hidden = {layer.dxf.name.casefold() for layer in document.layers if layer.is_off() or layer.is_frozen()}
+    doors = [
+        found[..., :2] for key, found in shapes.items() if key.kind == "line" and role_in(key.layer) == "door"
+    ]
     shapes = _chosen(shapes, hidden, reading)
     units = _INSUNITS.get(document.header.get("$INSUNITS", 0))
     if _is_model(shapes):
@@ -59,7 +64,7 @@ def read_dxf(reading: Reading) -> Scene:
         parts = [Part(found, key.layer) for key, found in shapes.items() if key.kind == "face"]
         return scene_from_parts(parts, reading, units=units)
     reading.ignores("up")
-    scene = scene_from_sketch(_sketch(_flat_lines(shapes), units, reading), reading)
+    scene = scene_from_sketch(_sketch(_flat_lines(shapes), doors, units, reading), reading)
     warn_of_size(scene.size_m[:2], reading)
     return scene
 
@@ -93,15 +98,62 @@ def _chosen(shapes: Shapes, hidden: set[str], reading: Reading) -> Shapes:
         default = [layer for layer in shown if roles[layer] != "note"] or shown
     elif walls:
         default = [layer for layer in shown if roles[layer] in ("wall", "pillar", "window")]
+        default += _outer_walls(shapes, walls, [layer for layer in shown if roles[layer] is None])
     else:
         default = [layer for layer in shown if roles[layer] not in ("note", "thing", "door")] or shown
     chosen = reading.choose_layers(layers, default)
-    if not reading.options.layers and len(layers) > 1:
+    if not reading.options.layers and len(default) < len(layers):
+        read = f"{len(default)} of {len(layers)} layers were read: {listed(default)}."
+        unknown = [layer for layer in shown if roles[layer] is None and layer not in chosen]
+        _account_for(_segments_on(shapes, unknown), _segments_on(shapes, default), unknown, read, reading)
+    if (
+        not reading.options.layers
+        and walls
+        and not _is_model(shapes)
+        and (added := [x for x in default if not roles[x]])
+    ):
         reading.warn(
-            f"Going by their names, {len(default)} of {len(layers)} layers were read: {listed(default)}. "
-            "Choose with --layers GLOB."
+            f"The layers named like walls cover a small part of the drawing, so {listed(added)} was read as "
+            "walls too. If that is a frame or a site, choose with --layers GLOB."
         )
     return {key: found for key, found in shapes.items() if key.layer in chosen}
+
+
+def _segments_on(shapes: Shapes, layers: list[str]) -> FloatArray:
+    found = [edges[:, :2, :2] for key, edges in shapes.items() if key.layer in layers]
+    return np.concatenate([np.empty((0, 2, 2)), *found])
+
+
+def _outer_walls(shapes: Shapes, walls: list[str], unnamed: list[str]) -> list[str]:
+    """Layers that hold a far larger building around the named walls, drawn alike and in as much detail."""
+    named = _segments_on(shapes, walls)
+    hull, spacing = lines_from(named).convex_hull, _usual_spacing(named)
+    layers = []
+    for layer in unnamed:
+        found = _segments_on(shapes, [layer])
+        around = lines_from(found).convex_hull
+        if 3 * len(found) > len(named) and around.area > 3 * hull.area and around.contains(hull.centroid):
+            own = _usual_spacing(found)
+            if (own and 1 / 4 < own / (spacing or own) < 4) or not (own or spacing):
+                layers.append(layer)
+    return layers
+
+
+def _account_for(
+    left: FloatArray, taken: FloatArray, unknown: list[str], read: str, reading: Reading
+) -> None:
+    """Warns if the layers whose names say nothing make up much of the drawing."""
+    lengths = [lines_from(segments).length for segments in (left, taken)]
+    share = lengths[0] / (sum(lengths) or 1.0)
+    larger = lines_from(left).convex_hull.area > 3 * lines_from(taken).convex_hull.area
+    if share < 0.25 and not larger:
+        reading.notes.append(f"Going by their names, {read}")
+    else:
+        extent = ", and cover a far larger area" * larger
+        reading.warn(
+            f"Going by their names, {read} The lines on {listed(unknown)} were left out. They are "
+            f"{share:.0%} of what could be walls{extent}. Choose with --layers GLOB."
+        )
 
 
 def _is_model(shapes: Shapes) -> bool:
@@ -131,7 +183,7 @@ def _flat_lines(shapes: Shapes) -> Shapes:
     return lines
 
 
-def _sketch(lines: Shapes, units: StatedUnit, reading: Reading) -> Sketch:
+def _sketch(lines: Shapes, doors: list[FloatArray], units: StatedUnit, reading: Reading) -> Sketch:
     layers = list(dict.fromkeys(key.layer for key in lines))
     openings = {layer: role for layer in layers if (role := role_in(layer)) in ("window", "door")}
     openings = openings if len(openings) < len(layers) else {}
@@ -142,8 +194,22 @@ def _sketch(lines: Shapes, units: StatedUnit, reading: Reading) -> Sketch:
         materials[(layer,)] = mapped_material([layer], reading) or ("glass" if role == "window" else "wood")
 
     segments = np.concatenate([found for key, found in lines.items() if key.layer in walls])
-    scale = choose_scale(_bulk_size(segments), units, reading, _usual_spacing(segments))
-    sketch = Sketch()
+    check_limit(len(segments), MAX_SEGMENTS, "lines", "Pick fewer with --layers.")
+    # Paving is known by its size, but its lines say nothing of the unit. So the unit is judged twice.
+    guess = choose_scale(
+        _bulk_size(segments), units, replace(reading, warnings=[], notes=[]), _usual_spacing(segments)
+    )
+    pattern = pattern_in(segments * guess)
+    if not pattern.lines.is_empty:
+        lines = {
+            key: pattern.taken_from(found * guess) / guess if key.layer in walls else found
+            for key, found in lines.items()
+        }
+        reading.notes.append("Lines that repeat as paving, stairs or hatching were left out of the walls.")
+    rest = np.concatenate([found for key, found in lines.items() if key.layer in walls])
+    scale = choose_scale(_bulk_size(segments), units, reading, _usual_spacing(rest))
+    fronts = lines_from(np.concatenate([np.empty((0, 2, 2)), *doors]) * scale)
+    sketch = Sketch(fronts=fronts, paved=shapely.transform(pattern.paved, lambda xy: xy * scale / guess))
     for key, found in lines.items():
         thickness = round(key.width * scale, 2) if 0.04 < key.width * scale < 2 else 0.0
         target = sketch.openings if key.layer in openings else sketch.walls

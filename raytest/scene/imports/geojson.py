@@ -11,14 +11,8 @@ from shapely.geometry import shape
 
 from raytest._core.errors import InputError
 from raytest._io.text import read_text
-from raytest.scene.geometry.polygons import (
-    enclosed_by,
-    grown,
-    lines_from,
-    polygons_of,
-    segments_of,
-    without_holes,
-)
+from raytest.scene.geometry.enclosure import enclosed_by
+from raytest.scene.geometry.polygons import grown, lines_from, polygons_of, segments_of, without_holes
 from raytest.scene.imports.drawing import ADDED_SURFACES, Sketch, scene_from_sketch
 from raytest.scene.imports.map_projection import degrees_from_web_mercator, east_north
 from raytest.scene.imports.names import assign_materials, mapped_material, role_in, warn_of_unused_rules

@@ -9,12 +9,13 @@ import shapely
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.errors import InputError
 from raytest._core.words import counted
-from raytest.scene.geometry.free_space import areas_and_normals, floor_plan_of, shadow_of, storeys_of
-from raytest.scene.geometry.from_triangles import scene_from_triangles
+from raytest.scene.geometry.free_space import areas_and_normals, shadow_of, storeys_of, survey_storey
+from raytest.scene.geometry.from_triangles import checked_corners
 from raytest.scene.geometry.polygons import flat_triangles, grown, without_holes
 from raytest.scene.imports.drawing import outline_keys, scene_from_keys
 from raytest.scene.imports.names import assign_materials, mapped_material, warn_of_unused_rules
 from raytest.scene.imports.parts import Part, check_triangle_count
+from raytest.scene.imports.plausibility import warn_of_doubts
 from raytest.scene.imports.reading import METRES_PER_UNIT, Reading
 from raytest.scene.imports.scans import fitted_box, planar_share
 from raytest.scene.imports.units_and_axes import StatedUnit, choose_scale, choose_up, warn_of_size
@@ -48,12 +49,17 @@ def scene_from_parts(
     flat = size[2] <= _FLAT * size.max()
     # Sionna scenes are often streets, with houses of any height.
     warn_of_size(size[:2] if flat or (binding and not reading.options.units) else size, reading)
-    scene = scene_from_triangles(triangles, index, materials, reading.path.stem)
+    triangles = checked_corners(triangles, reading.path.stem)
+    share = planar_share(triangles)
+    storey = 0 if flat or share < 0.5 else _storey(triangles, reading)
+    plan, doubts = survey_storey(triangles, storey, reading.options.inside)
+    scene = Scene(reading.path.stem, triangles, index, tuple(materials), plan, np.empty((0, 3)))
     if flat:
         return _from_flat(scene, reading)
-    if (share := planar_share(triangles)) < 0.5:
+    if share < 0.5:
         return _from_scan(scene, share, reading)
-    return _closed(_on_storey(scene, reading), reading)
+    warn_of_doubts(doubts, reading)
+    return _closed(scene, reading)
 
 
 def _with_materials(parts: list[Part], reading: Reading) -> tuple[FloatArray, IntArray, list[Material]]:
@@ -153,24 +159,25 @@ def _prism(floor: shapely.Geometry, scene: Scene, reading: Reading) -> Scene:
     return scene_from_keys(keys | {"floor": surface, "ceiling": surface}, reading)
 
 
-def _on_storey(scene: Scene, reading: Reading) -> Scene:
-    storeys = storeys_of(scene.triangles)
+def _storey(triangles: FloatArray, reading: Reading) -> int:
+    storeys = storeys_of(triangles)
     level = reading.options.level
     choices = ", ".join(f"{i} (z = {low:.3g} to {high:.3g} m)" for i, (low, high) in enumerate(storeys))
     if level is None:
         if len(storeys) > 1:
             reading.warn(f"Nodes go on the lowest storey. Choose with --level: {choices}.")
-        return scene
+        return 0
     if not re.fullmatch(r"[0-9]{1,4}", level) or int(level) >= len(storeys):
         raise InputError(f"--level {level}: the storeys are {choices}.")
-    return replace(scene, floor_plan=floor_plan_of(scene.triangles, int(level)))
+    return int(level)
 
 
 def _closed(scene: Scene, reading: Reading) -> Scene:
     """With the floor and the ceiling that it lacks, if --height asks for them."""
     plan, height = scene.floor_plan, reading.options.height
     areas, normals = areas_and_normals(scene.triangles)
-    z = scene.triangles[..., 2].mean(axis=1)
+    centres = scene.triangles.mean(axis=1)
+    z = centres[:, 2] - plan.rise_at(centres[:, :2])
     covers = areas * np.abs(normals[:, 2])
     overhead = plan.floor_z_m + HEADROOM_M
     sides = {"floor": z < plan.floor_z_m + 0.3, "ceiling": z > min(plan.ceiling_z_m - 0.3, overhead)}

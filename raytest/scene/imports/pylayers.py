@@ -11,10 +11,10 @@ import shapely
 
 from raytest._core.errors import InputError
 from raytest._io.text import read_text
-from raytest.scene.geometry.polygons import enclosed_by
 from raytest.scene.imports.drawing import cavities, outline_keys, scene_from_keys
 from raytest.scene.imports.map_projection import east_north
 from raytest.scene.imports.names import assign_materials, mapped_material, warn_of_unused_rules
+from raytest.scene.imports.plausibility import indoors_of
 from raytest.scene.imports.reading import METRES_PER_UNIT, Reading, listed
 from raytest.scene.imports.strokes import joined, merged, strokes_from
 from raytest.scene.imports.units_and_axes import warn_of_size
@@ -67,7 +67,7 @@ def read_pylayers(reading: Reading) -> Scene:
             walls.append({"points": points, "material": names[name]} | {k: v for k, v in levels.items() if v})
 
     lines = shapely.linestrings(np.array([points for _, points, *_ in pieces]))
-    keys = outline_keys(enclosed_by(shapely.multilinestrings(lines)), cavities(lines))
+    keys = outline_keys(indoors_of(shapely.multilinestrings(lines), reading).indoors, cavities(lines))
     keys["outline"]["material"] = "none"
     keys |= {"floor": {"material": names["FLOOR"]}, "ceiling": {"material": names["CEIL"]}, "walls": walls}
     if layout.get("info", {}).get("type") == "outdoor":

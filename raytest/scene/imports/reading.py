@@ -6,6 +6,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raytest._core.errors import InputError
 from raytest._io.headers import UNITS
 from raytest.scene.model.itu import MATERIAL_NAMES, canonical_name, unknown_material
@@ -24,6 +26,7 @@ class Options:
     layers: tuple[str, ...] = ()
     level: str | None = None
     materials: Mapping[str, str] = field(default_factory=dict)
+    inside: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         self.units, self.up = (word and word.strip().lower() for word in (self.units, self.up))
@@ -41,6 +44,18 @@ class Options:
         self.materials = {pattern: canonical_name(name) for pattern, name in self.materials.items()}
         self.layers = (self.layers,) if isinstance(self.layers, str) else tuple(self.layers)
         self.level = None if self.level is None else str(self.level)
+        self.inside = _spots(self.inside)
+
+
+def _spots(given: Any) -> tuple[tuple[float, float], ...]:
+    """From one point or several."""
+    try:
+        points = np.array(given, np.float64, ndmin=2)
+    except (TypeError, ValueError):
+        points = np.full((1, 2), np.nan)
+    if points.size and not (points.shape[1:] == (2,) and np.isfinite(points).all()):
+        raise InputError(f"inside must be points (x, y) in metres, such as [(4, 2.5)], not {given!r:.80}.")
+    return tuple((x, y) for x, y in points.reshape(-1, 2).tolist())
 
 
 @dataclass
@@ -60,6 +75,8 @@ class Reading:
     """What was assumed or looks wrong, with the flag that mends it."""
     plan: dict[str, Any] | None = None
     """The keys of a TOML plan, if the scene was built from a 2D source."""
+    indoor_area_m2: float | None = None
+    """What a drawing's walls enclose."""
 
     def warn(self, warning: str) -> None:
         self.warnings.append(warning)

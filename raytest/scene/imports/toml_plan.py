@@ -20,7 +20,7 @@ _OVERSHOOT_M = 0.01
 
 
 def read_plan(reading: Reading) -> Scene:
-    reading.ignores("units", "up", "layers", "level", "materials")
+    reading.ignores("units", "up", "layers", "level", "materials", "inside")
     height = reading.options.height
     reading.plan = read_toml(reading.path) | ({"height": height} if height else {})
     scene = scene_from_plan(reading.plan, reading.path.stem, where=str(reading.path))

@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from raytest._core.arrays import FloatArray
-from raytest.scene.geometry.free_space import areas_and_normals
+from raytest.scene.geometry.free_space import areas_and_normals, storeys_of
 from raytest.scene.imports.reading import METRES_PER_UNIT, Reading, size_text
 
 StatedUnit = str | float | None
@@ -41,7 +41,9 @@ def choose_scale(
         better = list(takewhile(lambda unit: METRES_PER_UNIT[unit] != scale, likely))
         thick = wall_thickness is not None and wall_thickness * scale > _THICK_WALL_M
         rivals = _rivals(size, better) if thick or size.max() * scale > _WIDE_BUILDING_M else ""
-        if not stated:
+        if not stated and likely == ["m"]:
+            reading.notes.append("The file states no unit. Only metres give a likely building.")
+        elif not stated:
             reading.warn(
                 f"The file states no unit. Read as metres, it is {size_text(size)}. "
                 f"Set another with {_UNIT_FLAG}.{rivals}"
@@ -98,11 +100,20 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     up = reading.options.up or usual
     other = "y" if up == "z" else "z"
     extent = dict(zip("xyz", np.ptp(triangles_m, axis=(0, 1)), strict=True))
-    lead = _squareness(triangles_m, other) - _squareness(triangles_m, up)
+    level = {axis: _level_share(triangles_m, axis) for axis in (up, other)}
+    # A building that is turned about its up axis has no level face once it lies on its side.
+    floorless = (
+        level[up] < 0.02 and level[other] > 0.1 and extent[other] < max(1.25 * extent[up], _TALLEST_ROOM_M)
+    )
     flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
-    if lead < -0.05 or not (flatter or lead > 0.1):
+    if not floorless and (
+        not flatter
+        or (level[other] < 0.02 and level[up] > 0.1)
+        or _has_pitched_roof(triangles_m, up)
+        or (_usual_storeys(triangles_m, up) > 1 and not _usual_storeys(triangles_m, other))
+    ):
         return up
-    clear = lead > 0.1 or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
+    clear = floorless or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
     if clear and not binding and not reading.options.up:
         reading.warn(
             f"With {up} up, the model would be lying on its side, {extent[up]:.3g} m high. It was read with "
@@ -117,8 +128,24 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     return up
 
 
-def _squareness(triangles: FloatArray, axis: str) -> float:
-    """The share of the area that would be level or plumb, were `axis` up."""
+def _level_share(triangles: FloatArray, axis: str) -> float:
+    """The share of the area that would be level, were `axis` up."""
     areas, normals = areas_and_normals(triangles)
-    along = np.abs(normals[:, "xyz".index(axis)])
-    return float(areas[(along < 0.1) | (along > 0.995)].sum() / areas.sum())
+    return float(areas[np.abs(normals[:, "xyz".index(axis)]) > 0.9999].sum() / areas.sum())
+
+
+def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
+    """Whether slanted faces high up would cover a level floor, on a building not much higher than wide."""
+    column = "xyz".index(axis)
+    areas, normals = areas_and_normals(triangles)
+    size, along = np.ptp(triangles, axis=(0, 1)), np.abs(normals[:, column])
+    height = (triangles[..., column].mean(axis=1) - triangles[..., column].min()) / size[column]
+    floor = areas[(along > 0.9999) & (height < 0.1)].max(initial=0.0)
+    roof = (areas * along)[(along > 0.3) & (along < 0.995) & (height > 0.5)].sum()
+    return bool(floor and roof > 0.7 * size.prod() / size[column] and size[column] < 2 * size.min())
+
+
+def _usual_storeys(triangles: FloatArray, axis: str) -> int:
+    """How many storeys there would be, or 0 unless all are as high as ordinary rooms."""
+    storeys = storeys_of(triangles[..., [0, 2, 1]] if axis == "y" else triangles)
+    return len(storeys) * all(2.1 < high - low < 4.5 for low, high in storeys)

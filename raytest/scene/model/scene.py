@@ -9,6 +9,7 @@ from shapely import Geometry
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.checks import array, within
 from raytest._core.errors import InputError
+from raytest.scene.model.floor_height import floor_height
 from raytest.scene.model.limits import MAX_COORDINATE_M
 from raytest.scene.model.materials import Material
 
@@ -32,11 +33,27 @@ class FloorPlan:
     """Polygons: pillars and furniture."""
     floor_z_m: float
     ceiling_z_m: float
+    sloping_floor: FloatArray | None = None
+    """(T, 3, 3) the floor's triangles, unless it is level. `floor_z_m` is then its lowest point."""
+    headroom_m: float | None = None
+    """The least height of the free space, where floor or roof slope. `ceiling_z_m` is the highest point."""
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, Real if name.endswith("_m") else Geometry):
+            kind = np.ndarray if name == "sloping_floor" else Real if name.endswith("_m") else Geometry
+            if not (isinstance(value, kind) or (value is None and name in ("sloping_floor", "headroom_m"))):
                 raise InputError(f"floor_plan.{name} cannot be a {type(value).__name__}")
+
+    @property
+    def clear_height_m(self) -> float:
+        """The height above the floor that is free everywhere in the free space."""
+        return self.headroom_m or self.ceiling_z_m - self.floor_z_m
+
+    def rise_at(self, xy: FloatArray) -> FloatArray:
+        """(n,) how far the floor lies above `floor_z_m` at (n, 2) points."""
+        if self.sloping_floor is None:
+            return np.zeros(len(xy))
+        return floor_height(self.sloping_floor, xy) - self.floor_z_m
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from raytest.scene.model.scene import FloorPlan, Scene
 
 _FORMAT = 1
 _SHAPES = ("footprint", "free_space", "walls", "obstacles")
+_SLOPES = ("sloping_floor", "headroom_m")
 
 
 def save_scene(scene: Scene, path: str | Path) -> None:
@@ -55,6 +56,8 @@ def _arrays(scene: Scene) -> dict[str, Any]:
         "observers": scene.observers.astype("<f8"),
         "levels": np.array([plan.floor_z_m, plan.ceiling_z_m], "<f8"),
         **{name: np.frombuffer(wkb, np.uint8) for name, wkb in shapes.items()},
+        # A level building has neither, and so keeps the digest that earlier releases gave it.
+        **{name: np.asarray(value, "<f8") for name in _SLOPES if (value := getattr(plan, name)) is not None},
     }
 
 
@@ -65,7 +68,8 @@ def _scene(header: dict[str, Any], stored: Any) -> Scene:
     )
     shapes = {name: shapely.from_wkb(stored[name].tobytes()) for name in _SHAPES}
     floor_z_m, ceiling_z_m = stored["levels"].tolist()
-    plan = FloorPlan(**shapes, floor_z_m=floor_z_m, ceiling_z_m=ceiling_z_m)
+    slopes = {name: stored[name][()] for name in _SLOPES if name in stored}
+    plan = FloorPlan(**shapes, **slopes, floor_z_m=floor_z_m, ceiling_z_m=ceiling_z_m)
     surfaces = stored["triangles"], stored["triangle_material"], materials
     return Scene(header["name"], *surfaces, plan, stored["observers"], tuple(header["warnings"]))
 
