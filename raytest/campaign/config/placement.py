@@ -17,6 +17,7 @@ _FEWEST_FITTING_PROBES = 5
 _GRID_DIRECTIONS = 64
 _MOST_GRID_POINTS = 4_000_000
 _DRAWS_PER_ROUND = 256
+_SLOPE_ROUNDS = 6
 
 
 class Placement:
@@ -26,10 +27,10 @@ class Placement:
     """
 
     def __init__(self, plan: FloorPlan, pairs: Pairs) -> None:
-        self._pairs = pairs
+        self._pairs, self._plan = pairs, plan
         self._lowest, self._highest = (plan.floor_z_m + height for height in pairs.height_m)
-        if self._lowest < plan.floor_z_m or self._highest > plan.ceiling_z_m:
-            room = plan.ceiling_z_m - plan.floor_z_m
+        if self._lowest < plan.floor_z_m or self._highest > plan.floor_z_m + plan.clear_height_m + 1e-9:
+            room = plan.clear_height_m
             raise InputError(f"pairs.height_m: must lie between 0 and the building's height, {room:g} m")
         # A wall inside the free space has no width, so shrinking the free space alone would miss it.
         near_walls = plan.walls.buffer(pairs.margin_m, quad_segs=2)
@@ -114,11 +115,21 @@ class Placement:
         rise = (down + up) * draws[:, 4] - down
         run, azimuth = np.sqrt(distance_m**2 - rise**2), 2 * np.pi * draws[:, 5]
         b[:] = a + np.column_stack([run * np.cos(azimuth), run * np.sin(azimuth), rise])
+        if self._plan.sloping_floor is not None:
+            self._follow_floor(a, b, distance_m)
         with self._lock:
             fits = shapely.contains_xy(self._region, b[:, :2])
             if not self._pairs.walls_between:
                 fits[fits] = ~shapely.intersects(self._walls, shapely.linestrings(nodes[fits, :, :2]))
         return nodes, fits
+
+    def _follow_floor(self, a: FloatArray, b: FloatArray, distance_m: FloatArray) -> None:
+        """Lifts both nodes by the floor beneath them, and moves B towards A until the distance holds again."""
+        height = b[:, 2].copy()
+        a[:, 2] += self._plan.rise_at(a[:, :2])
+        for _ in range(_SLOPE_ROUNDS):
+            b[:, 2] = height + self._plan.rise_at(b[:, :2])
+            b[:] = a + (b - a) * (distance_m / np.maximum(np.linalg.norm(b - a, axis=1), 1e-300))[:, None]
 
     def _spots(self, draws: FloatArray) -> FloatArray:
         corners = self._corners[np.searchsorted(self._area_up_to, draws[:, 0] * self._area_up_to[-1])]

@@ -144,6 +144,9 @@ class Placer:
         if len(draws):
             points[:, :2] = self._in_free_space(pick, weights)
             points[:, 2] = z_m[0] + height * (z_m[1] - z_m[0])
+            # A person stands on a sloping floor, and a scatterer lies between it and the ceiling.
+            lift = 1 - height * (z_m[1] > z_m[0])
+            points[:, 2] += lift * self._scene.floor_plan.rise_at(points[:, :2])
         for attempt in range(_HEADINGS if step_m > 0 else 0):
             waiting = np.flatnonzero(~moved)
             # Strides of three eighths of a turn visit every heading, and try the far ones early.
