@@ -16,10 +16,10 @@ def test_json(capsys):
 def test_warnings_stay_out_of_the_json_and_names_stay_text(tmp_path, capsys):
     path = tmp_path / "$a^$.obj"
     path.write_text(l_room_obj().replace("Floor", "[bold]\x1bFloor"))
-    assert raytest("scene", path, "--json", "--material", "ceil*=metal") == 0
+    assert raytest("scene", path, "--json", "--material", "ceil*=metal", "--height", "3") == 0
     output = capsys.readouterr()
     assert "metal" in [material["name"] for material in json.loads(output.out)["materials"]]
-    assert "--units" in output.err
+    assert "--height has no effect" in output.err
     assert raytest("scene", path, "--draw", tmp_path / "a.svg") == 0
     assert "[bold]?Floor" in capsys.readouterr().out
     assert "$a^$: 12 × 9 × 3 m" in (tmp_path / "a.svg").read_text("utf-8").replace("\\", "")

@@ -23,7 +23,8 @@ def test_units_are_found_and_said(kind, units, factor, tmp_path):
     path = tmp_path / f"room.{kind[:3].upper()}"
     scene = read(path, exported(ROOM.copy().apply_scale(factor), kind))
     assert scene.size_m == pytest.approx([8, 5, 2.6])
-    assert warned(scene, f"--units {units}")
+    # No other unit gives a room, so metres are in no doubt.
+    assert warned(scene, f"--units {units}") == (units != "m")
     assert not warned(read(path, units=units), "--units")
 
 
@@ -35,7 +36,7 @@ def test_flags_are_obeyed_and_doubted(tmp_path):
 
 
 def test_load_scene_issues_the_warnings(tmp_path):
-    (tmp_path / "room.stl").write_bytes(exported(ROOM, "stl"))
+    (tmp_path / "room.stl").write_bytes(exported(ROOM.copy().apply_scale(1000), "stl"))
     with pytest.warns(InputWarning, match="room.stl: The file states no unit"):
         load_scene(tmp_path / "room.stl", materials={"*": "brick"})
 

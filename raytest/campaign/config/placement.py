@@ -124,7 +124,7 @@ class Placement:
         return nodes, fits
 
     def _follow_floor(self, a: FloatArray, b: FloatArray, distance_m: FloatArray) -> None:
-        """Lifts both nodes by the floor beneath them, and moves B towards A until the distance holds again."""
+        """Lifts both nodes by the floor beneath them, and moves B until the distance holds again."""
         height = b[:, 2].copy()
         a[:, 2] += self._plan.rise_at(a[:, :2])
         for _ in range(_SLOPE_ROUNDS):

@@ -11,7 +11,7 @@ from shapely import Geometry, Polygon
 
 from raytest._core.errors import InputError
 from raytest._core.words import counted
-from raytest.scene.geometry.masonry import is_cavity, width_of
+from raytest.scene.geometry.masonry import is_cavity
 from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, without_holes
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
@@ -26,7 +26,7 @@ from raytest.scene.plans.build import scene_from_plan
 ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
-_WIDEST_CORRIDOR_WALL_M = 1.6
+_DOUBTFUL_WALL_M = 1.3
 """A ring any wider could as well be a corridor."""
 _WIDEST_PILLAR_M = 1.5
 _STRAY_M = 10.0
@@ -60,7 +60,7 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     inside, masonry, _ = indoors_of(
         _linework(faces, [*lines_of(sketch.openings), *posts]), reading, sketch.fronts, sketch.paved
     )
-    thick = _thick_walls(masonry, reading)
+    thick = _thick_walls(masonry, sketch.solids, reading)
     sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
     inside, sheets = _one_building(inside, sheets, reading)
@@ -147,15 +147,15 @@ def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
     return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
 
 
-def _thick_walls(masonry: list[Polygon], reading: Reading) -> list[Polygon]:
+def _thick_walls(masonry: list[Polygon], solids: Geometry | None, reading: Reading) -> list[Polygon]:
     marks = shapely.MultiPoint(reading.options.inside)
     thick = [cell for cell in masonry if not is_cavity(cell) and not cell.intersects(marks)]
-    widest = max(thick, key=width_of, default=None)
-    if widest and width_of(widest) > _WIDEST_CORRIDOR_WALL_M and marks.is_empty:
-        reading.warn(
-            f"A strip about {2 * widest.area / widest.length:.1f} m wide around the rooms was read as a wall. "
-            f"If it is a corridor, give --inside={spot_in(widest)}."
-        )
+    if solids is not None:
+        return [cell for cell in thick if solids.contains(cell.point_on_surface())]
+    widest = max(thick, key=lambda cell: cell.area / cell.length, default=None)
+    if widest and (width := 2 * widest.area / widest.length) > _DOUBTFUL_WALL_M and marks.is_empty:
+        advice = f"If it is a corridor, give --inside={spot_in(widest)}."
+        reading.warn(f"A strip {width:.1f} m wide around the rooms was read as a wall. {advice}")
     return thick
 
 

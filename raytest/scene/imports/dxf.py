@@ -146,7 +146,7 @@ def _account_for(
     lengths = [lines_from(segments).length for segments in (left, taken)]
     share = lengths[0] / (sum(lengths) or 1.0)
     larger = lines_from(left).convex_hull.area > 3 * lines_from(taken).convex_hull.area
-    if share < 0.25 and not larger:
+    if share < 0.5 and not larger:
         reading.notes.append(f"Going by their names, {read}")
     else:
         extent = ", and cover a far larger area" * larger

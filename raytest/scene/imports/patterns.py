@@ -15,6 +15,8 @@ from raytest.scene.geometry.polygons import areas_only, cells_of, grown, lines_f
 _FEWEST_TILES = 6
 _LARGEST_TILE_M2 = 4.1
 _JOINT_M = 0.025
+_ROUNDING_M = 0.004
+_MOST_ROUNDS = 30
 _SHARED_RIM = 0.55
 """Tiles share more of their rim with their likes than this. The panels or blocks of a wall share less."""
 _THICKEST_WALL_M = 1.5
@@ -41,40 +43,83 @@ class Pattern(NamedTuple):
             ]
             lines[index] = lines[index].difference(shapely.union_all(along))
         left = segments_of(lines)
-        return left[np.linalg.norm(left[:, 1] - left[:, 0], axis=1) > 2e-3]
+        # The ends of the joints between tiles would stay behind.
+        stubs = _lengths(left) < _JOINT_M
+        stubs[stubs] = _count_near(strips, shapely.points(left[stubs].mean(axis=1)), _JOINT_M) > 0
+        return left[~stubs]
 
 
 def pattern_in(segments: FloatArray) -> Pattern:
     """The pattern among (n, 2, 2) segments [m]: many small cells of one shape, side by side."""
-    cells = np.array(cells_of(lines_from(segments), gap_m=3e-3), object)
+    cells = np.array(cells_of(lines_from(segments), gap_m=_ROUNDING_M / 2), object)
     tiles = _tiles_among(cells)
     if not len(tiles):
         return Pattern(shapely.MultiLineString(), shapely.Polygon())
-    spans = 2 * shapely.minimum_bounding_radius(cells)
-    is_small = spans < 1.1 * 2 * shapely.minimum_bounding_radius(tiles).max()
-    widths = 2 * shapely.area(cells) / shapely.length(cells)
-    is_wall = ~is_small & (widths > _JOINT_M) & (widths < np.minimum(_THICKEST_WALL_M, spans / 6))
+    span = 2 * shapely.minimum_bounding_radius(tiles).max()
+    is_small = 2 * shapely.minimum_bounding_radius(cells) < 1.1 * span
+    small = cells[is_small]
     field = grown(shapely.union_all(grown(tiles, _JOINT_M)), -_JOINT_M)
     # A field no wider than a wall is the hatch within one, and its rim is the wall's face.
     paved = areas_only(grown(grown(field, -_THICKEST_WALL_M / 2), _THICKEST_WALL_M / 2))
-    rims = segments_of(shapely.get_rings(shapely.simplify(tiles, 3e-3)))
-    middles = shapely.points(rims.mean(axis=1))
-    lattice = rims[(_count_near(tiles, middles, _JOINT_M) > 1) | shapely.dwithin(paved, middles, _JOINT_M)]
+    on_floor = tiles[shapely.intersects(tiles, paved)]
+    walls = _walls_among(cells[~is_small], span)
+    single_lines = shapely.length(walls).sum() < 0.5 * paved.convex_hull.length
+    if len(on_floor) and not single_lines:
+        on_floor = _with_cut_tiles(on_floor, small)
+    rims = _edges(shapely.simplify(tiles, _ROUNDING_M))
+    shared = rims[_count_near(tiles, shapely.points(rims.mean(axis=1)), _JOINT_M) > 1]
+    edges = _edges(small)
+    guides = np.concatenate([shared, _edges(shapely.simplify(on_floor, _ROUNDING_M))])
+    # A short side is the notch that a pillar cuts.
+    edges = edges[_in_line(edges, guides[_lengths(guides) > 0.25 * np.median(_lengths(rims))])]
 
-    edges = segments_of(shapely.get_rings(cells[is_small]))
-    edges = edges[_in_line(edges, lattice)]
     middles = shapely.points(edges.mean(axis=1))
-    drawn = (_count_near(cells[is_wall], middles, 1e-4) == 0) & (
-        _count_near(cells[is_small], middles, 1e-4) > 0
-    )
-    if shapely.length(cells[is_wall]).sum() < 0.5 * paved.convex_hull.length:
-        # The walls are single lines, so a long line at the paving's edge may be one.
+    repeats = _count_near(walls, middles, _ROUNDING_M / 4) == 0
+    if single_lines:
+        # A long line at the paving's edge may be one.
         lines = shapely.linestrings(segments)
-        long = lines[shapely.length(lines) > 1.5 * spans[is_small].max()]
-        drawn &= (_count_near(cells[is_small], middles, _JOINT_M) > 1) | (
-            _count_near(long, middles, 1e-3) == 0
-        )
-    return Pattern(lines_from(edges[drawn]), paved)
+        long = lines[shapely.length(lines) > 1.5 * span]
+        repeats &= (_count_near(small, middles, _JOINT_M) > 1) | (_count_near(long, middles, 1e-3) == 0)
+    return Pattern(lines_from(edges[repeats]), paved)
+
+
+def _edges(cells: NDArray[np.object_]) -> FloatArray:
+    return segments_of(shapely.get_rings(cells))
+
+
+def _lengths(segments: FloatArray) -> FloatArray:
+    return np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
+
+
+def _with_cut_tiles(tiles: NDArray[np.object_], small: NDArray[np.object_]) -> NDArray[np.object_]:
+    """And the rows that lead on from them, of cells that keep a whole side and much of the area."""
+    tile = tiles[np.argsort(shapely.area(tiles))[len(tiles) // 2]]
+    side = _lengths(_edges(np.array([tile.simplify(_ROUNDING_M)]))).max()
+    cut = small[shapely.area(small) > 0.4 * tile.area]
+    whole = [
+        np.abs(_lengths(_edges(np.array([cell]))) - side).min() for cell in shapely.simplify(cut, _ROUNDING_M)
+    ]
+    cells = np.concatenate([tiles, cut[np.array(whole) < _JOINT_M]])
+    a, b = shapely.STRtree(cells).query(cells, "dwithin", _JOINT_M)
+    _, field = connected_components(coo_array((np.ones(len(a)), (a, b)), shape=(len(cells),) * 2))
+    return cells[np.isin(field, field[: len(tiles)])]
+
+
+def _walls_among(cells: NDArray[np.object_], tile_span_m: float) -> NDArray[np.object_]:
+    """The long, narrow parts of cells, without the joints between tiles that open into them."""
+    parts = shapely.get_parts(grown(grown(cells, -0.4 * _JOINT_M), 0.4 * _JOINT_M))
+    parts = parts[shapely.area(parts) > 0]
+    widths, spans = (
+        2 * shapely.area(parts) / shapely.length(parts),
+        2 * shapely.minimum_bounding_radius(parts),
+    )
+    return parts[(spans > tile_span_m) & (widths < np.minimum(_THICKEST_WALL_M, spans / 6))]
+
+
+def _are_alike(a: NDArray[np.object_], b: NDArray[np.object_]) -> BoolArray:
+    rim = shapely.length(a)
+    same_rim = np.abs(rim - shapely.length(b)) < 2 * _JOINT_M
+    return same_rim & (np.abs(shapely.area(a) - shapely.area(b)) < rim * _JOINT_M / 4)
 
 
 def _tiles_among(cells: NDArray[np.object_]) -> NDArray[np.object_]:
@@ -82,9 +127,9 @@ def _tiles_among(cells: NDArray[np.object_]) -> NDArray[np.object_]:
         (shapely.area(cells) < _LARGEST_TILE_M2)
         & (shapely.area(cells) > _JOINT_M * shapely.length(cells) / 2)
     ]
-    areas, rims = shapely.area(cells), shapely.length(cells)
+    rims = shapely.length(cells)
     a, b = shapely.STRtree(cells).query(cells, "dwithin", _JOINT_M)
-    alike = (a != b) & np.isclose(areas[a], areas[b], rtol=0.05) & np.isclose(rims[a], rims[b], rtol=0.03)
+    alike = (a != b) & _are_alike(cells[a], cells[b])
     a, b = a[alike], b[alike]
     if not len(a):
         return cells[:0]
@@ -99,11 +144,17 @@ def _count_near(shapes: NDArray[np.object_], points: NDArray[np.object_], distan
 
 
 def _in_line(edges: FloatArray, guides: FloatArray) -> BoolArray:
-    """Which (n, 2, 2) edges lie on a guide, or on its extension across the tiles that a wall has cut."""
-    reach = 2 * (guides[:, 1] - guides[:, 0])
-    tree = shapely.STRtree(
-        shapely.linestrings(np.stack([guides[:, 0] - reach, guides[:, 1] + reach], axis=1))
-    )
-    edge, guide = tree.query(shapely.points(edges.mean(axis=1)), "dwithin", _JOINT_M)
-    along = (edges[edge, 1] - edges[edge, 0]) @ (1, 1j) / (reach[guide] @ (1, 1j))
-    return np.isin(np.arange(len(edges)), edge[np.abs(along.imag) < 0.1 * np.abs(along)])
+    """Which (n, 2, 2) edges lie on a guide, or carry it on across the tiles that walls have cut."""
+    found = np.zeros(len(edges), bool)
+    tree = shapely.STRtree(shapely.points(edges.mean(axis=1)))
+    for _ in range(_MOST_ROUNDS):
+        guides = guides[_lengths(guides) > _ROUNDING_M]
+        reach = 1.5 * (guides[:, 1] - guides[:, 0])
+        lines = shapely.linestrings(np.stack([guides[:, 0] - reach, guides[:, 1] + reach], axis=1))
+        guide, edge = tree.query(lines, "dwithin", _ROUNDING_M)
+        turn = (edges[edge, 1] - edges[edge, 0]) @ (1, 1j) / (reach[guide] @ (1, 1j))
+        new = np.unique(edge[(np.abs(turn.imag) < 0.1 * np.abs(turn)) & ~found[edge]])
+        if not len(new):
+            break
+        found[new], guides = True, edges[new]
+    return found

@@ -40,7 +40,7 @@ def choose_scale(
     if _is_likely(size * scale, None if stated else wall_thickness, scale) or not likely:
         better = list(takewhile(lambda unit: METRES_PER_UNIT[unit] != scale, likely))
         thick = wall_thickness is not None and wall_thickness * scale > _THICK_WALL_M
-        rivals = _rivals(size, better) if thick or size.max() * scale > _WIDE_BUILDING_M else ""
+        rivals = _rivals(size, better) if thick or not stated or size.max() * scale > _WIDE_BUILDING_M else ""
         if not stated and likely == ["m"]:
             reading.notes.append("The file states no unit. Only metres give a likely building.")
         elif not stated:
