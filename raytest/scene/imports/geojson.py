@@ -11,14 +11,8 @@ from shapely import Geometry
 from raytest._core.errors import InputError
 from raytest._core.words import counted
 from raytest._io.text import read_text
-from raytest.scene.geometry.polygons import (
-    enclosed_by,
-    grown,
-    lines_from,
-    polygons_of,
-    segments_of,
-    without_holes,
-)
+from raytest.scene.geometry.enclosure import enclosed_by
+from raytest.scene.geometry.polygons import grown, lines_from, polygons_of, segments_of, without_holes
 from raytest.scene.imports.documents import parsed_json
 from raytest.scene.imports.drawing import ADDED_SURFACES, Sketch, scene_from_sketch
 from raytest.scene.imports.geojson_features import Feature, features_of
