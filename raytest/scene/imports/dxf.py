@@ -72,7 +72,8 @@ def read_dxf(reading: Reading) -> Scene:
 
 def _contents(document: Any, reading: Reading) -> tuple[Shapes, Shapes]:
     """What can be read and what cannot, in model space or else in the first layout that has lines."""
-    flattener, unread = Flattener(document), {}
+    flattener = Flattener(document)
+    unread: Shapes = {}
     for layout in sorted(document.layouts, key=lambda layout: not layout.is_modelspace):
         found = {
             key._replace(layer=ezdxf.decode_dxf_unicode(key.layer)): s

@@ -261,7 +261,8 @@ def _one_body(shapes: list[Geometry], gap_m: float = 0.04) -> Geometry:
 def _edges(geometry: Geometry) -> np.ndarray:
     parts = shapely.get_parts(shapely.get_parts(geometry))
     lines = [line for part in parts for line in (shapely.get_rings(part) if part.area else [part])]
-    return segments_of(shapely.GeometryCollection(lines))
+    segments = segments_of(shapely.GeometryCollection(lines))
+    return segments[np.ptp(segments, axis=1).max(axis=1) > 1e-6]
 
 
 def _opening(opening: Feature, material: str, walls: list[Stroke]) -> list[Stroke]:

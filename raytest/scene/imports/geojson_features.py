@@ -129,7 +129,9 @@ def _tags(entry: dict[str, Any]) -> Tags:
 
 def _feature(geometry: Geometry, tags: Tags, entry: dict[str, Any]) -> Feature:
     imdf = str(entry.get("feature_type", ""))
-    kinds = [key for key in ("door", "window", "entrance") if key in tags and geometry.geom_type == "Point"]
+    kinds: list[str] = [
+        key for key in ("door", "window", "entrance") if key in tags and geometry.geom_type == "Point"
+    ]
     kinds += [imdf] * (imdf in ("opening", *_IMDF_OUTLINES, *_IMDF_LABELS))
     kinds += [tags[key] for key in _TYPE_KEYS if not re.fullmatch(_NO_TYPES, tags.get(key, "").lower())]
     kinds += [key for key in ("building", "wall", "room") if tags.get(key, "no") != "no"]

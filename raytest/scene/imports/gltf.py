@@ -57,7 +57,7 @@ class _Model:
         self._world = {index: matrix for index, matrix, _ in self._placed}
 
     def parts(self) -> list[Part]:
-        meshes = [(index, *rest) for index, *rest in self._placed if "mesh" in self._nodes[index]]
+        meshes = [placed for placed in self._placed if "mesh" in self._nodes[placed[0]]]
         parts = [part for index, matrix, shown in meshes if shown for part in self._node(index, matrix)]
         if hidden := [self._name(index) for index, _, shown in meshes if not shown]:
             self._reading.notes.append(f"Left out the hidden nodes {listed(hidden)}.")

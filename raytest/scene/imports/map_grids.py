@@ -31,7 +31,7 @@ def grid_of(crs: Any, points: FloatArray, reading: Reading) -> Grid:
         return Grid(to_degrees=degrees_from_web_mercator)
     # Only a code is passed on, since PROJ's other notations can name files. In WKT the last is the whole's.
     codes = re.findall(r"(?i)(EPSG|ESRI)(?:\W+(?:properties\W+code|[\d.]{1,6}(?=[:/])))?\W+(\d{4,6})\b", text)
-    grid = _projected(*codes[-1], np.median(points, axis=0)) if codes else None
+    grid = _projected(codes[-1][0], codes[-1][1], np.median(points, axis=0)) if codes else None
     if grid is None and crs:
         reading.warn(
             f"The crs {text[:100]} is not a map grid that raytest knows, and was not used. Check the size."
@@ -53,11 +53,11 @@ def _projected(authority: str, code: str, place: FloatArray) -> Grid | None:
         if not crs.is_projected:
             return None
         projection = pyproj.Proj(crs)
-        factors = projection.get_factors(*projection(*place, inverse=True, errcheck=True))
+        factors = projection.get_factors(*projection(place[0], place[1], inverse=True, errcheck=True))
     except pyproj.exceptions.ProjError:
         return None
     if max(abs(factors.tissot_semimajor - 1), abs(factors.tissot_semiminor - 1)) > _TRUE_ENOUGH:
-        return Grid(to_degrees=lambda xy: np.column_stack(projection(*xy.T, inverse=True)))
+        return Grid(to_degrees=lambda xy: np.column_stack(projection(xy[:, 0], xy[:, 1], inverse=True)))
     metres = float(crs.axis_info[0].unit_conversion_factor)
     # The US survey foot is two millionths longer than the foot.
     return Grid(next((unit for unit, m in METRES_PER_UNIT.items() if abs(m / metres - 1) < 1e-5), metres))
