@@ -12,6 +12,8 @@ FORMATS = {
     "DXF": ("dxf:read_dxf", ".dxf"),
     "GeoJSON": ("geojson:read_geojson", ".geojson", ".json"),
     "PyLayers": ("pylayers:read_pylayers", ".lay", ".ini"),
+    "IFC": ("ifc:read_ifc", ".ifc", ".ifczip"),
+    "ROS map": ("ros_map:read_ros_map", ".yaml", ".yml"),
     "Mitsuba": ("mitsuba:read_mitsuba", ".xml"),
     "OBJ": ("mesh_files:read_obj", ".obj"),
     "STL": ("mesh_files:read_stl", ".stl"),
@@ -23,8 +25,9 @@ FORMATS = {
 
 It takes a `Reading`. It returns a `Scene`, or a list of `Part`s for a mesh that states no unit or up axis.
 """
-_EXPORT_AS = {".dwg": "DXF", ".pdf": "DXF", ".svg": "DXF", ".rvt": "DXF", ".osm": "GeoJSON"}
-_OTHER_MESHES = (".blend", ".fbx", ".skp", ".dae", ".3ds", ".ifc", ".step", ".usdz")
+_EXPORT_AS = {".dwg": "DXF", ".pdf": "DXF", ".svg": "DXF", ".osm": "GeoJSON"}
+_EXPORT_AS |= dict.fromkeys((".rvt", ".pln", ".ifcxml"), "IFC")
+_OTHER_MESHES = (".blend", ".fbx", ".skp", ".dae", ".3ds", ".step", ".usdz")
 _EXPORT_AS |= dict.fromkeys(_OTHER_MESHES, "glTF or OBJ")
 
 
@@ -33,6 +36,8 @@ def format_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in names:
         return names[suffix]
+    if suffix in (".pgm", ".png"):
+        raise InputError(f"{path}: an image has no scale. For a ROS map, give its YAML file.")
     if suffix in _EXPORT_AS:
         raise InputError(f"{path}: {suffix} files cannot be read. Export it as {_EXPORT_AS[suffix]}.")
     raise InputError(f"{path}: a plan's name must end in one of {', '.join(names)}.")
