@@ -1,7 +1,6 @@
 """IFC models: one storey becomes a plan, and what a plan cannot hold is added as a mesh."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,20 +11,25 @@ from shapely import Geometry
 from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
 from raytest.scene.geometry.free_space import cut_segments
-from raytest.scene.geometry.polygons import (
-    areas_only,
-    enclosed_by,
-    grown,
-    lines_from,
-    polygons_of,
-    without_holes,
-)
+from raytest.scene.geometry.polygons import areas_only, flat_triangles, grown, polygons_of, without_holes
 from raytest.scene.imports.drawing import outline_keys, scene_from_keys
+from raytest.scene.imports.ifc_indoors import indoors_at
 from raytest.scene.imports.ifc_materials import Surface, Surfaces
 from raytest.scene.imports.ifc_process import Element, read_model
+from raytest.scene.imports.ifc_shapes import (
+    CUT_M,
+    UPRIGHT,
+    between,
+    body_of,
+    having,
+    heights,
+    leans,
+    section,
+    shadow,
+)
 from raytest.scene.imports.ifc_slabs import Cover, cover_of, faces_met
 from raytest.scene.imports.ifc_storeys import Storey, choose_storey
-from raytest.scene.imports.ifc_walls import Span, body_of, leans, shadow, wall_keys
+from raytest.scene.imports.ifc_walls import Span, wall_keys
 from raytest.scene.imports.names import mapped_material, warn_of_unused_rules
 from raytest.scene.imports.reading import Reading
 from raytest.scene.imports.strokes import GAP_M
@@ -36,8 +40,6 @@ from raytest.scene.model.scene import HEADROOM_M, STEP_M, Scene
 
 Mesh = tuple[FloatArray, Surface]
 
-_UPRIGHT = ("wall", "pane", "door", "window", "column")
-_CUT_M = 1.2
 _FLOOR_REACH_M = 0.6
 """How far the walking surface may be from the storey's stated height."""
 _HIGHEST_M = 100.0
@@ -49,7 +51,7 @@ def read_ifc(reading: Reading) -> Scene:
     elements, level, chosen = read_model(reading)
     names = ((each.kind, each.name, *(name for name, _ in each.layers)) for each in elements)
     warn_of_unused_rules(["floor", "ceiling", *(name for group in names for name in group)], reading)
-    upright = [each for each in elements if each.role in _UPRIGHT]
+    upright = [each for each in elements if each.role in UPRIGHT]
     if not any(each.role in ("wall", "pane") for each in upright):
         raise InputError(
             f"no walls were read. The file has {', '.join(reading.layers) or 'no shapes'}. "
@@ -60,7 +62,9 @@ def read_ifc(reading: Reading) -> Scene:
     # Shapely loses digits at map coordinates.
     origin = np.append(upright[0].triangles[0, 0, :2].round(-3), 0.0)
     elements = [each._replace(triangles=each.triangles - origin) for each in elements]
-    storey = _Storey(elements, level, chosen, reading)
+    indoors = indoors_at(level, elements, origin, reading)
+    reading.indoor_area_m2 = indoors.area
+    storey = _Storey(elements, level, indoors, chosen, reading)
     scene = scene_from_keys(_shifted(storey.keys, origin), reading)
     warn_of_size(scene.size_m[:2], reading)
     return storey.completed(scene, origin) if storey.meshes else scene
@@ -72,29 +76,15 @@ def _storeys_from_walls(upright: list[Element]) -> list[Storey]:
     for each in upright:
         size = np.ptp(each.triangles, axis=(0, 1))
         if each.role in ("wall", "pane"):
-            widths[round(_heights(each)[0], 2) + 0.0] += np.hypot(*size[:2]) * (
+            widths[round(heights(each)[0], 2) + 0.0] += np.hypot(*size[:2]) * (
                 1 if size[2] > HEADROOM_M else 1e-6
             )
-    doors = np.array([_heights(each)[0] for each in upright if each.role == "door"])
+    doors = np.array([heights(each)[0] for each in upright if each.role == "door"])
     levels: list[float] = []
     for z, width in widths.most_common():
         if width >= 0.1 * max(widths.values()) and all(abs(z - other) > HEADROOM_M for other in levels):
             levels.append(z)
     return [Storey("", z, z, bool((np.abs(doors - z) < _FLOOR_REACH_M).any())) for z in levels]
-
-
-def _heights(element: Element) -> tuple[float, float]:
-    return float(element.triangles[..., 2].min()), float(element.triangles[..., 2].max())
-
-
-def _between(elements: Iterable[Element], low: float, high: float) -> list[Element]:
-    return [each for each in elements if _heights(each)[0] < high and _heights(each)[1] > low]
-
-
-def _section(elements: Iterable[Element], z: float) -> Geometry:
-    return lines_from(
-        np.concatenate([np.empty((0, 2, 2)), *(cut_segments(each.triangles, z)[0] for each in elements)])
-    )
 
 
 def _shifted(keys: Any, origin: FloatArray, name: str = "") -> Any:
@@ -111,14 +101,20 @@ def _shifted(keys: Any, origin: FloatArray, name: str = "") -> Any:
 class _Storey:
     """The keys of its plan, and the meshes that a plan cannot hold."""
 
-    def __init__(self, elements: list[Element], level: float, chosen: set[str], reading: Reading) -> None:
+    def __init__(
+        self, elements: list[Element], level: float, indoors: Geometry, chosen: set[str], reading: Reading
+    ) -> None:
         self._elements, self._reading, self._surfaces = elements, reading, Surfaces(reading)
         self.meshes: list[Mesh] = []
         self._barred: list[Geometry] = []
-        self._indoors = self._find_indoors(level)
+        self._indoors = indoors
         floor_z, floor = self._floor(level)
+        standing = between(having(elements, "wall"), floor_z + STEP_M, floor_z + HEADROOM_M)
+        bodies = [body_of(each) for each in standing if not leans(each)]
+        self._masonry = shapely.union_all(bodies)
+        self._thicknesses = [2 * body.area / body.length for body in bodies if body.length] or [0.0]
         self._span, ceiling = self._ceiling(floor_z)
-        upright = _between(self._having(*_UPRIGHT), floor_z + STEP_M, self._span.top - GAP_M)
+        upright = between(having(self._elements, *UPRIGHT), floor_z + STEP_M, self._span.reach - GAP_M)
         check_limit(len(upright), MAX_SEGMENTS, "walls, doors and windows on one storey")
         self._leaning = [each for each in upright if each.role != "door" and leans(each)]
         self.meshes += [(each.triangles, self._surfaces.of(each)) for each in self._leaning]
@@ -126,15 +122,14 @@ class _Storey:
         upright = [each for each in upright if id(each) not in leaning]
 
         walls = [each for each in upright if each.role == "wall"]
-        bodies = [body_of(each) for each in _between(walls, floor_z, floor_z + HEADROOM_M)]
         # The floor reaches under the walls around the rooms.
-        rim = max((2 * body.area / body.length for body in bodies if body.length), default=0.0) + GAP_M
-        footprint = without_holes(grown(self._indoors, rim))
-        pillars, posts = self._columns([each for each in upright if each.role == "column"], footprint)
+        footprint = without_holes(grown(self._indoors, max(self._thicknesses) + GAP_M))
+        outline = shapely.Polygon(outline_keys(footprint)["outline"]["points"])
+        pillars, posts = self._columns(having(upright, "column"), outline)
         fillings = [each for each in upright if each.role in ("door", "window", "pane")]
         sheets = wall_keys(walls + posts, fillings, self._span, self._surfaces)
         self._place_things(chosen, footprint)
-        free = self._indoors.difference(shapely.union_all(self._barred + bodies))
+        free = self._indoors.difference(shapely.union_all([*self._barred, self._masonry]))
         self.keys = outline_keys(footprint, [footprint.difference(free)])
         self.keys["outline"]["material"] = "none"
         self.keys |= {
@@ -148,47 +143,15 @@ class _Storey:
         if any(each.role == "door" for each in fillings) and not mapped_material(["IfcDoor"], reading):
             reading.notes.append("Doors are shut. --material IfcDoor=none opens them.")
 
-    def _having(self, *roles: str) -> list[Element]:
-        return [each for each in self._elements if each.role in roles]
-
-    def _find_indoors(self, level: float) -> Geometry:
-        """The spaces, or else what the walls enclose under a roof."""
-        z = level + _CUT_M
-        lines = _section(self._having("wall", "pane", "door", "window"), z)
-        if lines.is_empty:
-            raise InputError(f"no wall stands on the storey at z = {level:.5g} m. Check --level and --units.")
-        spaces = shapely.union_all([shadow(each.triangles) for each in _between(self._having("space"), z, z)])
-        enclosed = enclosed_by(lines)
-        overhead = _between(self._having("slab", "pane", "window"), level + HEADROOM_M, level + _HIGHEST_M)
-        overhead = [each for each in overhead if _heights(each)[0] > z or leans(each)]
-        roofs = grown(grown(shapely.union_all([shadow(each.triangles) for each in overhead]), GAP_M), -GAP_M)
-        if (roofed := areas_only(enclosed.intersection(roofs))).area > 0.2 * enclosed.area:
-            enclosed = roofed
-        if not spaces.is_empty:
-            self._reading.notes.append(f"The spaces, {spaces.area:,.1f} m² in all, are what is indoors.")
-            if spaces.area < 0.6 * enclosed.area:
-                self._reading.warn(
-                    f"Nodes go only in the spaces, which cover {spaces.area / enclosed.area:.0%} of what the "
-                    "walls enclose. Choose --layers without IfcSpace to use all of it."
-                )
-            return spaces
-        if enclosed.is_empty:
-            raise InputError("the storey has no spaces, and its walls enclose no area. Check --level.")
-        self._reading.notes.append(
-            "No spaces were read, so what the walls enclose is indoors, where it has a roof."
-        )
-        # The outer edge of a sheet of glass must not count.
-        return areas_only(enclosed.difference(shapely.union_all(grown(shapely.get_parts(lines), 0.03))))
-
     def _surface(self, name: str, element: Element | None) -> Surface:
         """Of the floor or the ceiling, with its first layer towards the room."""
         if (rule := mapped_material([name], self._reading)) or element is None:
             return Surface(rule or DEFAULT_MATERIAL)
-        low, high = _heights(element)
+        low, high = heights(element)
         return self._surfaces.of(element, 0.0 if leans(element) else high - low, reverse=name == "floor")
 
     def _floor(self, level: float) -> tuple[float, Surface]:
-        slabs = _between(self._having("slab"), level - _FLOOR_REACH_M, level + _FLOOR_REACH_M)
+        slabs = between(having(self._elements, "slab"), level - _FLOOR_REACH_M, level + _FLOOR_REACH_M)
         cover = cover_of(self._indoors, slabs, level + _FLOOR_REACH_M, level - _FLOOR_REACH_M)
         if cover.share < 0.25:
             self._reading.notes.append("No slab lies under most of the storey, so a floor was added.")
@@ -203,8 +166,10 @@ class _Storey:
 
     def _with_backing(self, element: Element, slabs: list[Element], z: float, way: int) -> Element:
         """A thin finish, such as a carpet, together with the slab that it touches."""
-        low, high = _heights(element)
-        behind = [each for each in slabs if each is not element]
+        low, high = heights(element)
+        behind = [
+            each for each in slabs if not between([each], low + 0.01, high - 0.01) and each is not element
+        ]
         cover = cover_of(self._indoors, behind, z + way * (high - low - 0.01), z + way * (high - low + 0.01))
         if cover.share < 0.25:
             return element
@@ -215,20 +180,22 @@ class _Storey:
             for layer in (
                 each.layers
                 if any(thickness for _, thickness in each.layers)
-                else [(each.layers[0][0] if each.layers else each.name, float(np.ptp(_heights(each))))]
+                else [(each.layers[0][0] if each.layers else each.name, float(np.ptp(heights(each))))]
             )
         ]
         return element._replace(layers=layers)
 
     def _ceiling(self, floor_z: float) -> tuple[Span, Surface]:
-        glazing = [each for each in self._having("pane", "window") if leans(each)]
-        slabs = _between(self._having("slab") + glazing, floor_z + _FLOOR_REACH_M, floor_z + _HIGHEST_M)
+        glazing = [each for each in having(self._elements, "pane", "window") if leans(each)]
+        slabs = between(
+            having(self._elements, "slab") + glazing, floor_z + _FLOOR_REACH_M, floor_z + _HIGHEST_M
+        )
         cover = cover_of(self._indoors, slabs, floor_z + _FLOOR_REACH_M, floor_z + _HIGHEST_M)
         height = self._reading.options.height
         if cover.share < 0.25 or cover.z.max() < floor_z + HEADROOM_M:
             tops = [
-                _heights(each)[1]
-                for each in _between(self._having("wall", "pane"), floor_z + _CUT_M, floor_z + _CUT_M)
+                heights(each)[1]
+                for each in between(having(self._elements, "wall", "pane"), floor_z + CUT_M, floor_z + CUT_M)
             ]
             z, surface = float(np.median(tops or [floor_z + 3.0])), self._surface("ceiling", None)
             if not height:
@@ -243,25 +210,31 @@ class _Storey:
             if share < 0.99 and not height:
                 self._reading.notes.append(f"The ceiling is flat, at the height that {share:.0%} of it has.")
             surface = self._surface("ceiling", self._with_backing(slabs[index], slabs, z, 1))
-        z = floor_z + height if height else z
-        return Span(floor_z, z, z), surface
+        self._lowest = floor_z + height if height else z
+        return Span(floor_z, min(z, self._lowest), self._lowest), surface
 
     def _uneven_ceiling(self, floor_z: float, cover: Cover, slabs: list[Element]) -> Span:
         faces = {index: faces_met(cover, index, slabs[index]) for index in np.unique(cover.element).tolist()}
-        self.meshes += [
-            (triangles, self._surface("ceiling", slabs[index])) for index, triangles in faces.items()
-        ]
+        for index, triangles in faces.items():
+            if np.ptp(triangles[..., 2]) < 1e-4:
+                # A false ceiling ends at the face of a wall, and must reach the sheet in its middle.
+                area = shadow(triangles)
+                area |= grown(area, float(np.median(self._thicknesses)) / 2) & grown(self._masonry, 1e-3)
+                triangles = flat_triangles(
+                    areas_only(area).simplify(1e-4), triangles[0, 0, 2], facing_up=False
+                )
+            self.meshes.append((triangles, self._surface("ceiling", slabs[index])))
         triangles = np.concatenate(list(faces.values()))
         head = floor_z + HEADROOM_M
         for corners in triangles[triangles[..., 2].min(axis=1) < head]:
             low = [*corners[corners[:, 2] <= head, :2], *cut_segments(corners[None], head)[0].reshape(-1, 2)]
             self._barred.append(areas_only(shapely.multipoints(low).convex_hull))
-        lowest, top = max(float(cover.z.min()), head), float(triangles[..., 2].max())
+        self._lowest, top = max(float(cover.z.min()), head), float(triangles[..., 2].max())
         self._reading.notes.append(
-            f"The ceiling is {cover.z.min() - floor_z:.2f} to {cover.z.max() - floor_z:.2f} m high, which takes "
-            "the slower mesh engine. --height METRES makes it flat."
+            f"The ceiling is {cover.z.min() - floor_z:.2f} to {cover.z.max() - floor_z:.2f} m high, which "
+            "takes the slower mesh engine. --height METRES makes it flat."
         )
-        return Span(floor_z, lowest, top)
+        return Span(floor_z, top, top)
 
     def _columns(
         self, columns: list[Element], footprint: Geometry
@@ -269,9 +242,9 @@ class _Storey:
         """A plan's `pillars`, and the columns that are too short for that or stand outside."""
         pillars, posts = [], []
         for column in columns:
-            body, (low, high) = without_holes(body_of(column)), _heights(column)
+            body, (low, high) = without_holes(body_of(column)), heights(column)
             parts = [part.simplify(0.005) for part in polygons_of(body)]
-            whole = low < self._span.floor + STEP_M and high > self._span.ceiling - _FLOOR_REACH_M
+            whole = low < self._span.floor + STEP_M and high > self._span.reach - _FLOOR_REACH_M
             if whole and all(part.intersects(footprint) for part in parts):
                 surface = self._surfaces.of(column)
                 pillars += [{"points": part.exterior.coords[:-1]} | surface.keys for part in parts]
@@ -284,8 +257,8 @@ class _Storey:
     def _place_things(self, chosen: set[str], footprint: Geometry) -> None:
         """Furniture and stairs keep nodes out. They are traced only where --layers asks for them."""
         floor_z, untraced = self._span.floor, Counter[str]()
-        for each in self._having("thing", "other"):
-            low, high = _heights(each)
+        for each in having(self._elements, "thing", "other"):
+            low, high = heights(each)
             hull = shapely.multipoints(each.triangles.reshape(-1, 3)[:, :2]).convex_hull
             inside = footprint.intersects(hull.centroid) and high > floor_z + 1e-3 and low < self._span.top
             if inside and each.kind in chosen:
@@ -296,7 +269,7 @@ class _Storey:
                 # What is as large as a room is not solid.
                 small = hull.area < 0.25 * self._indoors.area
                 self._barred.append(
-                    areas_only(hull) if small else grown(_section([each], floor_z + _CUT_M), GAP_M)
+                    areas_only(hull) if small else grown(section([each], floor_z + CUT_M), GAP_M)
                 )
         if untraced:
             counts = ", ".join(f"{number:,} {kind}" for kind, number in untraced.most_common())
@@ -320,7 +293,7 @@ class _Storey:
                 index.append(np.full(len(corners), numbers[material]))
         plan = scene.floor_plan
         leaning = shapely.transform(
-            _section(self._leaning, plan.floor_z_m + _CUT_M), lambda xy: xy + origin[:2]
+            section(self._leaning, plan.floor_z_m + CUT_M), lambda xy: xy + origin[:2]
         )
         walls = shapely.multilinestrings([*shapely.get_parts(plan.walls), *shapely.get_parts(leaning)])
         return replace(
@@ -328,5 +301,5 @@ class _Storey:
             triangles=np.concatenate(triangles),
             triangle_material=np.concatenate(index),
             materials=tuple(materials),
-            floor_plan=replace(plan, walls=walls, ceiling_z_m=self._span.ceiling),
+            floor_plan=replace(plan, walls=walls, ceiling_z_m=self._lowest),
         )

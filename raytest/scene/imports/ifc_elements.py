@@ -15,6 +15,7 @@ from ifcopenshell.util import element as relations
 from ifcopenshell.util import placement, unit
 
 from raytest._core.errors import InputError
+from raytest._core.words import counted
 from raytest.scene.imports.ifc_storeys import Storey, choose_storey
 from raytest.scene.imports.names import role_in
 from raytest.scene.imports.reading import METRES_PER_UNIT, Options, Reading, listed
@@ -39,6 +40,7 @@ _ROLES = {
 }
 _OWN_STOREY_M = 2.0
 _MAX_PLACEMENT_DEPTH = 200
+_MAX_COPIES = 20_000
 _MAX_MEMORY_BYTES = 8 << 30
 
 
@@ -71,6 +73,7 @@ def _begin(step: str, timeout_s: float) -> None:
 def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
     _begin("the file", timeout_s * (1 + reading.path.stat().st_size / (20 << 20)))
     file = ifcopenshell.open(reading.path)
+    errors = re.findall(r"\[error\](?: *\[.*?\])* *(.{1,200})", ifcopenshell.get_log(), re.IGNORECASE)
     _check_references(file)
     stated, scale = _units(file, reading)
     floor_z = _floor_z(file, scale, reading)
@@ -94,8 +97,10 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
             unread[kind] += 1
             continue
         try:
-            triangles, matrix = _mesh(product, settings, scale / stated)
+            triangles, matrix = _mesh(product, role, settings, scale / stated)
         except RuntimeError:
+            if errors and role not in ("thing", "other"):
+                raise InputError(f"the file is damaged: {errors[0]}") from None
             failed.append(f"{product.is_a()} #{product.id()} {product.Name or ''}".strip())
             continue
         layers, sense = _layers(product, scale)
@@ -108,6 +113,10 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
         meshes.append(triangles)
         count += len(triangles)
         check_limit(count, MAX_TRIANGLES, "triangles", "Export one storey, or pick fewer with --layers.")
+    if errors:
+        reading.warn(
+            f"The file has {counted(len(errors), 'error')}, so parts may be missing. The first: {errors[0]}"
+        )
     if failed:
         reading.warn(f"Left out, since IfcOpenShell cannot make their shapes: {listed(failed)}.")
     if unread:
@@ -118,28 +127,30 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
 
 
 def _check_references(file: Entity) -> None:
-    """What is missing, runs in a circle, or multiplies without measure."""
-    if errors := re.findall(r"\[error\](?: *\[.*?\])* *(.*)", ifcopenshell.get_log(), re.IGNORECASE):
-        raise InputError(f"the file is damaged: {errors[0][:200]}")
+    """What runs in a circle, or multiplies without measure."""
     for place in file.by_type("IfcLocalPlacement"):
         for _ in range(_MAX_PLACEMENT_DEPTH):
             if (place := getattr(place, "PlacementRelTo", None)) is None:
                 break
         else:
             raise InputError(f"placement #{place.id()} refers to itself, or is nested too deeply.")
-    sizes: dict[int, int] = {}
+    known: dict[int, tuple[int, int]] = {}
 
-    def size(item: Entity, depth: int) -> int:
+    def measure(item: Entity, above: int) -> tuple[int, int]:
+        """Its number of shapes, and of levels."""
         if not item.is_a("IfcMappedItem"):
-            return 1
-        check_limit(depth, MAX_NESTING, "levels of nested mapped items")
+            return 1, 0
         source = item.MappingSource
-        if source.id() not in sizes:
-            sizes[source.id()] = sum(size(inner, depth + 1) for inner in source.MappedRepresentation.Items)
-        return sizes[source.id()]
+        if source.id() not in known and above < MAX_NESTING:
+            inner = [measure(each, above + 1) for each in source.MappedRepresentation.Items] or [(0, 0)]
+            known[source.id()] = sum(shapes for shapes, _ in inner), 1 + max(levels for _, levels in inner)
+        shapes, levels = known.get(source.id(), (0, 1))
+        check_limit(above + levels, MAX_NESTING, "levels of nested mapped items")
+        check_limit(shapes, _MAX_COPIES, "copies in one mapped item")
+        return shapes, levels
 
     for item in file.by_type("IfcMappedItem"):
-        check_limit(size(item, 1), MAX_ENTITIES // 100, "copies in one mapped item")
+        measure(item, 0)
 
 
 def _units(file: Entity, reading: Reading) -> tuple[float, float]:
@@ -218,9 +229,12 @@ def _is_outdoors(space: Entity) -> bool:
     return "EXTERNAL" in kinds or relations.get_pset(space, "Pset_SpaceCommon", "IsExternal") is True
 
 
-def _mesh(product: Entity, settings: Any, factor: float) -> tuple[np.ndarray, np.ndarray]:
+def _mesh(product: Entity, role: str, settings: Any, factor: float) -> tuple[np.ndarray, np.ndarray]:
     """The (T, 3, 3) triangles [m], and the matrix of its placement."""
-    shape: Any = ifcopenshell.geom.create_shape(settings, product)
+    # The hybrid kernel is several times quicker on the many small faces of furniture and frames.
+    detailed = role in ("thing", "other", "door", "window")
+    kernel: Any = "hybrid-cgal-simple-opencascade" if detailed else "opencascade"
+    shape: Any = ifcopenshell.geom.create_shape(settings, product, geometry_library=kernel)
     matrix = np.array(shape.transformation.matrix).reshape(4, 4).T
     corners = np.frombuffer(shape.geometry.verts_buffer).reshape(-1, 3) @ matrix[:3, :3].T + matrix[:3, 3]
     faces = np.frombuffer(shape.geometry.faces_buffer, np.int32).reshape(-1, 3)

@@ -42,8 +42,8 @@ class Surfaces:
 
     def of(self, element: Element, thickness: float = 0.0, *, reverse: bool = False) -> Surface:
         """`thickness` [m] is that of its shape. It serves where the file has no layers."""
-        # Revit ends each name with the element's number.
-        own = (re.sub(r":\d+$", "", element.name), element.kind)
+        # Without its number, so that a warning names a kind of wall once.
+        own = (re.sub(r"[:\s._-]*\d+$", "", element.name), element.kind)
         layers = element.layers[::-1] if reverse else element.layers
         stated = sum(each for _, each in layers)
         rule = mapped_material([element.name, *own], self._reading)
@@ -62,7 +62,7 @@ class Surfaces:
             return Surface(material, round(stated, 6) if element.role == "pane" else None)
         solid = [name for name in names if not _MOSTLY_AIR.search(name)]
         material = rule or self._find((*solid, *own))
-        return Surface(material, round(stated or thickness, 4))
+        return Surface(material, None if element.role == "column" else round(stated or thickness, 4))
 
     def _layer(self, name: str) -> str:
         if rule := mapped_material([name], self._reading):

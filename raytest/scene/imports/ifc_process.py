@@ -105,7 +105,7 @@ def _checked_text(path: Path) -> bytes:
     brackets = np.frombuffer(syntax.translate(None, bytes(set(range(256)) - set(b"()"))), np.uint8)
     depth = np.cumsum(np.where(brackets == ord("("), np.int8(1), np.int8(-1)), dtype=np.int32)
     check_limit(depth.max(initial=0), MAX_NESTING, "levels of nested brackets")
-    if b"END-ISO-10303-21" not in syntax or depth[-1:].any():
+    if b"END-ISO-10303-21" not in syntax or b"'" in syntax or depth[-1:].any():
         raise InputError("the file is cut short or damaged: its end, a bracket or a quote is missing.")
     return data
 

@@ -9,11 +9,11 @@ import shapely
 from shapely import Geometry
 
 from raytest._core.arrays import FloatArray
-from raytest.scene.geometry.free_space import areas_and_normals
-from raytest.scene.geometry.polygons import areas_only, grown, polygons_of, segments_of
+from raytest.scene.geometry.polygons import grown, polygons_of, segments_of
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.ifc_materials import Surface, Surfaces
 from raytest.scene.imports.ifc_process import Element
+from raytest.scene.imports.ifc_shapes import body_of, shadow
 from raytest.scene.imports.strokes import GAP_M, Stroke, joined, lines_of, merged, strokes_from
 
 _THICKEST_M = 1.2
@@ -28,8 +28,8 @@ class Span(NamedTuple):
     """The heights [m] of a storey."""
 
     floor: float
-    ceiling: float
-    """Its lowest part. What reaches this is led up to `top`."""
+    reach: float
+    """What reaches this is led up to `top`, which --height may have raised."""
     top: float
 
 
@@ -38,28 +38,6 @@ class _Pane(NamedTuple):
     bottom: float
     top: float
     surface: Surface
-
-
-def shadow(triangles: FloatArray) -> Geometry:
-    """The area that (T, 3, 2 or more) triangles cover in their first two coordinates, without rounding."""
-    shapes = shapely.polygons(triangles[..., :2])
-    shapes = shapes[shapely.area(shapes) > 1e-9]
-    return areas_only(grown(shapely.union_all(grown(shapes, 1e-6)), -1e-6)).simplify(1e-5)
-
-
-def leans(element: Element) -> bool:
-    areas, normals = areas_and_normals(element.triangles)
-    rise = np.abs(np.nan_to_num(normals[:, 2]))
-    return bool(areas[(rise > 0.02) & (rise < 0.999)].sum() > areas[rise <= 0.02].sum())
-
-
-def body_of(element: Element) -> Geometry:
-    """An upright element from above. A sheet without thickness gets a millimetre."""
-    body = shadow(element.triangles)
-    if body.is_empty:
-        sheets = shapely.convex_hull(shapely.multipoints(element.triangles[..., :2]))
-        body = shapely.union_all(shapely.buffer(sheets, 5e-4, cap_style="flat"))
-    return body
 
 
 def wall_keys(
@@ -169,7 +147,17 @@ def _side_view(wall: Element, stroke: Stroke) -> Geometry:
         ends += [
             shapely.box(place, low, end, high) for _, low, _, high in shapely.bounds(shapely.get_parts(cut))
         ]
-    return shapely.union_all([view, *(box for box in ends if box is not None and box.area > 0)])
+    return shapely.union_all(
+        [view, *_stairs(view), *(box for box in ends if box is not None and box.area > 0)]
+    )
+
+
+def _stairs(view: Geometry) -> Iterator[Geometry]:
+    """Boxes over the slanted edges, so that a gable leaves no gap under its roof."""
+    for start, end in segments_of(shapely.boundary(polygons_of(view))):
+        if (extent := np.abs(end - start).min()) > 1e-3:
+            for a, b in pairwise(np.linspace(start, end, min(int(extent / _STAIR_M), 100) + 2)):
+                yield shapely.box(*a, *b)
 
 
 def _with_panes(
@@ -205,12 +193,8 @@ def _rectangles(
     edges = [segments_of(shapely.boundary(polygons_of(shape))) for shape, _ in fills if not shape.is_empty]
     if not edges:
         return
-    corners = [np.concatenate(edges).reshape(-1, 2)]
-    for start, end in np.concatenate(edges):
-        if (steps := min(int(np.abs(end - start).min() / _STAIR_M), 100)) > 0:
-            corners.append(np.linspace(start, end, steps + 2))
-    along, z = np.concatenate(corners).T
-    height, lowest = span.top - span.floor, span.ceiling - span.floor
+    along, z = np.concatenate(edges).reshape(-1, 2).T
+    height, lowest = span.top - span.floor, span.reach - span.floor
     places, levels = _breaks(along, stroke.length, 1e-3), _breaks(z - span.floor, lowest, GAP_M)
     middles = np.meshgrid(
         *(np.convolve(cuts, (0.5, 0.5), "valid") for cuts in (places, levels)), indexing="ij"

@@ -141,7 +141,7 @@ def _meanings(keys: dict[str, Any], counts: np.ndarray, reading: Reading) -> tup
     saved_unknown = grey.round() == _SAVED_UNKNOWN
     if mode == "trinary" and counts[free & saved_unknown].any() and counts[free & ~saved_unknown].any():
         reading.notes.append(
-            f"Grey {_SAVED_UNKNOWN} was read as unknown, as ROS saves it, though free_thresh would make it free."
+            f"Grey {_SAVED_UNKNOWN} was read as unknown, as ROS saves it, though free_thresh makes it free."
         )
         free &= ~saved_unknown
     return free, occupied

@@ -60,6 +60,7 @@ def read_ros_map(reading: Reading) -> Scene:
         f"Left out {counted(len(small), 'speck')} of up to {_SPECK_M:g} m, and "
         f"{(cells.free & ~rooms).sum() * size**2:,.1f} m² of free cells in slits, scraps or outdoors."
     )
+    reading.indoor_area_m2 = free.area
     keys = outline_keys(floor, [solid, *small[: MAX_OBJECTS // 2]])
     keys["outline"]["material"] = "none"
     keys |= {
@@ -188,8 +189,9 @@ def _faces(
     if open_m > 2 * _WIDEST_DROPOUT_M + 2 * size:
         reading.warn(f"{open_m:,.1f} m of the free space's edge borders on unknown cells, and has no wall.")
     if len(names) > 1 and not mapped_material(names[1], reading):
+        islands = counted(sum(len(rings) - 1 for rings in outlines), "island")
         reading.warn(
-            f"A map has no heights, so what stands free in a room ({sum(len(r) - 1 for r in outlines):,} islands) "
+            f"A map has no heights, so what stands free in a room ({islands}) "
             "reaches the ceiling. If it is low furniture, --material islands=none leaves it out."
         )
     return faces

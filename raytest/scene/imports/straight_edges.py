@@ -33,7 +33,7 @@ class _Run(NamedTuple):
 
 
 def straightened(rings: list[np.ndarray], tolerance: float) -> list[np.ndarray]:
-    """The corners of each closed ring. Edges that are nearly parallel, square or in line become exactly so."""
+    """The corners of each closed ring. Edges nearly parallel, square or in line become exactly so."""
     main = _main_direction([run for ring in rings for run in _runs(ring, tolerance, None)])
     runs = [_runs(ring, tolerance, main) for ring in rings]
     fitted = iter(_in_line(_squared([run for ring in runs for run in ring], tolerance), tolerance / 2))
