@@ -180,6 +180,22 @@ def test_a_leaning_wall_stays_a_mesh(tmp_path):
     assert len(met(scene, (9, 3, 2.4), (9, 4.81, 2.4))) == 1
 
 
+def test_a_wall_made_of_parts_is_one_sheet(tmp_path):
+    built = house().rooms(front=False)
+    wall = built.run("root.create_entity", ifc_class="IfcWall", name="Brick front")
+    leaves = [built.box("IfcBuildingElementPart", (-0.3, y, 0), (10.3, y + 0.1, 3)) for y in (-0.3, -0.1)]
+    built.run("aggregate.assign_object", products=leaves, relating_object=wall)
+    assert met(read(tmp_path / "a.ifc", built.text()), (5, 1, 1), (5, -1, 1)) == [[("brick", 0.3)]]
+
+
+def test_a_model_of_proxies_alone_is_a_mesh(tmp_path):
+    built = house()
+    built.box("IfcBuildingElementProxy", (0, 0, 0), (8, 5, 3), "Brick shell")
+    scene = read(tmp_path / "a.ifc", built.text())
+    assert scene.floor_plan.free_space.area == pytest.approx(40, rel=0.01)
+    assert warned(scene, "no IfcWall")
+
+
 def test_flags(tmp_path, text):
     rules = {"IfcDoor": "none", "Glass wool": "concrete", "floor": "marble"}
     scene = read(tmp_path / "a.ifc", text, layers="*", materials=rules, height=3.5)

@@ -30,8 +30,10 @@ from raytest.scene.imports.ifc_shapes import (
 from raytest.scene.imports.ifc_slabs import Cover, cover_of, faces_met
 from raytest.scene.imports.ifc_storeys import Storey, choose_storey
 from raytest.scene.imports.ifc_walls import Span, wall_keys
+from raytest.scene.imports.mesh_scene import scene_from_parts
 from raytest.scene.imports.names import mapped_material, warn_of_unused_rules
-from raytest.scene.imports.reading import Reading
+from raytest.scene.imports.parts import Part
+from raytest.scene.imports.reading import METRES_PER_UNIT, Reading, listed
 from raytest.scene.imports.strokes import GAP_M
 from raytest.scene.imports.units_and_axes import warn_of_size
 from raytest.scene.model.itu import DEFAULT_MATERIAL
@@ -47,17 +49,14 @@ _MOSTLY = 0.9
 
 
 def read_ifc(reading: Reading) -> Scene:
-    reading.ignores("up")
     elements, level, chosen = read_model(reading)
-    names = ((each.kind, each.name, *(name for name, _ in each.layers)) for each in elements)
-    warn_of_unused_rules(["floor", "ceiling", *(name for group in names for name in group)], reading)
     upright = [each for each in elements if each.role in UPRIGHT]
     if not any(each.role in ("wall", "pane") for each in upright):
-        raise InputError(
-            f"no walls were read. The file has {', '.join(reading.layers) or 'no shapes'}. "
-            "Check --layers, or export it as glTF or OBJ."
-        )
-    if level is None:
+        return _as_mesh(elements, reading)
+    reading.ignores("up")
+    names = ((each.kind, each.name, *(name for name, _ in each.layers)) for each in elements)
+    warn_of_unused_rules(["floor", "ceiling", *(name for group in names for name in group)], reading)
+    if level is None or not (reading.options.level or between(upright, level + CUT_M, level + CUT_M)):
         level = choose_storey(_storeys_from_walls(upright), reading).z
     # Shapely loses digits at map coordinates.
     origin = np.append(upright[0].triangles[0, 0, :2].round(-3), 0.0)
@@ -68,6 +67,26 @@ def read_ifc(reading: Reading) -> Scene:
     scene = scene_from_keys(_shifted(storey.keys, origin), reading)
     warn_of_size(scene.size_m[:2], reading)
     return storey.completed(scene, origin) if storey.meshes else scene
+
+
+def _as_mesh(elements: list[Element], reading: Reading) -> Scene:
+    """Some programs export every object as a proxy, without saying what it is."""
+    if reading.options.layers or not any(each.kind == "IfcBuildingElementProxy" for each in elements):
+        raise InputError(
+            f"no walls were read. The file has {listed(reading.layers, 12)}. "
+            "Check --layers, or export it as glTF or OBJ."
+        )
+    reading.warn("The file has no IfcWall, so its objects were read as a plain mesh.")
+    solids = [each for each in elements if each.role != "space"]
+    reading.layers = {kind: any(each.kind == kind for each in solids) for kind in reading.layers}
+    unit, scale = reading.units, METRES_PER_UNIT[reading.options.units or "m"]
+    parts = [
+        Part(each.triangles / scale, each.name or each.kind, "".join(n for n, _ in each.layers[:1]))
+        for each in solids
+    ]
+    scene = scene_from_parts(parts, reading, binding=True)
+    reading.units = unit
+    return scene
 
 
 def _storeys_from_walls(upright: list[Element]) -> list[Storey]:

@@ -19,7 +19,7 @@ from raytest._core.words import counted
 from raytest.scene.imports.ifc_storeys import Storey, choose_storey
 from raytest.scene.imports.names import role_in
 from raytest.scene.imports.reading import METRES_PER_UNIT, Options, Reading, listed
-from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_ENTITIES, MAX_NESTING, MAX_TRIANGLES, check_limit
+from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_NESTING, MAX_TRIANGLES, check_limit
 
 Entity = Any
 
@@ -79,7 +79,7 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
     floor_z = _floor_z(file, scale, reading)
     if file.schema != "IFC2X3" and file.by_type("IfcMapConversion"):
         reading.notes.append("Coordinates are the model's own: its conversion to a map was not applied.")
-    products = [product for product in file.by_type("IfcProduct") if _has_body(product)]
+    products = [product for product in file.by_type("IfcProduct") if _pieces(product)]
     kinds = [_kind_and_role(product) for product in products]
     usual = [kind for kind, role in kinds if role not in ("thing", "other")]
     chosen = reading.choose_layers(sorted(kind for kind, _ in kinds), usual)
@@ -97,14 +97,16 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
             unread[kind] += 1
             continue
         try:
-            triangles, matrix = _mesh(product, role, settings, scale / stated)
+            shapes = [_mesh(piece, role, settings, scale / stated) for piece in _pieces(product)]
         except RuntimeError:
             if errors and role not in ("thing", "other"):
                 raise InputError(f"the file is damaged: {errors[0]}") from None
             failed.append(f"{product.is_a()} #{product.id()} {product.Name or ''}".strip())
             continue
+        triangles, matrix = np.concatenate([corners for corners, _ in shapes]), shapes[0][1]
         layers, sense = _layers(product, scale)
-        if role == "slab" and sense * matrix[2, 2] < 0:
+        layers = layers or [layer for piece in _pieces(product) for layer in _layers(piece, scale)[0]]
+        if role == "slab" and sense * matrix[2, 2] * _way_up(_pieces(product)[0]) < 0:
             layers.reverse()
         name = str(product.Name or getattr(relations.get_type(product), "Name", None) or "")
         rows.append(
@@ -190,6 +192,19 @@ def _is_on_another_storey(product: Entity, floor_z: float, scale: float) -> bool
     return bool(storey) and abs(_z_of(storey, scale) - floor_z) > _OWN_STOREY_M
 
 
+def _pieces(product: Entity) -> list[Entity]:
+    """What gives it its shape: itself, or else its layers, where those are parts of their own."""
+    if product.is_a("IfcBuildingElementPart") and relations.get_aggregate(product):
+        return []
+    if _has_body(product):
+        return [product]
+    return [
+        part
+        for part in relations.get_parts(product)
+        if part.is_a("IfcBuildingElementPart") and _has_body(part)
+    ]
+
+
 def _has_body(product: Entity) -> bool:
     if not product.Representation or product.is_a("IfcFeatureElement") or product.is_a("IfcVirtualElement"):
         return False
@@ -200,8 +215,6 @@ def _has_body(product: Entity) -> bool:
 
 
 def _kind_and_role(product: Entity) -> tuple[str, str]:
-    if product.is_a("IfcBuildingElementPart"):
-        product = relations.get_aggregate(product) or product
     kind = re.sub("(Standard|Elemented)Case$", "", product.is_a())
     role = next((role for name, role in _ROLES.items() if product.is_a(name)), "other")
     if kind == "IfcBuildingElementProxy" and _is_named_wall(str(product.Name or "")):
@@ -243,6 +256,15 @@ def _mesh(product: Entity, role: str, settings: Any, factor: float) -> tuple[np.
     if not (np.abs(corners * factor) < MAX_COORDINATE_M).all():
         raise InputError(f"{product.is_a()} #{product.id()} lies beyond ±{MAX_COORDINATE_M:g} m.")
     return corners[faces] * factor, matrix
+
+
+def _way_up(slab: Entity) -> float:
+    """Negative if its solid is placed upside down, as Revit does with floors. Its layers then are too."""
+    for shape in slab.Representation.Representations:
+        for item in shape.Items:
+            if item.is_a("IfcExtrudedAreaSolid") and item.Position and item.Position.Axis:
+                return item.Position.Axis.DirectionRatios[2]
+    return 1.0
 
 
 def _layers(product: Entity, scale: float) -> tuple[list[tuple[str, float]], int]:

@@ -50,6 +50,9 @@ class Surfaces:
         if not rule and stated and 1 < len(layers) <= _MAX_LAYERS:
             stack = [Surface(self._layer(name), round(each, 6) or 1e-6) for name, each in layers]
             stack = [layer._replace(material="air") if layer.material == "none" else layer for layer in stack]
+            if element.kind == "IfcCovering" and stack[0].material == "air":
+                # Revit lists a false ceiling from the top. Its boards face the room.
+                stack.reverse()
             if any(layer.material == "absorber" for layer in stack):
                 return Surface("absorber")
             return Surface(self._stacks.setdefault(tuple(stack), self._name(stack)))

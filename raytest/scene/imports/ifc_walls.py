@@ -75,6 +75,9 @@ def wall_keys(
 
 
 def _middles(body: Geometry, label: str) -> Iterator[Stroke]:
+    if len(polygons_of(body)) > 1:
+        # The leaves of a cavity wall are one wall.
+        body = grown(grown(body, GAP_M), -GAP_M).simplify(1e-5)
     for part in polygons_of(body):
         box = _long_axis(part, label)
         plain = part.area > 0.85 * box.length * box.thickness or part.area > 0.99 * part.convex_hull.area

@@ -16,7 +16,7 @@ from raytest.scene.imports.names import assign_materials, mapped_material, warn_
 from raytest.scene.imports.reading import Reading
 from raytest.scene.imports.ros_cells import Cells, read_cells
 from raytest.scene.imports.straight_edges import straightened
-from raytest.scene.imports.strokes import Stroke
+from raytest.scene.imports.strokes import TOUCH_M, Stroke, lines_of
 from raytest.scene.imports.units_and_axes import warn_of_size
 from raytest.scene.model.itu import DEFAULT_MATERIAL
 from raytest.scene.model.limits import MAX_OBJECTS, MAX_SEGMENTS, check_limit
@@ -53,7 +53,7 @@ def read_ros_map(reading: Reading) -> Scene:
     floor = without_holes(grown(grown(free, _THICKEST_M), size - _THICKEST_M))
     solid = floor.difference(free)
     thin = solid.difference(grown(grown(solid, -_THICKEST_M / 2), _THICKEST_M / 2))
-    sheets = centre_lines(_faces(outlines, cells, specks, tolerance, reading), thin)
+    sheets = _sealed(centre_lines(_faces(outlines, cells, specks, tolerance, reading), thin), solid)
     small = _boxes(specks & cells.occupied & rooms, cells)
     reading.notes.append(
         f"{cells.free.sum() * size**2:,.1f} m² of free cells gave {counted(len(sheets), 'wall segment')}. "
@@ -99,10 +99,11 @@ def _with_margin(cells: Cells) -> Cells:
 
 
 def _specks(mask: BoolArray, longest: float) -> BoolArray:
-    labels, count = ndimage.label(mask, _AROUND)
+    # The dots of a wall that was seen from afar belong together.
+    labels, count = ndimage.label(mask | ndimage.binary_closing(mask, _AROUND), _AROUND)
     check_limit(count, _MAX_EDGE_CELLS, "separate spots", _ADVICE)
     extents = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(labels)]
-    return (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
+    return mask & (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
 
 
 def _rooms(free: BoolArray, size: float, reading: Reading) -> BoolArray:
@@ -195,6 +196,23 @@ def _faces(
             "reaches the ceiling. If it is low furniture, --material islands=none leaves it out."
         )
     return faces
+
+
+def _sealed(sheets: list[Stroke], solid: Geometry) -> list[Stroke]:
+    """Where a sheet in the middle of a wall goes on as one face, a link closes the slit between them."""
+    tree, links = shapely.STRtree(lines_of(sheets)), []
+    solid = grown(solid, 0.01)
+    shapely.prepare(solid)
+    for sheet, line in zip(sheets, tree.geometries, strict=True):
+        touching = set(tree.query(line, "dwithin", TOUCH_M))
+        for end in sheet[:2]:
+            point = shapely.Point(end.real, end.imag)
+            if len(tree.query(point, "dwithin", TOUCH_M)) == 1:
+                near = sorted(set(tree.query(point, "dwithin", _THICKEST_M)) - touching)
+                ways = [sheet._replace(start=end, end=sheets[index].nearest(end)) for index in near]
+                ways = [way for way in ways if solid.covers(lines_of([way])[0])]
+                links += sorted(ways, key=lambda way: way.length)[:1]
+    return sheets + links
 
 
 def _spans(seen_m: np.ndarray, length_m: float) -> list[tuple[float, float]]:

@@ -62,7 +62,9 @@ def _runs(ring: np.ndarray, tolerance: float, main: complex | None) -> list[_Run
     ring = np.roll(ring[:-1], -np.abs(ring[:-1] - ring.mean()).argmax())
     ring = np.append(ring, ring[0])
     numbered = shapely.linestrings(ring.real, ring.imag, np.arange(len(ring)))
-    bends = shapely.get_coordinates(numbered.simplify(0.3, False), include_z=True)[:, 2].astype(int)
+    bends = shapely.get_coordinates(numbered.simplify(0.3, preserve_topology=False), include_z=True)[
+        :, 2
+    ].astype(int)
     turned = (ring - ring[0]) / (main or 1)
     sums = np.cumsum([np.ones(len(ring)), turned, turned**2, np.abs(turned) ** 2], axis=1)[:, bends]
     # A small island must still be worth its four edges.
