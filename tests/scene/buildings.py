@@ -81,7 +81,7 @@ class Building(NamedTuple):
         edges = segments_of(shapely.multilinestrings(self.edges()) - ridge)
         low, high = (np.insert(edges, 2, z, axis=2) for z in (0, 1))
         quads = np.concatenate([low, high[:, ::-1]], axis=1)
-        corners = np.concatenate([flat, flat + (0, 0, 1), quads[:, :3], quads[:, [0, 2, 3]]])
+        corners = np.concatenate([flat, np.add(flat, (0, 0, 1)), quads[:, :3], quads[:, [0, 2, 3]]])
         x = corners[..., 0]
         corners[..., 2] = np.where(corners[..., 2] > 0, self.roof_z(x), self.floor_z(x))
         return corners

@@ -29,6 +29,7 @@ _OWN_WALLS = 0.2
 _WORTH_A_DOUBT = 0.1
 """As a share of the indoor area."""
 _BESIDE_M = 0.4
+_STRIP_M = 1.6
 _SAMPLES = 2500
 
 
@@ -95,6 +96,7 @@ class _Judge:
         self, walls: Geometry, cells: list[Polygon], indoors: Geometry, inside: Sequence[Spot]
     ) -> None:
         self.indoors, self._cells, self._walls = indoors, cells, walls
+        self._strips = [cell for cell in cells if grown(cell, -_STRIP_M / 2).is_empty]
         self._marks = shapely.MultiPoint(inside)
         self._doubts: list[Doubt] = []
         ends = segments_of(shapely.segmentize(walls, max(walls.length / _SAMPLES, 0.1)))
@@ -104,7 +106,8 @@ class _Judge:
 
     def _survey(self) -> None:
         """Finds the rooms so far, and the pieces of wall that bound none."""
-        masonry = masonry_among(self._cells, self.indoors)
+        # A thick wall shows only beside its room, which may not be taken yet.
+        masonry = masonry_among(self._cells, self.indoors) + self._strips
         self._rooms = areas_only(grown(self.indoors.difference(shapely.union_all(masonry)), -0.05))
         reach = _BESIDE_M + max(map(width_of, masonry), default=0.0)
         self._is_bare = np.ones(len(self._lengths), bool)

@@ -15,7 +15,7 @@ from raytest.scene.geometry.masonry import is_cavity
 from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, without_holes
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
-from raytest.scene.imports.plausibility import indoors_of, spot_in
+from raytest.scene.imports.plausibility import indoors_of
 from raytest.scene.imports.reading import DEFAULT_HEIGHT_M, Reading
 from raytest.scene.imports.strokes import GAP_M, Stroke, bridges, joined, lines_of, merged, refitted
 from raytest.scene.imports.wall_heights import WallHeights, with_heights
@@ -27,8 +27,6 @@ from raytest.scene.plans.build import scene_from_plan
 ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
-_DOUBTFUL_WALL_M = 1.3
-"""A ring any wider could as well be a corridor."""
 _WIDEST_PILLAR_M = 1.5
 _STRAY_M = 10.0
 
@@ -59,10 +57,9 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
     posts = [shape.exterior for shape, _ in pillars]
-    inside, masonry, _ = indoors_of(
-        _linework(faces, [*lines_of(sketch.openings), *posts]), reading, sketch.fronts, sketch.paved
-    )
-    thick = _thick_walls(masonry, sketch.solids, reading)
+    lines = _linework(faces, [*lines_of(sketch.openings), *posts])
+    inside, masonry, _ = indoors_of(lines, reading, sketch.fronts, sketch.paved, sketch.solids)
+    thick = [cell for cell in masonry if not is_cavity(cell)]
     sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
     inside, sheets = _one_building(inside, sheets, reading)
@@ -77,7 +74,7 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     )
     floor = inside if sketch.outline is None else shapely.union_all([sketch.outline, inside])
     keys = outline_keys(
-        floor, [floor.difference(inside), *sketch.keep_out, *thick, *cavities(lines_of(sheets))]
+        floor, [floor.difference(inside), *sketch.keep_out, *thick, *_cavities(lines_of(sheets))]
     )
     keys["outline"]["material"] = "none"
     for surface in ("floor", "ceiling"):
@@ -111,7 +108,7 @@ def outline_keys(floor: Geometry, keep_out: Sequence[Geometry] = ()) -> dict[str
     return {"outline": {"points": _points(outline.exterior)}, "keep_out": [*map(_area_keys, areas)]}
 
 
-def cavities(lines: np.ndarray) -> list[Polygon]:
+def _cavities(lines: np.ndarray) -> list[Polygon]:
     """Closed cells too small to be rooms, such as shafts."""
     cells = cells_of(shapely.multilinestrings(lines), 1e-4)
     largest = max((cell.area for cell in cells), default=0.0)
@@ -149,18 +146,6 @@ def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
         *(ring for body in polygons_of(bodies) for ring in shapely.get_rings(body)),
     ]
     return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
-
-
-def _thick_walls(masonry: list[Polygon], solids: Geometry | None, reading: Reading) -> list[Polygon]:
-    marks = shapely.MultiPoint(reading.options.inside)
-    thick = [cell for cell in masonry if not is_cavity(cell) and not cell.intersects(marks)]
-    if solids is not None:
-        return [cell for cell in thick if solids.contains(cell.point_on_surface())]
-    widest = max(thick, key=lambda cell: cell.area / cell.length, default=None)
-    if widest and (width := 2 * widest.area / widest.length) > _DOUBTFUL_WALL_M and marks.is_empty:
-        advice = f"If it is a corridor, give --inside={spot_in(widest)}."
-        reading.warn(f"A strip {width:.1f} m wide around the rooms was read as a wall. {advice}")
-    return thick
 
 
 def _gaps(sheets: list[Stroke]) -> list[Stroke]:

@@ -45,7 +45,7 @@ class Pattern(NamedTuple):
         left = segments_of(lines)
         # The ends of the joints between tiles would stay behind.
         stubs = _lengths(left) < _JOINT_M
-        stubs[stubs] = _count_near(strips, shapely.points(left[stubs].mean(axis=1)), _JOINT_M) > 0
+        stubs[stubs] = _count_near(strips, _middles(left[stubs]), _JOINT_M) > 0
         return left[~stubs]
 
 
@@ -64,23 +64,39 @@ def pattern_in(segments: FloatArray) -> Pattern:
     on_floor = tiles[shapely.intersects(tiles, paved)]
     walls = _walls_among(cells[~is_small], span)
     single_lines = shapely.length(walls).sum() < 0.5 * paved.convex_hull.length
-    if len(on_floor) and not single_lines:
-        on_floor = _with_cut_tiles(on_floor, small)
-    rims = _edges(shapely.simplify(tiles, _ROUNDING_M))
-    shared = rims[_count_near(tiles, shapely.points(rims.mean(axis=1)), _JOINT_M) > 1]
+    rims = _sides(tiles)
+    shared = rims[_count_near(tiles, _middles(rims), _JOINT_M) > 1]
     edges = _edges(small)
-    guides = np.concatenate([shared, _edges(shapely.simplify(on_floor, _ROUNDING_M))])
-    # A short side is the notch that a pillar cuts.
-    edges = edges[_in_line(edges, guides[_lengths(guides) > 0.25 * np.median(_lengths(rims))])]
-
-    middles = shapely.points(edges.mean(axis=1))
-    repeats = _count_near(walls, middles, _ROUNDING_M / 4) == 0
+    repeats = _in_line(edges, np.concatenate([shared, _sides(on_floor)]))
     if single_lines:
-        # A long line at the paving's edge may be one.
+        # A long line at the paving's edge may be a wall.
         lines = shapely.linestrings(segments)
-        long = lines[shapely.length(lines) > 1.5 * span]
-        repeats &= (_count_near(small, middles, _JOINT_M) > 1) | (_count_near(long, middles, 1e-3) == 0)
+        is_long = _count_near(lines[shapely.length(lines) > 1.5 * span], _middles(edges), 1e-3) > 0
+        repeats &= ~is_long | (_count_near(small, _middles(edges), _JOINT_M) > 1)
+    elif len(on_floor):
+        # The sides of cut tiles go too, but not where they are the face of any piece of wall or glass.
+        beside = _count_near(_walls_among(cells, 0.0), _middles(edges), _ROUNDING_M / 4) > 0
+        repeats |= ~beside & _in_line(edges, _sides(_with_cut_tiles(on_floor, small)))
+        # So does the edge of the slab, half a joint away from the tiles.
+        along = shapely.points(
+            [segments[:, 0] + t * (segments[:, 1] - segments[:, 0]) for t in (0.1, 0.4, 0.9)]
+        )
+        near = _count_near(shapely.linestrings(edges[repeats]), along.ravel(), _JOINT_M / 2).reshape(3, -1)
+        borders = segments[near.all(axis=0) & (_lengths(segments) > span)]
+        borders = segments_of(shapely.segmentize(lines_from(borders), span / 4))
+        edges, repeats = np.concatenate([edges, borders]), np.r_[repeats, np.ones(len(borders), bool)]
+    repeats &= _count_near(walls, _middles(edges), _ROUNDING_M / 4) == 0
     return Pattern(lines_from(edges[repeats]), paved)
+
+
+def _sides(tiles: NDArray[np.object_]) -> FloatArray:
+    """Their edges, without the short ones of notches that pillars cut."""
+    sides = _edges(shapely.simplify(tiles, _ROUNDING_M))
+    return sides[_lengths(sides) > 0.2 * np.sqrt(shapely.area(tiles).max(initial=0.0))]
+
+
+def _middles(segments: FloatArray) -> NDArray[np.object_]:
+    return shapely.points(segments.mean(axis=1))
 
 
 def _edges(cells: NDArray[np.object_]) -> FloatArray:
@@ -105,7 +121,7 @@ def _with_cut_tiles(tiles: NDArray[np.object_], small: NDArray[np.object_]) -> N
     return cells[np.isin(field, field[: len(tiles)])]
 
 
-def _walls_among(cells: NDArray[np.object_], tile_span_m: float) -> NDArray[np.object_]:
+def _walls_among(cells: NDArray[np.object_], shortest_m: float) -> NDArray[np.object_]:
     """The long, narrow parts of cells, without the joints between tiles that open into them."""
     parts = shapely.get_parts(grown(grown(cells, -0.4 * _JOINT_M), 0.4 * _JOINT_M))
     parts = parts[shapely.area(parts) > 0]
@@ -113,7 +129,7 @@ def _walls_among(cells: NDArray[np.object_], tile_span_m: float) -> NDArray[np.o
         2 * shapely.area(parts) / shapely.length(parts),
         2 * shapely.minimum_bounding_radius(parts),
     )
-    return parts[(spans > tile_span_m) & (widths < np.minimum(_THICKEST_WALL_M, spans / 6))]
+    return parts[(spans > shortest_m) & (widths < np.minimum(_THICKEST_WALL_M, spans / 6))]
 
 
 def _are_alike(a: NDArray[np.object_], b: NDArray[np.object_]) -> BoolArray:
@@ -146,7 +162,7 @@ def _count_near(shapes: NDArray[np.object_], points: NDArray[np.object_], distan
 def _in_line(edges: FloatArray, guides: FloatArray) -> BoolArray:
     """Which (n, 2, 2) edges lie on a guide, or carry it on across the tiles that walls have cut."""
     found = np.zeros(len(edges), bool)
-    tree = shapely.STRtree(shapely.points(edges.mean(axis=1)))
+    tree = shapely.STRtree(_middles(edges))
     for _ in range(_MOST_ROUNDS):
         guides = guides[_lengths(guides) > _ROUNDING_M]
         reach = 1.5 * (guides[:, 1] - guides[:, 0])

@@ -7,21 +7,39 @@ import shapely
 from shapely import Geometry
 
 from raytest.scene.geometry.enclosure import Doubt, Enclosure, enclosure_of
+from raytest.scene.geometry.masonry import is_cavity
 from raytest.scene.imports.reading import Reading
 from raytest.scene.model.scene import HEADROOM_M, Scene
 
 _LEAST_FREE_SHARE = 0.4
 _HIGHEST_ROOM_M = 40.0
+_DOUBTFUL_WALL_M = 1.3
 _MOST_DOUBTS_SHOWN = 5
 
 
 def indoors_of(
-    walls: Geometry, reading: Reading, fronts: Geometry | None = None, cover: Geometry | None = None
+    walls: Geometry,
+    reading: Reading,
+    fronts: Geometry | None = None,
+    cover: Geometry | None = None,
+    solids: Geometry | None = None,
 ) -> Enclosure:
-    """`enclosure_of` with the user's --inside, and with a warning for what stays in doubt."""
-    enclosure = enclosure_of(walls, fronts=fronts, cover=cover, inside=reading.options.inside)
-    warn_of_doubts(enclosure.doubts, reading)
-    return enclosure
+    """`enclosure_of` with the user's --inside, and with a warning for what stays in doubt.
+
+    `solids` is the masonry, if the file says where it is.
+    """
+    indoors, masonry, doubts = enclosure_of(walls, fronts=fronts, cover=cover, inside=reading.options.inside)
+    warn_of_doubts(doubts, reading)
+    marks = shapely.MultiPoint(reading.options.inside)
+    masonry = [cell for cell in masonry if cell.area < 0.9 * indoors.area and not cell.intersects(marks)]
+    if solids is not None:
+        masonry = [cell for cell in masonry if is_cavity(cell) or solids.contains(cell.point_on_surface())]
+    elif masonry and marks.is_empty:
+        widest = max(masonry, key=lambda cell: cell.area / cell.length)
+        if (width := 2 * widest.area / widest.length) > _DOUBTFUL_WALL_M:
+            advice = f"If it is a corridor, give --inside={spot_in(widest)}."
+            reading.warn(f"A strip {width:.1f} m wide around the rooms was read as a wall. {advice}")
+    return Enclosure(indoors, masonry, doubts)
 
 
 def warn_of_doubts(doubts: Sequence[Doubt], reading: Reading) -> None:

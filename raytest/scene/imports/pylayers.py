@@ -13,7 +13,7 @@ import shapely
 from raytest._core.errors import InputError
 from raytest._core.words import counted
 from raytest._io.text import read_text
-from raytest.scene.imports.drawing import cavities, outline_keys, scene_from_keys
+from raytest.scene.imports.drawing import outline_keys, scene_from_keys
 from raytest.scene.imports.map_projection import east_north
 from raytest.scene.imports.names import assign_materials, mapped_material, warn_of_unused_rules
 from raytest.scene.imports.plausibility import indoors_of
@@ -77,7 +77,8 @@ def read_pylayers(reading: Reading) -> Scene:
         reading.notes.append(f"Left out {outside} above the ceiling or below the floor.")
 
     lines = shapely.linestrings(np.array([points for _, points, *_ in pieces]))
-    keys = outline_keys(indoors_of(shapely.multilinestrings(lines), reading).indoors, cavities(lines))
+    indoors, masonry, _ = indoors_of(shapely.multilinestrings(lines), reading)
+    keys = outline_keys(indoors, masonry)
     keys["outline"]["material"] = "none"
     keys |= {"floor": {"material": names["FLOOR"]}, "ceiling": {"material": names["CEIL"]}, "walls": walls}
     if layout.get("info", {}).get("type") == "outdoor":

@@ -100,7 +100,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     up = reading.options.up or usual
     other = "y" if up == "z" else "z"
     extent = dict(zip("xyz", np.ptp(triangles_m, axis=(0, 1)), strict=True))
-    level = {axis: _level_share(triangles_m, axis) for axis in (up, other)}
+    level = {up: _level_share(triangles_m, up, 0.9999), other: _level_share(triangles_m, other, 0.99)}
     # A building that is turned about its up axis has no level face once it lies on its side.
     floorless = (
         level[up] < 0.02 and level[other] > 0.1 and extent[other] < max(1.25 * extent[up], _TALLEST_ROOM_M)
@@ -128,10 +128,10 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     return up
 
 
-def _level_share(triangles: FloatArray, axis: str) -> float:
-    """The share of the area that would be level, were `axis` up."""
+def _level_share(triangles: FloatArray, axis: str, cosine: float) -> float:
+    """The share of the area that would be level to within an angle, were `axis` up."""
     areas, normals = areas_and_normals(triangles)
-    return float(areas[np.abs(normals[:, "xyz".index(axis)]) > 0.9999].sum() / areas.sum())
+    return float(areas[np.abs(normals[:, "xyz".index(axis)]) > cosine].sum() / areas.sum())
 
 
 def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
