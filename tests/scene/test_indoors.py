@@ -82,7 +82,8 @@ def modelled(tmp_path):
     ],
 )
 def test_buildings_that_were_once_misread(name, free_m2, size_m):
-    scene = read(FILES / name)
+    # The raked hall would also be a likely room in feet.
+    scene = read(FILES / name, units="m" if name == "raked.obj" else None)
     assert scene.floor_plan.free_space.area == pytest.approx(free_m2, rel=0.005)
     assert scene.size_m == pytest.approx(size_m, abs=1e-4)
     assert not doubts(scene)
@@ -173,6 +174,7 @@ def test_paving_of_any_pattern_is_no_wall(drawn, kind):
     scene = drawn([two_rooms(), box(7, 3, 7.3, 3.3), *tiles])
     assert scene.floor_plan.free_space.area == pytest.approx(floor.area, rel=0.01)
     assert scene.floor_plan.walls.length == pytest.approx(38, rel=0.03)
+    assert not is_free(scene, 7.15, 3.15)
 
 
 def test_a_wall_of_equal_panels_is_no_paving(drawn):
@@ -185,6 +187,8 @@ def test_the_pavilion_has_no_paving_among_its_walls(samples):
     for walk in [((57, -4.5), (76, -4.5)), ((70.5, -15.5), (70.5, -2.5)), ((80.5, -7.5), (90.5, -7.5))]:
         assert crossings(scene, *walk) == 0
     assert crossings(scene, (86.5, -3.5), (86.5, -5.5)) == 1
+    # The outer walls span 50.3 × 21.3 m, and the paving 52 × 22.2 m.
+    assert scene.size_m[:2] == pytest.approx([50.3, 21.3], abs=0.1)
 
 
 @pytest.mark.parametrize("roof", ["lean-to", "gable"])

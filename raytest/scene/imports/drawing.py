@@ -28,6 +28,7 @@ ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
 _WIDEST_PILLAR_M = 1.5
+_SHORT_CUT_M = 0.75
 _STRAY_M = 10.0
 
 
@@ -181,8 +182,10 @@ def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading
     edge = shapely.boundary(shapely.MultiPolygon(polygons_of(inside)))
     panes = []
     for gap, line in zip(gaps, lines_of(gaps), strict=True):
-        from_edge = shapely.distance(line.interpolate([0.1, 0.5, 0.9], normalized=True), edge)
-        if (from_edge < gap.thickness / 2 + GAP_M).all():
+        points = line.interpolate([0.1, 0.5, 0.9], normalized=True)
+        # Near a corner, the edge of the indoors takes a short cut behind the gap.
+        slack = np.where(shapely.contains(inside, points), 0.0, min(gap.length / 2, _SHORT_CUT_M))
+        if (shapely.distance(points, edge) < gap.thickness / 2 + GAP_M + slack).all():
             panes.append(gap._replace(material=material or "glass", thickness=0.0))
     panes = merged(panes)
     if not panes or material == "none":

@@ -75,24 +75,28 @@ def pattern_in(segments: FloatArray) -> Pattern:
         repeats &= ~is_long | (_count_near(small, _middles(edges), _JOINT_M) > 1)
     elif len(on_floor):
         # The sides of cut tiles go too, but not where they are the face of any piece of wall or glass.
-        beside = _count_near(_walls_among(cells, 0.0), _middles(edges), _ROUNDING_M / 4) > 0
+        pieces = _walls_among(cells, 0.0)
+        pieces = pieces[shapely.area(pieces) > 0.8 * shapely.area(shapely.oriented_envelope(pieces))]
+        beside = _count_near(pieces, _middles(edges), _ROUNDING_M / 4) > 0
         repeats |= ~beside & _in_line(edges, _sides(_with_cut_tiles(on_floor, small)))
-        # So does the edge of the slab, half a joint away from the tiles.
-        along = shapely.points(
-            [segments[:, 0] + t * (segments[:, 1] - segments[:, 0]) for t in (0.1, 0.4, 0.9)]
-        )
-        near = _count_near(shapely.linestrings(edges[repeats]), along.ravel(), _JOINT_M / 2).reshape(3, -1)
-        borders = segments[near.all(axis=0) & (_lengths(segments) > span)]
-        borders = segments_of(shapely.segmentize(lines_from(borders), span / 4))
+        borders = _across_a_joint(segments, edges[repeats])
         edges, repeats = np.concatenate([edges, borders]), np.r_[repeats, np.ones(len(borders), bool)]
     repeats &= _count_near(walls, _middles(edges), _ROUNDING_M / 4) == 0
     return Pattern(lines_from(edges[repeats]), paved)
 
 
+def _across_a_joint(segments: FloatArray, edges: FloatArray) -> FloatArray:
+    """The segments that run along the edges of tiles, such as the edge of the slab, in short pieces."""
+    segments = segments[_lengths(segments) > 4 * _JOINT_M]
+    along = shapely.points([segments[:, 0] + t * (segments[:, 1] - segments[:, 0]) for t in (0.1, 0.45, 0.9)])
+    near = _count_near(shapely.linestrings(edges), along.ravel(), _JOINT_M / 2).reshape(3, -1)
+    return segments_of(shapely.segmentize(lines_from(segments[near.all(axis=0)]), 1.0))
+
+
 def _sides(tiles: NDArray[np.object_]) -> FloatArray:
-    """Their edges, without the short ones of notches that pillars cut."""
-    sides = _edges(shapely.simplify(tiles, _ROUNDING_M))
-    return sides[_lengths(sides) > 0.2 * np.sqrt(shapely.area(tiles).max(initial=0.0))]
+    """Their edges, without the notches that pillars cut."""
+    sides = _edges(shapely.simplify(shapely.convex_hull(tiles), _ROUNDING_M))
+    return sides[_lengths(sides) > 4 * _JOINT_M]
 
 
 def _middles(segments: FloatArray) -> NDArray[np.object_]:
