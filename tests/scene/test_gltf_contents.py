@@ -56,6 +56,10 @@ def test_fans_and_strips(mode, order, opened):
     assert (len(scene.triangles), areas(scene)["glass"], scene.warnings) == (14, pytest.approx(4), ())
 
 
+def test_whole_numbers_written_with_a_point(opened):
+    assert opened(json.loads(json.dumps(Model()), parse_int=float)).size_m == pytest.approx([8, 5, 3])
+
+
 def test_quantized_and_interleaved_positions(opened):
     model = Model()
     padded = np.pad(np.round(ROOM.vertices / 4 * 32767), ((0, 0), (0, 1)))
@@ -137,6 +141,7 @@ def test_compression_is_refused_only_without_a_plain_copy(opened):
         (lambda m: m["buffers"][0].update(uri="https://example.invalid/a.bin"), "fetches nothing"),
         (lambda m: m["bufferViews"][0].update(byteLength=9), "cut short"),
         (lambda m: m.room.update(indices=-1), r"accessors\[-1\]"),
+        (lambda m: m["nodes"].extend([{}] * 250_000), "250,000 nodes"),
         (lambda m: m["asset"].update(version="1.0"), "version 2"),
         (lambda m: m.update(extensionsRequired=["EXT_meshopt_compression"]), "EXT_meshopt"),
         (lambda m: m.update(nodes=[{"children": [i + 1] * 2} for i in range(60)] + [{}]), "several parents"),

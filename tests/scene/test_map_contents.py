@@ -72,6 +72,11 @@ def test_named_grids(crs, corner, metres, opened):
     assert not warned(scene, "unit")
 
 
+def test_too_many_lines(opened):
+    with pytest.raises(InputError, match="50,000 lines"):
+        opened({"type": "LineString", "coordinates": [[i / 1000, i % 2 * 9] for i in range(60_000)]})
+
+
 def test_an_unknown_grid_is_named(opened):
     assert warned(opened(raw((box(0, 0, 40, 24), ROOM), crs="EPSG:999999")), "999999")
 
@@ -90,6 +95,14 @@ def test_grounds_ways_and_untagged_areas_have_no_walls(tmp_path):
     assert [name for name, taken in reading.layers.items() if taken] == ["room"]
     assert any("railway=platform" in note and "handrail" in note for note in reading.notes)
     assert read(tmp_path / "a.geojson", layers="room,railway*").floor_plan.walls.length > 150
+
+
+def test_a_room_at_the_edge_has_one_outer_wall(opened):
+    room = (box(0, 0, 8, 5), ROOM | {"height": 3})
+    scene = opened(geojson(room))
+    assert (areas(scene), scene.warnings) == (pytest.approx({"brick": 78, "concrete": 80}), ())
+    scene = opened(geojson(room, (box(8, 0, 10, 5), {"indoor": "corridor"})), materials={"storey": "glass"})
+    assert areas(scene) == pytest.approx({"brick": 78, "glass": 27, "concrete": 100}, abs=0.01)
 
 
 def test_heights_widths_and_points(opened):

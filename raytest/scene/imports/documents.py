@@ -1,7 +1,7 @@
 """JSON and XML documents, and the files that they name."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
@@ -12,9 +12,9 @@ from defusedxml import DefusedXmlException, ElementTree
 from raytest._core.errors import InputError
 
 
-def parsed_json(text: str) -> Any:
+def parsed_json(text: str, parse_float: Callable[[str], Any] | None = None) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=parse_float)
     except ValueError as error:
         raise InputError(f"not valid JSON: {error}.") from None
     except RecursionError:

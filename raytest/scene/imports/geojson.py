@@ -29,7 +29,7 @@ from raytest.scene.imports.reading import Reading, listed
 from raytest.scene.imports.strokes import Stroke, strokes_from
 from raytest.scene.imports.units_and_axes import choose_scale, warn_of_size
 from raytest.scene.imports.wall_heights import WallHeights, wall_heights
-from raytest.scene.model.limits import MAX_TEXT_BYTES
+from raytest.scene.model.limits import MAX_SEGMENTS, MAX_TEXT_BYTES, check_limit
 from raytest.scene.model.scene import Scene
 
 _WIDEST_DEGREES = 0.1
@@ -192,14 +192,24 @@ def _sketch(features: list[Feature], reading: Reading) -> Sketch:
     openings = by_role.get("door", []) + by_role.get("window", [])
     sketch = Sketch(keep_out=_areas(by_role.get("no entry", [])))
 
+    _check_lines([feature for feature in walls + openings if not feature.geometry.area])
     # Rooms and the outline are walls too, unless the walls that are drawn already enclose them.
     drawn = lines_from(np.concatenate([np.empty((0, 2, 2)), *(_edges(f.geometry) for f in walls + openings)]))
     area = shapely.union_all(_areas(rooms + outlines))
     complete = walls and enclosed_by(drawn).intersection(area).area >= 0.8 * area.area
     edged = [room for room in rooms if room.walled] if complete else rooms + outlines
+    _check_lines(edged)
     if not complete and not outlines and (spaces := rooms + by_role.get("open", [])):
         storey = _one_body([space.geometry for space in spaces], _WIDEST_WALL_M)
-        edged.append(Feature(storey, "storey", (), "", walled=True))
+        # Where a room reaches the edge, its own wall is the outer wall.
+        sides = shapely.linestrings(
+            np.concatenate([np.empty((0, 2, 2)), *(_edges(f.geometry) for f in edged)])
+        )
+        rest = lines_from(_edges(storey)).difference(
+            shapely.union_all(shapely.buffer(sides, 0.011, cap_style="flat"))
+        )
+        if len(pieces := [piece for piece in shapely.get_parts(rest) if piece.length > 0.02]):
+            edged.append(Feature(shapely.MultiLineString(pieces), "storey", walled=True))
     if edged:
         reading.notes.append(f"The edges of {listed(dict.fromkeys(f.type for f in edged))} became walls.")
     if outlines:
@@ -226,6 +236,11 @@ def _sketch(features: list[Feature], reading: Reading) -> Sketch:
         material = mapped_material([opening.material, opening.type], reading) or usual
         sketch.openings += _opening(opening, material, sketch.walls)
     return sketch
+
+
+def _check_lines(features: list[Feature]) -> None:
+    count = sum(len(_edges(feature.geometry)) for feature in features)
+    check_limit(count, MAX_SEGMENTS, "lines", "Pick fewer with --layers.")
 
 
 def _heights(

@@ -1,6 +1,5 @@
 """glTF and GLB files. Read here, since trimesh passes over fans, sparse accessors and quantization."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,7 +22,9 @@ _READ = ("KHR_mesh_quantization", "EXT_mesh_gpu_instancing", "KHR_node_visibilit
 _LOOKS = ("material", "texture", "light", "technique", "xmp", "animation", "audio")
 """Extensions with these words in their names do not change a shape."""
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
+_MOVES = {"translation", "rotation", "scale"}
 _MAX_DEPTH = 200
+_MAX_NODES = 250_000
 _MAX_REPEATS = 10_000
 
 
@@ -51,8 +52,9 @@ class _Model:
     def __init__(self, file: GltfFile, reading: Reading) -> None:
         self._file, self._reading = file, reading
         self._nodes: list[Entry] = file.header.get("nodes", [])
-        self._without_faces: Counter[str] = Counter()
+        self._without_faces: dict[str, bool] = {}
         self._triangles = 0
+        check_limit(len(self._nodes), _MAX_NODES, "nodes", "Join the objects.")
         self._placed = list(self._walk(self._roots()))
         self._world = {index: matrix for index, matrix, _ in self._placed}
 
@@ -94,7 +96,7 @@ class _Model:
             if "matrix" in node:
                 matrix = outer @ np.array(node["matrix"], np.float64).reshape(4, 4).T
             else:
-                matrix = outer @ _matrices(node)[0]
+                matrix = outer @ _matrices(node)[0] if _MOVES & node.keys() else outer
             shown = shown and node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible", True)
             yield index, matrix, shown
             waiting += [(child, matrix, shown, depth + 1) for child in node.get("children", [])]
@@ -107,11 +109,12 @@ class _Model:
         node, file = self._nodes[index], self._file
         mesh = file.entry("meshes", node["mesh"])
         copies = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
-        places = matrix @ _matrices({key.lower(): file.array(value) for key, value in copies.items()})
+        moves = {key.lower(): file.array(value) for key, value in copies.items()}
+        places = matrix @ _matrices(moves) if moves else matrix[None]
         for primitive in mesh["primitives"]:
             mode = primitive.get("mode", _TRIANGLES)
             if mode not in (_TRIANGLES, _STRIP, _FAN) or "POSITION" not in primitive["attributes"]:
-                self._without_faces[self._name(index)] += 1
+                self._without_faces[self._name(index)] = True
                 continue
             points = self._morphed(primitive, node.get("weights", mesh.get("weights", [])))
             corners = file.array(primitive["indices"]) if "indices" in primitive else np.arange(len(points))

@@ -16,6 +16,12 @@ _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 51
 _COLUMNS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 
 
+def _whole_if_possible(text: str) -> float:
+    """glTF allows 1.0 where it means an index or a count."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**32 else value
+
+
 class GltfFile:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -31,7 +37,7 @@ class GltfFile:
             text, self._binary = data[20:end].rstrip(b"\x00").decode("utf-8-sig", "replace"), data[end + 8 :]
         else:
             text = read_text(path, MAX_MESH_BYTES)
-        self.header: dict[str, Any] = parsed_json(text)
+        self.header: dict[str, Any] = parsed_json(text, _whole_if_possible)
         if not isinstance(self.header, dict):
             raise InputError("not a glTF file.")
         if not str(self.header.get("asset", {}).get("version", "2")).startswith("2"):
