@@ -13,11 +13,8 @@ from raytest._io.text import checked_file, read_text
 from raytest.scene.imports.reading import Reading
 from raytest.scene.model.limits import MAX_DRAWING_BYTES
 
-_HARMLESS = (
-    AuditError.INVALID_LAYER_NAME,
-    AuditError.MISSING_REQUIRED_ROOT_DICT_ENTRY,
-    AuditError.ACTIVE_PAPERSPACE_LAYOUT_NOT_FOUND,
-)
+# By name, since older versions of ezdxf lack the last.
+_HARMLESS = ("INVALID_LAYER_NAME", "MISSING_REQUIRED_ROOT_DICT_ENTRY", "ACTIVE_PAPERSPACE_LAYOUT_NOT_FOUND")
 _LOST_SECTIONS = (AuditError.MISSING_SECTION_TAG, AuditError.MISSING_SECTION_NAME_TAG)
 _REMOVAL = r"(?i)(?:deleted|removed)\b.*?\b(INSERT|SPLINE|ELLIPSE|HATCH|MPOLYGON|MESH|\w*LINE)\(#(\w+)\)"
 
@@ -44,7 +41,7 @@ def open_drawing(reading: Reading) -> Any:
 
 def _report_damage(auditor: Auditor, data: bytes, reading: Reading) -> None:
     """ezdxf counts it as a repair when it deletes what it cannot use."""
-    losses = [error.message for error in auditor.errors if error.code not in _HARMLESS]
+    losses = [error.message for error in auditor.errors if AuditError(error.code).name not in _HARMLESS]
     losses += [fix.message for fix in auditor.fixes if fix.code in _LOST_SECTIONS]
     removed = {
         found[2].upper(): fix.message for fix in auditor.fixes if (found := re.match(_REMOVAL, fix.message))
