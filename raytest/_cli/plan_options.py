@@ -17,7 +17,7 @@ Plan = Annotated[
     typer.Argument(
         metavar="PLAN",
         help="A shipped environment, or a file: TOML, DXF, GeoJSON, PyLayers, OBJ, STL, PLY, glTF, GLB, "
-        "Sionna XML.",
+        "Sionna XML, IFC, a ROS map's YAML.",
         show_default=False,
     ),
 ]
