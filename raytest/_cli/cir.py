@@ -28,6 +28,7 @@ def cir(
     order: plan_options.Order = 3,
     transmissions: plan_options.Transmissions = 0,
     diffractions: plan_options.Diffractions = 0,
+    solid_walls: plan_options.SolidWalls = False,
     oversampling: Annotated[int, typer.Option(metavar="N", min=1, max=64, help="Of the CIRs.")] = 2,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the noise and the clocks.")] = 0,
     preset: Annotated[
@@ -92,7 +93,12 @@ def cir(
     with naming(plan):
         check_inside(scene, np.array([position]), "--source")
     tracer = LinkTracer(
-        scene, position, max_order=order, max_transmissions=transmissions, max_diffractions=diffractions
+        scene,
+        position,
+        max_order=order,
+        max_transmissions=transmissions,
+        max_diffractions=diffractions,
+        solid_walls=solid_walls,
     )
     channels = tracer.channels(nodes, radio)
     clock_keys = derive(seed_keys(seed, np.arange(len(nodes))), "clock")

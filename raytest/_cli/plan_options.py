@@ -60,6 +60,10 @@ def material_rules(flags: list[str] | None) -> dict[str, str]:
     return rules
 
 
+SolidWalls = Annotated[
+    bool, typer.Option("--solid-walls", help="Walls reflect at their faces, and delay what passes through.")
+]
+
 Diffractions = Annotated[
     int,
     typer.Option(

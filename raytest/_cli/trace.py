@@ -21,6 +21,7 @@ def trace(
     order: plan_options.Order = 3,
     transmissions: plan_options.Transmissions = 0,
     diffractions: plan_options.Diffractions = 0,
+    solid_walls: plan_options.SolidWalls = False,
     frequency: Annotated[
         float,
         typer.Option(
@@ -75,7 +76,12 @@ def trace(
     most_interactions = order + transmissions if points else 0
     with table_writer(out) as write, progress_bar("receivers") as progress:
         tracer = Tracer(
-            scene, position, max_order=order, max_transmissions=transmissions, max_diffractions=diffractions
+            scene,
+            position,
+            max_order=order,
+            max_transmissions=transmissions,
+            max_diffractions=diffractions,
+            solid_walls=solid_walls,
         )
         for first, paths in chunks_of(tracer, nodes, most_interactions, threads):
             write(path_table(paths, first, radio, departures, most_interactions, threads))

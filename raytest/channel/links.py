@@ -31,6 +31,7 @@ class LinkTracer:
         max_order: The most reflections on a path.
         max_transmissions: The most surfaces that a path passes through.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
+        solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
 
     Example:
         >>> from raytest import load_scene
@@ -49,6 +50,7 @@ class LinkTracer:
         max_order: int = 3,
         max_transmissions: int = 0,
         max_diffractions: int = 0,
+        solid_walls: bool = False,
     ) -> None:
         position = array(observer, "observer", np.float64, (3,), (1, 3), finite=True).flatten()
         tracer = Tracer(
@@ -57,13 +59,17 @@ class LinkTracer:
             max_order=max_order,
             max_transmissions=max_transmissions,
             max_diffractions=max_diffractions,
+            solid_walls=solid_walls,
         )
         if scene.floor_plan is None:
             raise InputError("scene has no floor plan; `scene_from_triangles` finds one")
-        self._placer, self._ids_may_repeat = Placer(scene), max_transmissions + max_diffractions > 0
+        self._placer, self._ids_may_repeat = (
+            Placer(scene),
+            max_transmissions + max_diffractions + solid_walls > 0,
+        )
         self._sources: list[PathSource] = [
             SpecularSource(tracer),
-            ScatteredSource(self._placer, position, max_transmissions),
+            ScatteredSource(self._placer, position, max_transmissions, solid_walls),
         ]
 
     @checked

@@ -87,6 +87,16 @@ class EdgeInteractions(Interactions):
     tolerance_m: float
 
 
+@dataclass(frozen=True, eq=False, init=False)
+class SlabInteractions(Interactions):
+    """Interactions with solid walls, each with a surface of its own. Only the tracer builds them."""
+
+    thickness_m: FloatArray
+    """(I,) of the slab, to which the material's layers are scaled"""
+    slabs_m: FloatArray
+    """(P,) the optical length across its slabs that a path's delay holds, so that its gain must not"""
+
+
 class Retracer(Protocol):
     """What finds the surfaces of traced paths again: as a rule, their engine."""
 
@@ -102,7 +112,7 @@ class Paths:
         source: (3,) [m].
         receivers: (n, 3) [m].
         offsets: (n + 1,) receiver `r` owns rows `offsets[r]:offsets[r + 1]`. They are not sorted by delay.
-        delay_s: (P,) [s] time of travel. For geometry, use `length_m`.
+        delay_s: (P,) [s] time of travel, with that inside solid walls. For geometry, use `length_m`.
         direction: (P, 3) direction of travel at the receiver, away from the virtual source.
         path_id: (P,) int32 or int64. Equal for equal virtual sources, whatever the receiver or the batch.
         order: (P,) int8 number of reflections, plus 1 for a diffraction.
@@ -217,6 +227,25 @@ class Paths:
         if met.surface_material.max(initial=-1) >= len(self.scene.materials):
             raise InputError("the scene of these paths has fewer materials than the one that was traced")
         return met
+
+
+@dataclass(frozen=True, eq=False)
+class SolidPaths(Paths):
+    """Paths between solid walls. Their delays hold time inside walls, so they do not tell their lengths."""
+
+    _image_m: FloatArray = field(repr=False)
+
+    @property
+    def length_m(self) -> FloatArray:
+        """(P,) [m] the distance from the virtual source."""
+        return np.linalg.norm(self.receivers[self.receiver] - self.virtual_source, axis=1)
+
+    @property
+    def virtual_source(self) -> FloatArray:
+        """(P, 3) [m] the image of the source in the faces of the path's mirrors."""
+        if not np.array_equal(self.offsets, self._route.offsets):
+            raise InputError("the offsets of these paths were changed after tracing: trace them again")
+        return self._image_m.copy()
 
 
 def is_diffracted(path_id: IntArray) -> BoolArray:

@@ -30,6 +30,7 @@ class Tracer:
         max_order: The most reflections on a path, from 0 to 100.
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
+        solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
 
     Example:
@@ -48,6 +49,7 @@ class Tracer:
         max_order: int = 3,
         max_transmissions: int = 0,
         max_diffractions: int = 0,
+        solid_walls: bool = False,
         speed_m_s: float = SPEED_OF_LIGHT,
     ) -> None:
         if not isinstance(scene, Scene):
@@ -62,9 +64,10 @@ class Tracer:
         order = _whole(max_order, "max_order", 0, _MOST_INTERACTIONS)
         transmissions = _whole(max_transmissions, "max_transmissions", 0, _MOST_INTERACTIONS)
         request = TraceRequest(scene, position[0], order, transmissions, float(speed_m_s))
-        self._engine: PathFinder = engine_for(
-            request, _whole(max_diffractions, "max_diffractions", 0, 1) == 1
-        )
+        diffracts = _whole(max_diffractions, "max_diffractions", 0, 1) == 1
+        if not isinstance(solid_walls, bool | np.bool_):
+            raise InputError(f"solid_walls must be True or False, not {solid_walls!r}")
+        self._engine = _solid_engine(request, diffracts) if solid_walls else engine_for(request, diffracts)
 
     def trace(self, receivers: ArrayLike, *, threads: int | None = None) -> Paths:
         """Find all paths to some receivers.
@@ -120,6 +123,7 @@ def trace(
     *,
     max_transmissions: int = 0,
     max_diffractions: int = 0,
+    solid_walls: bool = False,
     speed_m_s: float = SPEED_OF_LIGHT,
     threads: int | None = None,
 ) -> Paths:
@@ -132,6 +136,7 @@ def trace(
         max_order: The most reflections on a path, from 0 to 100.
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
+        solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         threads: How many threads work. By default, one for each core. It never changes the result.
 
@@ -150,6 +155,7 @@ def trace(
         max_order=max_order,
         max_transmissions=max_transmissions,
         max_diffractions=max_diffractions,
+        solid_walls=solid_walls,
         speed_m_s=speed_m_s,
     )
     return tracer.trace(receivers, threads=threads)
@@ -163,6 +169,7 @@ def trace_chunks(
     *,
     max_transmissions: int = 0,
     max_diffractions: int = 0,
+    solid_walls: bool = False,
     speed_m_s: float = SPEED_OF_LIGHT,
     chunk_size: int = 10_000,
     threads: int | None = None,
@@ -176,6 +183,7 @@ def trace_chunks(
         max_order: The most reflections on a path, from 0 to 100.
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
+        solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         chunk_size: The most receivers in one chunk.
         threads: How many threads work. By default, one for each core. It never changes the result.
@@ -196,9 +204,19 @@ def trace_chunks(
         max_order=max_order,
         max_transmissions=max_transmissions,
         max_diffractions=max_diffractions,
+        solid_walls=solid_walls,
         speed_m_s=speed_m_s,
     )
     return tracer.trace_chunks(receivers, chunk_size=chunk_size, threads=threads)
+
+
+def _solid_engine(request: TraceRequest, diffracts: bool) -> PathFinder:
+    # Imported late, since most runs never need it.
+    from raytest.tracing.solid.engine import SolidEngine
+
+    if diffracts:
+        raise InputError("solid walls do not diffract yet: turn off either solid_walls or max_diffractions")
+    return SolidEngine(request)
 
 
 def _points(values: ArrayLike, name: str) -> FloatArray:

@@ -7,6 +7,7 @@ The rules where a path meets an edge exactly:
 - Surfaces include their rims. A rim reflects, and a leg that touches a rim has crossed that surface.
 - A path that meets an edge counts only if a path just beside it exists, and it has at least the
   transmissions of the best such neighbour. So an inner corner reflects once, and no joint leaks.
+- In a joint of two planes, only those neighbours tell whether a mirror absorbs: it may be hidden.
 - Paths are the same if their corners are. With transmissions, two paths may share a virtual source.
 - A receiver at the source has no direct path.
 """
@@ -59,6 +60,12 @@ class Sheets:
             found[rows] = np.where(inside, self.material[own], -1).max(axis=1)
         return found
 
+    def in_joint(self, planes, points):
+        """Whether each point also lies on a surface outside its own plane."""
+        row, other = np.nonzero(np.abs(points @ self.normal.T - self.offset) <= TOUCH_M)
+        touches = (other != planes[row]) & (self.material_at(other, points[row]) >= 0)
+        return np.isin(np.arange(len(points)), row[touches])
+
 
 def all_images(sheets, source, max_order):
     """Per order: the sequences of planes (S, order) and their images (S, order + 1, 3)."""
@@ -91,6 +98,8 @@ def unfold(sheets, planes, images, targets):
         point = target[keep] + share[:, None] * (image[keep] - target[keep])
         material = sheets.material_at(plane[keep], point)
         reflects = (material >= 0) & ~sheets.absorbs[material]
+        doubtful = (material >= 0) & ~reflects
+        reflects[doubtful] = sheets.in_joint(plane[keep[doubtful]], point[doubtful])
         rows = rows[keep[reflects]]
         corners = np.concatenate([point[reflects, None], corners[keep[reflects]]], axis=1)
     return rows, np.concatenate([images[rows, :1], corners], axis=1)

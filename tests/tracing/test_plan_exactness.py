@@ -9,7 +9,9 @@ import pytest
 from raytest.scene.load import load_scene
 from raytest.tracing import trace
 from tests.tracing import plans
-from tests.tracing.brute_force import assert_same_paths, brute_force
+from tests.tracing.brute_force import assert_same_paths, brute_force, path_rows
+from tests.tracing.meshes import trace_mesh
+from tests.tracing.round_plans import check_round_plan
 
 
 def assert_exact(scene, source, receivers, max_order, max_transmissions=0):
@@ -41,14 +43,39 @@ def test_random_plans_agree_with_brute_force(seed):
     assert_exact(scene, source, receivers, 3, seed % 3)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 415, 703, 758, 809, 1379, 1736, 1789])
 def test_round_numbers_in_round_plans_agree_with_brute_force(seed):
-    """Rays meet corners, jambs, sills and the rims of rugs, and nodes lie on walls, floor and ceiling."""
-    scene = plans.random_plan(seed, round_numbers=True)
-    rng = np.random.default_rng(seed)
-    heights = np.clip(rng.choice([0, 1, 1.5, 2, 3], 6), *heights_of(scene))
-    nodes = np.column_stack([rng.integers(0, 7, (6, 2)), heights])
-    assert_exact(scene, nodes[0], nodes[1:], 2 + seed % 2, seed % 3)
+    check_round_plan(seed)
+
+
+def in_both_engines(faces, source, receivers, *limits):
+    scene = plans.scene_of(plans.room(plans.rectangle(0, 0, 6, 6)) + faces)
+    both = assert_exact(scene, source, receivers, *limits), trace_mesh(scene, source, receivers, *limits)
+    assert_same_paths(both[1], path_rows(both[0]))
+    return both
+
+
+@pytest.mark.parametrize("ends", [((4, 2, 2.5), (2, 4, 0.5)), ((2, 4, 0.5), (4, 2, 2.5))])
+def test_a_path_off_two_rims_counts_if_only_a_ray_to_the_side_clears_them(ends):
+    walls = plans.wall((1, 1), (5, 1), top=2) + plans.wall((1, 2), (1, 5), bottom=1)
+    for paths in in_both_engines(walls, ends[0], [ends[1]], 2):
+        assert np.abs(paths.interactions().point_m - [3, 1, 2]).sum(axis=1).min() < 1e-9
+        assert len(paths) == 19
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        plans.level(plans.rectangle(2, 1, 4, 5), 0, plans.ABSORBER),
+        plans.level(plans.rectangle(2, 1, 4, 5), 3, plans.ABSORBER),
+        plans.wall((2, 6), (4, 6), made_of=plans.ABSORBER),
+    ],
+    ids=["floor", "ceiling", "wall"],
+)
+def test_an_absorber_behind_a_wall_takes_no_path_out_of_the_corner(hidden):
+    receivers = [(1, 5, 1), (1.001, 5, 1), (0, 0, 2), (1.5, 4, 1)]
+    for paths in in_both_engines(plans.wall((2, 0), (2, 6)) + hidden, (1, 2, 1), receivers, 2):
+        assert_same_paths(paths, [lattice((2, 6, 3), (1, 2, 1), each, 2) for each in receivers])
 
 
 def test_the_shipped_office_agrees_with_brute_force():

@@ -112,6 +112,7 @@ class Tracing(Settings):
     max_order: int = Field(default=3, ge=0)
     max_transmissions: int = Field(default=0, ge=0)
     max_diffractions: int = Field(default=0, ge=0, le=1)
+    solid_walls: bool = False
 
 
 class Receiver(Settings):

@@ -4,6 +4,7 @@ Either leg may pass through surfaces, but neither reflects. The θ̂ and φ̂ co
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.channel.channels import Channels
 from raytest.channel.clutter.placement import ClutterLayout, Placer
 from raytest.channel.path_sources.request import PathRequest
-from raytest.channel.propagation.gains import frequencies, gain_columns, scene_slabs
-from raytest.channel.propagation.polarisation import transfer
+from raytest.channel.propagation.crossings import Crossings
+from raytest.channel.propagation.gains import gain_columns, ray_transfer
 from raytest.channel.radio.antennas import Antenna
+from raytest.tracing import Interactions, solid_walls_of
 
 FIRST_SCATTERER_ID = 2**62
 
@@ -22,9 +24,20 @@ FIRST_SCATTERER_ID = 2**62
 _LEAST_LEG_M = 1e-6
 
 
+class _Legs(NamedTuple):
+    """The ways to, or from, some scatterers."""
+
+    direction: FloatArray
+    optical_m: FloatArray
+    met: Interactions
+
+
 class ScatteredSource:
-    def __init__(self, placer: Placer, observer: FloatArray, max_transmissions: int) -> None:
+    def __init__(
+        self, placer: Placer, observer: FloatArray, max_transmissions: int, solid_walls: bool
+    ) -> None:
         self._placer, self._observer, self._max_transmissions = placer, observer, max_transmissions
+        self._walls = solid_walls_of(placer.surfaces.scene) if solid_walls else None
 
     def channels(self, request: PathRequest) -> Channels | None:
         clutter, crowd = request.clutter, request.crowd
@@ -41,22 +54,21 @@ class ScatteredSource:
         link, number = np.divmod(np.arange(scatterers.moved.size), len(rcs_m2))
         observers = np.tile(self._observer, (len(link), 1))
         stops = observers, scatterers.position_m.reshape(-1, 3), request.nodes[link]
-        legs = [surfaces.crossings(stops[i], stops[i + 1], self._max_transmissions) for i in (0, 1)]
+        most = self._walls.sheets_for(self._max_transmissions) if self._walls else self._max_transmissions
+        legs = [surfaces.crossings(stops[i], stops[i + 1], most) for i in (0, 1)]
         lengths_m = np.linalg.norm(np.diff(stops, axis=0), axis=2)
-        passed = legs[0].passed + legs[1].passed
-        usable = legs[0].clear & legs[1].clear & (passed <= self._max_transmissions)
+        usable = legs[0].clear & legs[1].clear & (legs[0].passed + legs[1].passed <= most)
         rows = np.flatnonzero(usable & (lengths_m.min(axis=0) > _LEAST_LEG_M))
+        inbound, outbound = (self._legs(legs[i], rows, stops[i], stops[i + 1], threads) for i in (0, 1))
+        passed = np.diff(inbound.met.offsets) + np.diff(outbound.met.offsets)
         link, number, (inbound_m, outbound_m) = link[rows], number[rows], lengths_m[:, rows]
         observer, scatterer, node = (stop[rows] for stop in stops)
-        departure = (scatterer - observer) / inbound_m[:, None]
-        arrival = (node - scatterer) / outbound_m[:, None]
 
-        slabs = scene_slabs(surfaces.scene, frequencies(radio))
-        inbound, outbound = (surfaces.interactions(leg, rows) for leg in legs)
+        def along(leg: _Legs, sender: Antenna, receiver: Antenna) -> ComplexArray:
+            return ray_transfer(surfaces.scene, leg.direction, leg.met, radio, (sender, receiver), threads)[1]
 
         def carried_over(probe: Antenna) -> ComplexArray:
-            received = transfer(departure, inbound, slabs, radio.observer_antenna, probe, threads)[1]
-            return received * transfer(arrival, outbound, slabs, probe, radio.node_antenna, threads)[1]
+            return along(inbound, radio.observer_antenna, probe) * along(outbound, probe, radio.node_antenna)
 
         # A receiving antenna sees φ̂ reversed.
         gains = carried_over(Antenna()) - carried_over(Antenna(polarization="horizontal"))
@@ -64,17 +76,31 @@ class ScatteredSource:
             gains *= crowd.shadows(link, observer, scatterer) * crowd.shadows(link, scatterer, node)
         # The length of a path in free space that loses as much.
         equivalent_m = inbound_m * outbound_m * np.sqrt(4 * math.pi / rcs_m2[number])
-        return Channels(
+        channels = Channels(
             offsets=np.searchsorted(link, np.arange(len(request.nodes) + 1)),
-            delay_s=(inbound_m + outbound_m) / SPEED_OF_LIGHT,
-            direction=arrival,
-            departure=departure,
+            delay_s=(inbound.optical_m + outbound.optical_m) / SPEED_OF_LIGHT,
+            direction=outbound.direction,
+            departure=inbound.direction,
             path_id=_path_id(number, scatterers.moved.ravel()[rows]),
             order=np.ones(len(rows), np.int8),
-            transmissions=passed[rows],
+            transmissions=passed,
             node_m=request.nodes,
             **gain_columns(gains, equivalent_m, radio),
         )
+        return channels.keep(passed <= self._max_transmissions) if self._walls else channels
+
+    def _legs(
+        self, crossings: Crossings, rows: IntArray, starts: FloatArray, ends: FloatArray, threads: int | None
+    ) -> _Legs:
+        surfaces, stops = self._placer.surfaces, (starts[rows], ends[rows])
+        length_m = np.linalg.norm(stops[1] - stops[0], axis=1)
+        direction = (stops[1] - stops[0]) / length_m[:, None]
+        if self._walls is None:
+            return _Legs(direction, length_m, surfaces.interactions(crossings, rows))
+        sheets = surfaces.interactions(crossings, rows, stops)
+        # Without a mirror and without a limit, every leg remains.
+        solved = self._walls.solve(stops, direction, sheets, len(sheets.kind), threads)
+        return _Legs(solved.direction, solved.optical_m, solved.met)
 
 
 def _path_id(scatterer: IntArray, moved: BoolArray) -> IntArray:

@@ -53,14 +53,23 @@ class Surfaces:
         _find_crossings(self._tree, starts - self._origin, ends - self._origin, np.empty(most + 1), found)
         return found
 
-    def interactions(self, crossings: Crossings, segments: IntArray) -> Interactions:
-        """The chosen segments as paths that only pass through surfaces."""
+    def interactions(
+        self, crossings: Crossings, segments: IntArray, ends: tuple[FloatArray, FloatArray] | None = None
+    ) -> Interactions:
+        """The chosen segments as paths that only pass through surfaces. Their `ends` add the points."""
         counts, triangle = crossings.passed[segments], crossings.triangle[segments]
         surface = triangle[np.arange(triangle.shape[1]) < counts[:, None]]
         normal, kind = self._tree.planes[:, 0, :3], np.full(len(surface), TRANSMISSION)
+        point_m = None
+        if ends is not None:
+            start, end = (np.repeat(each - self._origin, counts, axis=0) for each in ends)
+            plane = self._tree.planes[surface, 0]
+            before, after = (np.sum(plane[:, :3] * each, axis=1) - plane[:, 3] for each in (start, end))
+            point_m = self._origin + start + (before / (before - after))[:, None] * (end - start)
         return Interactions(
             offsets_from_counts(counts),
             surface,
+            point_m=point_m,
             surface_normal=normal,
             surface_material=self._tree.material,
             kind=kind,

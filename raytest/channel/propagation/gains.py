@@ -1,6 +1,7 @@
 """Path gains: free-space loss, antennas, and polarised reflection, transmission and diffraction."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from raytest._core.jit import routine
 from raytest.channel.channels import Channels
 from raytest.channel.propagation.polarisation import transfer
 from raytest.channel.propagation.slabs import Slabs, check_frequencies, slabs_of
+from raytest.channel.radio.antennas import Antenna
 from raytest.channel.radio.power import one_metre_energy
 from raytest.channel.radio.pulse import occupied_bandwidth
 from raytest.channel.radio.settings import DEFAULT_RADIO, Radio
-from raytest.scene import Scene
-from raytest.tracing import EdgeInteractions, Interactions, Paths
+from raytest.scene import Material, Scene
+from raytest.tracing import EdgeInteractions, Interactions, Paths, SlabInteractions
 
 _MOST_BAND_STEPS = 100_000
 
@@ -52,15 +54,15 @@ def channels_of(paths: Paths, interactions: Interactions, radio: Radio, threads:
     """Every path with its gain."""
     if len(interactions.surface) and interactions.surface_material.max() >= len(paths.scene.materials):
         raise InputError("paths: their scene lacks materials of the scene in which they were traced")
-    slabs = scene_slabs(paths.scene, frequencies(radio))
     if isinstance(interactions, EdgeInteractions):
         # Imported late, since most runs never need it.
         from raytest.channel.propagation.diffraction import diffracted_transfer
 
+        slabs = scene_slabs(paths.scene, frequencies(radio))
         departure, gains = diffracted_transfer(paths, interactions, slabs, frequencies(radio), radio, threads)
     else:
         antennas = radio.observer_antenna, radio.node_antenna
-        departure, gains = transfer(paths.direction, interactions, slabs, *antennas, threads)
+        departure, gains = ray_transfer(paths.scene, paths.direction, interactions, radio, antennas, threads)
     return Channels(
         offsets=paths.offsets,
         delay_s=paths.delay_s,
@@ -72,6 +74,36 @@ def channels_of(paths: Paths, interactions: Interactions, radio: Radio, threads:
         node_m=paths.receivers,
         **gain_columns(gains, paths.length_m, radio),
     )
+
+
+def ray_transfer(
+    scene: Scene,
+    arrival: FloatArray,
+    met: Interactions,
+    radio: Radio,
+    antennas: tuple[Antenna, Antenna],
+    threads: int | None,
+) -> tuple[FloatArray, ComplexArray]:
+    """As `transfer`, from the sending antenna to the receiving one, for sheets and for solid walls."""
+    frequency_hz = frequencies(radio)
+    slabs = scene_slabs(scene, frequency_hz)
+    if not isinstance(met, SlabInteractions):
+        return transfer(arrival, met, slabs, *antennas, threads)
+    # As complex numbers, pairs are sorted many times faster than as rows.
+    kinds, kind = np.unique(met.surface_material + 1j * met.thickness_m, return_inverse=True)
+    scaled = [_of_thickness(scene.materials[int(each.real)], each.imag) for each in kinds.tolist()]
+    by_kind = Interactions(met.offsets, met.surface, None, None, met.surface_normal, kind, kind=met.kind)
+    departure, gains = transfer(arrival, by_kind, slabs_of(scaled, frequency_hz), *antennas, threads)
+    # The time inside the slabs is part of the delay, so it leaves their coefficients.
+    rows = np.flatnonzero(met.slabs_m)
+    gains[rows] *= np.exp(2j * math.pi / SPEED_OF_LIGHT * np.outer(met.slabs_m[rows], frequency_hz))
+    return departure, gains
+
+
+def _of_thickness(material: Material, thickness_m: float) -> Material:
+    scale = thickness_m / sum(layer.thickness_m for layer in material.layers)
+    layers = (replace(layer, thickness_m=layer.thickness_m * scale) for layer in material.layers)
+    return replace(material, layers=tuple(layers))
 
 
 def frequencies(radio: Radio) -> FloatArray:

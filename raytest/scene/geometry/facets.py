@@ -68,7 +68,7 @@ def _merge(scene: Scene) -> Facets:
     material = scene.triangle_material[solid]
 
     plane, planes = find_planes(corners, area_normals)
-    frames = _frames(planes[:, :3])
+    frames = plane_frames(planes[:, :3])
     local = np.einsum("tck,tak->tca", corners, frames[plane])
     moved_m = np.abs(local[:, :, 2] - planes[plane, 3:]).max(initial=0)
     seam_m = max(TOUCH_M, 2 * float(moved_m))
@@ -98,7 +98,7 @@ def float32_rounding(points: FloatArray) -> float:
     return min(float(np.abs(rounded).max(initial=0)) * 2.0**-23, COPLANAR_M)
 
 
-def _frames(normals: FloatArray) -> FloatArray:
+def plane_frames(normals: FloatArray) -> FloatArray:
     """(P, 3, 3) right-handed axes, with the normal last."""
     first = np.cross(np.eye(3)[np.argmin(np.abs(normals), axis=1)], normals)
     first /= np.linalg.norm(first, axis=1, keepdims=True)

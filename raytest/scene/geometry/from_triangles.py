@@ -9,6 +9,8 @@ from raytest._core.arrays import BoolArray, IntArray
 from raytest._core.checks import array, checked
 from raytest._core.errors import InputError
 from raytest.scene.geometry.free_space import floor_plan_of
+from raytest.scene.geometry.precision import rounding_step
+from raytest.scene.geometry.straighten import straightened
 from raytest.scene.model.itu import DEFAULT_MATERIAL, material
 from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_SIZE_M, MAX_TRIANGLES, check_limit
 from raytest.scene.model.materials import Material
@@ -31,7 +33,8 @@ def scene_from_triangles(
         name: What messages and reports call the scene.
 
     Returns:
-        The scene, with a copy of the triangles and no observers.
+        The scene, with a copy of the triangles and no observers. Where the coordinates show that they
+        were rounded, corners move by about their last digit, so that walls are flat and square.
 
     Example:
         >>> from raytest.scene import load_scene, scene_from_triangles
@@ -47,6 +50,7 @@ def scene_from_triangles(
         raise InputError(f"{name}: coordinates must be numbers within ±{MAX_COORDINATE_M:g} m.")
     if np.ptp(corners, axis=(0, 1)).max() > MAX_SIZE_M:
         raise InputError(f"{name}: the scene is more than {MAX_SIZE_M / 1000:g} km across.")
+    corners = straightened(corners, rounding_step(corners))
     slabs = tuple(material(m) if isinstance(m, str) else m for m in materials or [DEFAULT_MATERIAL])
     index = np.zeros(len(corners), np.int64) if triangle_material is None else triangle_material.astype(int)
     return Scene(name, corners, index, slabs, floor_plan_of(corners), np.empty((0, 3)))

@@ -54,6 +54,8 @@ class Scene:
             geometries, and the heights `floor_z_m` and `ceiling_z_m`.
         observers: (n, 3) positions [m] of the observers that the plan suggests, perhaps none.
         warnings: What had to be assumed when its file was read.
+        centred_materials: The indices of the materials whose upright triangles are the centre lines of
+            walls, as in a plan. All other triangles are faces. Only `solid_walls` reads this.
 
     Example:
         >>> from raytest.scene import load_scene
@@ -69,6 +71,7 @@ class Scene:
     floor_plan: FloorPlan
     observers: FloatArray
     warnings: tuple[str, ...] = ()
+    centred_materials: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not np.iterable(self.materials) or not all(isinstance(m, Material) for m in self.materials):
@@ -78,6 +81,8 @@ class Scene:
             raise InputError("floor_plan must be that of another scene; `scene_from_triangles` finds one")
         observers = array(self.observers, "observers", np.float64, (None, 3), (0,), finite=True)
         vars(self).update(materials=tuple(self.materials), observers=observers.reshape(-1, 3))
+        centred = array(self.centred_materials, "centred_materials", np.int64, (None,))
+        vars(self).update(centred_materials=tuple(centred.tolist()))
         self._recheck()
 
     def _recheck(self) -> None:

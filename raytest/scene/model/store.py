@@ -22,6 +22,7 @@ _SHAPES = ("footprint", "free_space", "walls", "obstacles")
 
 def save_scene(scene: Scene, path: str | Path) -> None:
     header = {"format": _FORMAT, "name": scene.name, "warnings": scene.warnings}
+    header["centred_materials"] = scene.centred_materials
     with replacing(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, header=_packed(header), **_arrays(scene))
 
@@ -67,7 +68,8 @@ def _scene(header: dict[str, Any], stored: Any) -> Scene:
     floor_z_m, ceiling_z_m = stored["levels"].tolist()
     plan = FloorPlan(**shapes, floor_z_m=floor_z_m, ceiling_z_m=ceiling_z_m)
     surfaces = stored["triangles"], stored["triangle_material"], materials
-    return Scene(header["name"], *surfaces, plan, stored["observers"], tuple(header["warnings"]))
+    notes = tuple(header["warnings"]), tuple(header.get("centred_materials", ()))
+    return Scene(header["name"], *surfaces, plan, stored["observers"], *notes)
 
 
 def _packed(value: object) -> np.ndarray:

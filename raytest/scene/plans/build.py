@@ -20,6 +20,7 @@ from raytest.scene.model.scene import HEADROOM_M, STEP_M, FloorPlan, Scene
 from raytest.scene.plans.palette import Palette
 from raytest.scene.plans.panels import XY, Hole, Panel, cut_holes, panel_triangles, panels_along
 from raytest.scene.plans.schema import Furniture, Pillar, PlanFile, Shape
+from raytest.scene.plans.straighten import straightened_plan
 
 Sheet = tuple[FloatArray, Material | None]
 
@@ -52,7 +53,7 @@ def scene_from_plan(plan: Mapping[str, Any], name: str = "plan", *, where: str |
 def _build(plan: PlanFile, name: str) -> Scene:
     segments = len(plan.outline.points) + sum(len(wall.points) - 1 for wall in plan.walls)
     check_limit(segments, MAX_SEGMENTS, "segments of walls")
-    palette = Palette(plan.materials)
+    plan, palette = straightened_plan(plan), Palette(plan.materials)
     footprint = _polygon(plan.outline.points, "outline.points")
     outer, inner = _wall_panels(plan, footprint, palette)
     floor = palette.find(plan.floor.material, plan.floor.thickness, "floor")
@@ -64,6 +65,7 @@ def _build(plan: PlanFile, name: str) -> Scene:
     ]
     objects, in_the_way = _objects(plan, footprint, palette)
     triangles, triangle_material, materials = _assemble([shell, _sheets(inner), objects])
+    centred = range(len(materials) - len({material for _, material in objects} - {None}))
     triangles[..., 2] += plan.floor_z
 
     obstacles = areas_only(shapely.union_all(in_the_way))
@@ -80,7 +82,7 @@ def _build(plan: PlanFile, name: str) -> Scene:
     )
     observers = np.array(plan.observers, np.float64).reshape(-1, 3)
     _check_observers(observers, floor_plan)
-    return Scene(name, triangles, triangle_material, materials, floor_plan, observers)
+    return Scene(name, triangles, triangle_material, materials, floor_plan, observers, (), tuple(centred))
 
 
 def _clear_of(panels: list[Panel], free_space: shapely.Geometry) -> shapely.Geometry:

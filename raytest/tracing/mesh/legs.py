@@ -76,7 +76,9 @@ def follow(geometry: Geometry, tree: MeshTree, beam: int, receiver: Vector, most
         near, corner = as_int(tree.near[start]), head(tree.apex, start)
         if near != NONE:
             corner = meeting_point(geometry.piece_plane, near, point, corner)
-            if _absorbs_at(geometry, near, corner, trail.stacks[0]):
+            # In a joint the absorber may lie behind the other surface, so there the beam's own piece counts.
+            stack = trail.stacks[0]
+            if _absorbs_at(geometry, near, corner, stack) and not _in_joint(geometry, near, corner, stack):
                 return BLOCKED
         crossed = _touched(geometry, point, corner, most - transmissions, trail, count)
         if crossed <= tree.transmissions[beam] - tree.transmissions[start]:
@@ -126,6 +128,19 @@ def _absorbs_at(geometry: Geometry, piece: int, point: Vector, stack: IntArray) 
             piece = other
         other, depth = next_piece(geometry, point, point, stack, depth)
     return geometry.absorbs[piece]
+
+
+@helper
+def _in_joint(geometry: Geometry, piece: int, point: Vector, stack: IntArray) -> bool:
+    """Whether a point of a piece also lies on a piece in another plane."""
+    links, stack[0] = geometry.piece_links, 0
+    other, depth = next_piece(geometry, point, point, stack, as_int(1))
+    while other != NONE:
+        touches = abs(height(geometry.piece_plane, other, point)) <= geometry.tolerance_m
+        if touches and links[other, PLANE] != links[piece, PLANE] and _holds(geometry, other, point):
+            return True
+        other, depth = next_piece(geometry, point, point, stack, depth)
+    return False
 
 
 @helper

@@ -6,10 +6,11 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
 from raytest._core.vectors import length
 from raytest.tracing.columns import InteractionColumns, PathColumns, Routes, total_of
-from raytest.tracing.plan.exact_edges import settle
+from raytest.tracing.plan.exact_edges import settle_along_level
 from raytest.tracing.plan.interactions import PlanWorkspace, write_interactions
+from raytest.tracing.plan.neighbours import best_neighbour
 from raytest.tracing.plan.search import Found
-from raytest.tracing.plan.tree import ON_EDGE, PlanTree, beam_of, image_of, local_point
+from raytest.tracing.plan.tree import ALONG_LEVEL, ON_EDGE, PlanTree, beam_of, image_of, local_point
 from raytest.tracing.plan.vertical_images import unfold
 
 
@@ -68,12 +69,16 @@ def fill_interactions(
         unfolded, count = -1, 0
         for path in range(routes.offsets[receiver], routes.offsets[receiver + 1]):
             route = as_int(routes.route[path])
-            index = beam_of(route)
+            index, start = beam_of(route), end
+            ends[path] = end = end + routes.counts[path]
+            if route & (ON_EDGE | ALONG_LEVEL):
+                order = tree.beams[index].order + abs(tree.images.storey[image_of(route)])
+                passed, unfolded = as_int(end - start - order), -1
+                if route & ON_EDGE:
+                    best_neighbour(tree, route, point, (passed, passed), work, out, start)
+                else:
+                    settle_along_level(tree, point, passed, out, start)
+                continue
             if index != unfolded:
                 unfolded, count = index, unfold(tree.walls, tree.beams, index, point[0], point[1], work.legs)
-            start, end = end, end + routes.counts[path]
-            ends[path] = end
-            if route & ON_EDGE:
-                settle(tree, route, point, work, out, start)
-            else:
-                write_interactions(tree, route, point, work.legs, count, out, end)
+            write_interactions(tree, route, point, work.legs, count, out, end)

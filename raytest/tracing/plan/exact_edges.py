@@ -13,17 +13,25 @@ from raytest.tracing.plan.beams import surface_at
 from raytest.tracing.plan.interactions import PlanWorkspace, write_interaction, write_interactions
 from raytest.tracing.plan.records import Record
 from raytest.tracing.plan.top_view import ABSORBS, OPEN, Walls
-from raytest.tracing.plan.tree import PlanTree, beam_of, local_point
-from raytest.tracing.plan.vertical_images import BLOCKED, unfold
+from raytest.tracing.plan.tree import PlanTree, local_point
+from raytest.tracing.plan.vertical_images import BLOCKED
 
 
 @helper
 def settle(
-    tree: PlanTree, route: int, receiver: Vector, work: PlanWorkspace, out: InteractionColumns, row: int
+    tree: PlanTree,
+    route: int,
+    receiver: Vector,
+    sizes: tuple[int, int],
+    work: PlanWorkspace,
+    out: InteractionColumns,
+    row: int,
 ) -> int:
-    """Writes what a path on an edge meets, from `row` on. Returns its transmissions, or BLOCKED."""
-    legs, draft = work.legs, work.draft
-    count = unfold(tree.walls, tree.beams, beam_of(route), receiver[0], receiver[1], legs)
+    """Writes what a path on an edge meets, from `row` on. Returns its transmissions, or BLOCKED.
+
+    `sizes` are the number of its legs, which `work` holds, and the most transmissions that it may have.
+    """
+    legs, draft, (count, most) = work.legs, work.draft, sizes
     end = len(draft.surface)
     first = write_interactions(tree, route, receiver, legs, count, draft, end)
     start = (tree.beams[0].x, tree.beams[0].y, tree.images.z[0])
@@ -32,10 +40,10 @@ def settle(
         if turn < end and draft.kind[turn] == TRANSMISSION:
             continue
         stop = local_point(tree, draft.point_m, turn) if turn < end else receiver
-        touched = _write_touches(tree, start, stop, tree.max_transmissions - transmissions, out, row)
+        touched = _write_touches(tree, start, stop, most - transmissions, out, row)
         passed = max(touched, turn - first)
         transmissions += passed
-        if transmissions > tree.max_transmissions:
+        if transmissions > most:
             return BLOCKED
         # Rays just beside a joint may cross more walls than this one touches. Then their walls count.
         for step in range(passed if passed > touched else 0):
@@ -50,7 +58,15 @@ def settle(
     return transmissions
 
 
-@inlined
+@helper
+def settle_along_level(tree: PlanTree, receiver: Vector, most: int, out: InteractionColumns, row: int) -> int:
+    """The same for an ALONG_LEVEL route. Rays beside it clear all walls, so only what it touches counts."""
+    return _write_touches(
+        tree, (tree.beams[0].x, tree.beams[0].y, tree.images.z[0]), receiver, most, out, row
+    )
+
+
+@helper
 def _write_touches(
     tree: PlanTree, start: Vector, stop: Vector, most: int, out: InteractionColumns, row: int
 ) -> int:
@@ -109,11 +125,34 @@ def _surface_on(walls: Walls, line: int, point: Vector) -> int:
 
 @inlined
 def _mirror_at(tree: PlanTree, neighbours_surface: int, point: Vector) -> int:
-    """The surface that shows where a path turns, in the plane of the one that its neighbours turn at."""
+    """The surface that shows where a path turns, in the plane of the one that its neighbours turn at.
+
+    In a joint that may be a surface behind the other one, so there the neighbours' own surface counts.
+    """
     plane = tree.walls.surface_plane[neighbours_surface]
-    if plane >= 0:
-        surface = _surface_on(tree.walls, as_int(plane), point)
-    else:
-        tiles = tree.floor if point[2] < tree.walls.height / 2 else tree.ceiling
-        surface = surface_at(tiles, point[0], point[1], tree.walls.contact)
-    return neighbours_surface if surface == OPEN else surface
+    surface = _surface_on(tree.walls, as_int(plane), point) if plane >= 0 else _level_at(tree, point)
+    differs = surface != OPEN and surface != neighbours_surface
+    return surface if differs and not _in_joint(tree, as_int(plane), point) else neighbours_surface
+
+
+@inlined
+def _level_at(tree: PlanTree, point: Vector) -> int:
+    tiles = tree.floor if point[2] < tree.walls.height / 2 else tree.ceiling
+    return surface_at(tiles, point[0], point[1], tree.walls.contact)
+
+
+@inlined
+def _in_joint(tree: PlanTree, plane: int, point: Vector) -> bool:
+    """Whether a point also lies on a surface in another plane."""
+    walls = tree.walls
+    if (
+        plane >= 0
+        and min(point[2], walls.height - point[2]) <= walls.contact
+        and _level_at(tree, point) != OPEN
+    ):
+        return True
+    for panel in walls.panels:
+        on_line = abs(panel.nx * point[0] + panel.ny * point[1] - panel.offset) <= walls.contact
+        if on_line and panel.line != plane and _surface_on(walls, as_int(panel.line), point) != OPEN:
+            return True
+    return False

@@ -10,7 +10,7 @@ from raytest._core.vectors import Vector, moved, put
 from raytest.tracing.columns import REFLECTION, TRANSMISSION, InteractionColumns
 from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.top_view import OPEN
-from raytest.tracing.plan.tree import PlanTree, image_of, nudge_of
+from raytest.tracing.plan.tree import PlanTree, image_of
 from raytest.tracing.plan.vertical_images import LEG, Climb, band_at, climb_of, fold, on_floor
 
 
@@ -39,11 +39,11 @@ def write_interactions(
 ) -> int:
     """Writes what a path meets to the rows before `end`. Returns the first of them."""
     walls = tree.walls
-    climb, nudge = climb_of(walls, tree.images, image_of(route), receiver[2]), nudge_of(walls, route)
+    climb = climb_of(walls, tree.images, image_of(route), receiver[2])
     met = bounces = 0
     for index in range(count - 1):
         leg = legs[index]
-        to_come, z = fold(walls, climb, leg.share, nudge)
+        to_come, z = fold(walls, climb, leg.share, leg.nudge)
         # Rounding must not put the two walls of a corner in different orders against a bounce.
         bounces = max(bounces, to_come)
         leg.bounces, leg.walls = bounces, met

@@ -7,22 +7,29 @@ import numpy as np
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, helper, inlined, routine
 from raytest._core.vectors import Vector
-from raytest.tracing.plan.exact_edges import settle
+from raytest.tracing.plan.exact_edges import settle_along_level
 from raytest.tracing.plan.grid import BeamGrid, cell_at
 from raytest.tracing.plan.interactions import PlanWorkspace
+from raytest.tracing.plan.neighbours import best_neighbour
 from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.top_view import Walls
 from raytest.tracing.plan.tree import (
-    FROM_BELOW,
+    ALONG_LEVEL,
     ON_EDGE,
     PlanTree,
     beam_of,
     image_of,
     local_point,
-    nudge_of,
     pack_route,
 )
-from raytest.tracing.plan.vertical_images import BLOCKED, climb_of, finds_mirrors, through_gates, unfold
+from raytest.tracing.plan.vertical_images import (
+    BLOCKED,
+    bounces_at_panel,
+    climb_of,
+    finds_mirrors,
+    through_gates,
+    unfold,
+)
 
 BURST = 8
 """Routes are written so many at a time, without a branch. The next beam overwrites the excess."""
@@ -49,6 +56,8 @@ def find_routes(
             return receiver, total
         first = total
         on_level = min(point[2], walls.height - point[2]) <= walls.contact
+        if on_level:
+            total = _add_along_level(tree, point, work, found, total)
         for hit in range(count):
             route = as_int(work.hits[hit])
             beam = beams[beam_of(route)]
@@ -112,18 +121,19 @@ def _add_survivors(
     count = unfold(walls, tree.beams, beam_of(hit), x, y, legs)
     at_source = max(abs(x - beam.x), abs(y - beam.y), abs(z - images.z[0])) <= walls.contact
     at_floor, at_ceiling = z <= walls.contact, walls.height - z <= walls.contact
-    up = nudge_of(walls, hit)
+    skips_first = at_source or (beam.order == 0 and _on_one_level(tree, z))
     for image in range(images.within[tree.max_order - beam.order]):
         climb = climb_of(walls, images, image, z)
-        if at_source if image == 0 else at_floor if climb.upside_down else at_ceiling:
+        if skips_first if image == 0 else at_floor if climb.upside_down else at_ceiling:
             continue
-        added, on_edge = through_gates(walls, legs, count, climb, up)
+        added, on_edge = through_gates(walls, legs, count, climb)
         if beam.off_floor:
-            mirrored = finds_mirrors(walls, legs, count, climb, up)
-            on_edge |= mirrored != finds_mirrors(walls, legs, count, climb, -up)
-            added += BLOCKED * (not mirrored)
+            on_edge |= bounces_at_panel(walls, legs, count, climb)
+            added += BLOCKED * (not finds_mirrors(walls, legs, count, climb))
         if on_edge or hit & ON_EDGE:
             total = _add_on_edge(tree, hit | ON_EDGE | image, point, work, found, first, total)
+            # The search has used the legs for other beams, and has turned their nudges.
+            unfold(walls, tree.beams, beam_of(hit), x, y, legs)
         else:
             found.route[total], found.transmissions[total] = hit | image, beam.transmissions + added
             total += beam.transmissions + added <= tree.max_transmissions
@@ -135,22 +145,34 @@ def _add_on_edge(
     tree: PlanTree, route: int, point: Vector, work: PlanWorkspace, found: Found, first: int, total: int
 ) -> int:
     """Adds a path on an edge once, as the limit of the neighbours that give the fewest transmissions."""
-    walls, legs = tree.walls, work.legs
     row = first
-    while row < total and not _same_path(tree, route, as_int(found.route[row]), point, legs):
+    while row < total and not _same_path(tree, route, as_int(found.route[row]), point, work.legs):
         row += 1
-    fewest = found.transmissions[row] if row < total else tree.max_transmissions + 1
-    index = beam_of(route)
-    count = unfold(walls, tree.beams, index, point[0], point[1], legs)
-    climb = climb_of(walls, tree.images, image_of(route), point[2])
-    for side in (route, route | FROM_BELOW):
-        nudge = nudge_of(walls, side)
-        passed = tree.beams[index].transmissions + through_gates(walls, legs, count, climb, nudge)[0]
-        if passed < fewest and finds_mirrors(walls, legs, count, climb, nudge):
-            passed = settle(tree, side, point, work, work.settled, as_int(0))
-            if passed < fewest:
-                found.route[row], found.transmissions[row], fewest = side, passed, passed
-    return total + (row == total and fewest <= tree.max_transmissions)
+    most = found.transmissions[row] - 1 if row < total else tree.max_transmissions
+    bounds = as_int(tree.beams[beam_of(route)].transmissions), as_int(most)
+    passed = best_neighbour(tree, route, point, bounds, work, work.settled, as_int(0))
+    if passed == BLOCKED:
+        return total
+    found.route[row], found.transmissions[row] = route, passed
+    return total + (row == total)
+
+
+@helper
+def _add_along_level(tree: PlanTree, point: Vector, work: PlanWorkspace, found: Found, total: int) -> int:
+    source = tree.beams[0]
+    at_source = max(abs(point[0] - source.x), abs(point[1] - source.y)) <= tree.walls.contact
+    if at_source or not _on_one_level(tree, point[2]):
+        return total
+    passed = settle_along_level(tree, point, tree.max_transmissions, work.settled, as_int(0))
+    found.route[total], found.transmissions[total] = ALONG_LEVEL, passed
+    return total + (passed != BLOCKED)
+
+
+@inlined
+def _on_one_level(tree: PlanTree, z: float) -> bool:
+    """Whether the source and a receiver both lie on the floor, or both on the ceiling."""
+    source_z = tree.images.z[0]
+    return min(max(z, source_z), tree.walls.height - min(z, source_z)) <= tree.walls.contact
 
 
 @inlined

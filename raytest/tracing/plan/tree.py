@@ -13,9 +13,9 @@ from raytest.tracing.plan.vertical_images import VerticalImages
 _BEAM_SHIFT = 10
 ON_EDGE = 1 << 9
 """The path meets an edge or a corner exactly."""
-FROM_BELOW = 1 << 8
-"""It is the limit of paths just below it, not just above."""
-_IMAGE_MASK = FROM_BELOW - 1
+ALONG_LEVEL = 1 << 8
+"""It is the direct path between two nodes on the floor, or on the ceiling. Its beam is the first."""
+_IMAGE_MASK = ALONG_LEVEL - 1
 
 
 class PlanTree(NamedTuple):
@@ -48,9 +48,3 @@ def image_of(route: int) -> int:
 @inlined
 def local_point(tree: PlanTree, points: FloatArray, row: int) -> Vector:
     return minus(head(points, row), tree.origin)
-
-
-@inlined
-def nudge_of(walls: Walls, route: int) -> float:
-    """The step up or down, in storeys, that takes a route clear of level edges."""
-    return (-2 if route & FROM_BELOW else 2) * walls.tolerance / walls.height

@@ -18,12 +18,15 @@ BLOCKED = 1000
 """More transmissions than anyone can allow."""
 
 LEG = record_type(
-    float64="share x y", int32="floor ceiling band bounces walls", bool="reflected gate has_gap"
+    float64="share x y nudge slope",
+    int32="floor ceiling band bounces walls",
+    bool="reflected gate has_gap on_edge",
 )
 """The part of a path within one beam. It starts at (x, y), after that `share` of the path's length.
 
 The panel there has its bands from `band` on, and is a `gate` if they differ. `bounces` and `walls`
-count what the path meets after the leg's start.
+count what the path meets after the leg's start. `nudge` is the step up or down, in storeys, that takes
+the start clear of level edges. For `slope` and `on_edge`, see `neighbours`.
 """
 
 
@@ -66,11 +69,11 @@ def vertical_images(layout: PlanLayout, source_z: float, max_order: int) -> Vert
 def unfold(walls: Walls, beams: Records, index: int, x: float, y: float, legs: Records) -> int:
     """Lists the legs of the path to (x, y) in a beam, from the last to the first. Returns their number."""
     dx, dy = x - beams[index].x, y - beams[index].y
-    count = 0
+    count, nudge = 0, 2 * walls.tolerance / walls.height
     while True:
         beam, leg = beams[index], legs[count]
         count += 1
-        leg.floor, leg.ceiling, leg.reflected = beam.floor, beam.ceiling, beam.reflected
+        leg.floor, leg.ceiling, leg.reflected, leg.nudge = beam.floor, beam.ceiling, beam.reflected, nudge
         if beam.parent == NO_PARENT:
             leg.share, leg.x, leg.y = 0.0, beam.x, beam.y
             return count
@@ -114,13 +117,13 @@ def band_at(bands: Records, band: int, z: float) -> int:
 
 
 @inlined
-def through_gates(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> tuple[int, bool]:
+def through_gates(walls: Walls, legs: Records, count: int, climb: Climb) -> tuple[int, bool]:
     """The transmissions that gates add to a path, or BLOCKED, and whether it meets the edge of a band."""
     added, on_edge = 0, False
     for index in range(count - 1):
         leg = legs[index]
         if leg.gate:
-            z = fold(walls, climb, leg.share, nudge)[1]
+            z = fold(walls, climb, leg.share, leg.nudge)[1]
             band = walls.bands[band_at(walls.bands, leg.band, z)]
             on_edge |= min(band.top - z, z - band.bottom) < 8 * walls.tolerance
             blocked = (band.surface == ABSORBS) | ((band.surface == OPEN) & leg.reflected)
@@ -129,14 +132,24 @@ def through_gates(walls: Walls, legs: Records, count: int, climb: Climb, nudge: 
 
 
 @helper
-def finds_mirrors(walls: Walls, legs: Records, count: int, climb: Climb, nudge: float) -> bool:
+def finds_mirrors(walls: Walls, legs: Records, count: int, climb: Climb) -> bool:
     """Whether there is a floor or a ceiling at each of a path's bounces."""
     later = 0
     for index in range(count):
         leg = legs[index]
-        earlier = fold(walls, climb, leg.share, nudge)[0] if index < count - 1 else climb.bounces
+        earlier = fold(walls, climb, leg.share, leg.nudge)[0] if index < count - 1 else climb.bounces
         for bounce in range(later + 1, earlier + 1):
             if (leg.floor if on_floor(climb, bounce) else leg.ceiling) < 0:
                 return False
         later = max(later, earlier)
     return True
+
+
+@inlined
+def bounces_at_panel(walls: Walls, legs: Records, count: int, climb: Climb) -> bool:
+    """Whether a path meets the floor or the ceiling just where one of its legs starts."""
+    found = False
+    for index in range(count - 1):
+        leg = legs[index]
+        found |= fold(walls, climb, leg.share, leg.nudge)[0] != fold(walls, climb, leg.share, -leg.nudge)[0]
+    return found
