@@ -215,7 +215,7 @@ def _solid_engine(request: TraceRequest, diffracts: bool) -> PathFinder:
     from raytest.tracing.solid.engine import SolidEngine
 
     if diffracts:
-        raise InputError("solid walls do not diffract yet: turn off either solid_walls or max_diffractions")
+        raise InputError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
     return SolidEngine(request)
 
 

@@ -228,7 +228,7 @@ def test_a_single_face_of_a_mesh_reflects_where_it_is_and_delays_by_its_material
 @pytest.mark.parametrize("kind", ["plan", "two faces"])
 def test_a_scatterer_behind_a_wall_is_late_too(kind):
     scene = dataclasses.replace(one_wall(kind), floor_plan=one_wall("plan").floor_plan)
-    clutter = Clutter(scatterer=[{"at": [2, 3, 1]}])
+    clutter = Clutter(scatterer=[{"position": [2, 3, 1]}])
     for most, legs_m in ((1, []), (2, [snell([(THICK_M, PERMITTIVITY)], x, 3)[0] for x in (4, 3)])):
         tracer = LinkTracer(scene, [-2, 0, 1], max_order=0, max_transmissions=most, solid_walls=True)
         channels = tracer.channels([[-1, 0, 1]], clutter=clutter)
@@ -260,3 +260,12 @@ def test_the_command_and_a_campaign_take_solid_walls(tmp_path):
 def test_solid_walls_must_be_true_or_false():
     with pytest.raises(InputError, match="solid_walls must be True or False"):
         trace(load_scene("box"), [2, 2, 1], [3, 3, 1], solid_walls="no")
+
+
+def test_diffraction_is_refused_before_any_work(tmp_path):
+    both = {"solid_walls": True, "max_diffractions": 1}
+    with pytest.raises(InputError, match="solid_walls or max_diffractions"):
+        trace(load_scene("box"), [2, 2, 1], [3, 3, 1], **both)
+    with pytest.raises(InputError, match="solid_walls or max_diffractions"):
+        run_campaign({"plan": "box", "tracing": both}, tmp_path / "run")
+    assert not (tmp_path / "run").exists()

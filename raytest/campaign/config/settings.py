@@ -114,6 +114,12 @@ class Tracing(Settings):
     max_diffractions: int = Field(default=0, ge=0, le=1)
     solid_walls: bool = False
 
+    @model_validator(mode="after")
+    def _solid_or_diffracting(self) -> Self:
+        if self.solid_walls and self.max_diffractions:
+            raise ValueError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
+        return self
+
 
 class Receiver(Settings):
     route: Literal["exact", "error_model", "waveform"] = "error_model"
