@@ -28,7 +28,8 @@ ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
 _WIDEST_PILLAR_M = 1.5
-_SHORT_CUT_M = 0.75
+_SHORT_CUT_M = 1.5
+_SLIM_COLUMN_M = 0.3
 _STRAY_M = 10.0
 
 
@@ -123,11 +124,15 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
     is_wall = np.ones(len(strokes), bool)
     pillars = []
     for group in polygons_of(shapely.union_all(shapely.buffer(lines, 0.005, quad_segs=1))):
-        if np.ptp(np.reshape(group.bounds, (2, 2)), axis=0).max() > _WIDEST_PILLAR_M:
+        size = np.ptp(np.reshape(group.bounds, (2, 2)), axis=0).max()
+        if size > _WIDEST_PILLAR_M:
             continue
         members = np.sort(tree.query(group, "contains"))
         cells = shapely.polygonize(shapely.get_parts(shapely.union_all(lines[members], grid_size=1e-6)))
         shape = without_holes(shapely.union_all(shapely.get_parts(cells)))
+        if size < _SLIM_COLUMN_M and shape.area:
+            # A steel profile, such as an H or a cross.
+            shape = shape.convex_hull
         compact = isinstance(shape, Polygon) and shape.length**2 < 19 * shape.area
         if compact and shape.area > 0.8 * without_holes(group).area:
             pillars.append((shape.simplify(0.02), strokes[members[0]].material))
@@ -184,7 +189,7 @@ def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading
     for gap, line in zip(gaps, lines_of(gaps), strict=True):
         points = line.interpolate([0.1, 0.5, 0.9], normalized=True)
         # Near a corner, the edge of the indoors takes a short cut behind the gap.
-        slack = np.where(shapely.contains(inside, points), 0.0, min(gap.length / 2, _SHORT_CUT_M))
+        slack = np.where(shapely.contains(inside, points), 0.0, gap.length / 2 * (gap.length < _SHORT_CUT_M))
         if (shapely.distance(points, edge) < gap.thickness / 2 + GAP_M + slack).all():
             panes.append(gap._replace(material=material or "glass", thickness=0.0))
     panes = merged(panes)
