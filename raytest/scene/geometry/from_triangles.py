@@ -57,11 +57,4 @@ def checked_corners(triangles: ArrayLike, name: str) -> FloatArray:
         raise InputError(f"{name}: coordinates must be numbers within ±{MAX_COORDINATE_M:g} m.")
     if np.ptp(corners, axis=(0, 1)).max() > MAX_SIZE_M:
         raise InputError(f"{name}: the scene is more than {MAX_SIZE_M / 1000:g} km across.")
-<<<<<<< HEAD
-    return corners
-=======
-    corners = straightened(corners, rounding_step(corners))
-    slabs = tuple(material(m) if isinstance(m, str) else m for m in materials or [DEFAULT_MATERIAL])
-    index = np.zeros(len(corners), np.int64) if triangle_material is None else triangle_material.astype(int)
-    return Scene(name, corners, index, slabs, floor_plan_of(corners), np.empty((0, 3)))
->>>>>>> solid
+    return straightened(corners, rounding_step(corners))
