@@ -83,6 +83,8 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
         keys[surface] = {"material": mapped_material([surface], reading) or DEFAULT_MATERIAL}
     keys["walls"] = [_wall_keys(sheet) for sheet in sheets if sheet.length > 1e-8]
     standing = [(shape, material) for shape, material in pillars if shape.intersects(floor)]
+    if outdoors := len(pillars) - len(standing):
+        reading.notes.append(f"Left out {counted(outdoors, 'pillar')} outside the building.")
     keys["pillars"] = [{"points": _points(shape.exterior), "material": name} for shape, name in standing]
     return scene_from_keys(
         {"thick_walls": doubled > 0, **with_heights(keys, sketch.heights, reading)}, reading
