@@ -7,7 +7,7 @@ import os
 import re
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 
 from tests.scene.buildings import DRAWINGS, MESHES, buildings, poses, write
 from tests.scene.files import read, warned
@@ -33,7 +33,7 @@ def misreading(folder, kind, building, pose):
 
 
 @pytest.mark.parametrize("kind", DRAWINGS + MESHES)
-@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+@settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(building=buildings, pose=poses)
 def test_the_free_area_comes_back_without_false_doubts(kind, tmp_path, building, pose):
     assert misreading(tmp_path, kind, building, pose) is None
