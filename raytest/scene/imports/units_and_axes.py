@@ -110,7 +110,10 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
         not flatter
         or (level[other] < 0.02 and level[up] > 0.1)
         or _has_pitched_roof(triangles_m, up)
-        or (_usual_storeys(triangles_m, up) > 1 and not _usual_storeys(triangles_m, other))
+        or (
+            _usual_storeys(triangles_m, up) > 1
+            and not (_usual_storeys(triangles_m, other) or _has_pitched_roof(triangles_m, other))
+        )
     ):
         return up
     clear = floorless or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
@@ -135,12 +138,12 @@ def _level_share(triangles: FloatArray, axis: str, cosine: float) -> float:
 
 
 def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
-    """Whether slanted faces high up would cover a level floor, on a building not much higher than wide."""
+    """Whether slanted faces high up would cover a floor, on a building not much higher than wide."""
     column = "xyz".index(axis)
     areas, normals = areas_and_normals(triangles)
     size, along = np.ptp(triangles, axis=(0, 1)), np.abs(normals[:, column])
     height = (triangles[..., column].mean(axis=1) - triangles[..., column].min()) / size[column]
-    floor = areas[(along > 0.9999) & (height < 0.1)].max(initial=0.0)
+    floor = areas[(along > 0.99) & (height < 0.2)].max(initial=0.0)
     roof = (areas * along)[(along > 0.3) & (along < 0.995) & (height > 0.5)].sum()
     return bool(floor and roof > 0.7 * size.prod() / size[column] and size[column] < 2 * size.min())
 
