@@ -106,6 +106,8 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
         level[up] < 0.02 and level[other] > 0.1 and extent[other] < max(1.25 * extent[up], _TALLEST_ROOM_M)
     )
     flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
+    if extent[up] > max(0.8 * extent[other], _TALLEST_ROOM_M):
+        flatter |= _has_pitched_roof(triangles_m, other)
     if not floorless and (
         not flatter
         or (level[other] < 0.02 and level[up] > 0.1)
