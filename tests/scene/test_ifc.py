@@ -287,5 +287,7 @@ def test_the_pavilion_has_the_same_walls_as_its_drawing(samples):
     model, drawing = shapely.union_all(model), shapely.union_all(drawing)
     # The paving has over a kilometre of joints.
     assert 150 < model.length < 200
-    assert model.difference(drawing.buffer(0.15)).length < 0.1 * model.length
-    assert drawing.difference(model.buffer(0.15)).length < 0.1 * model.length
+    assert model.difference(drawing.buffer(0.15)).length < 0.03 * model.length
+    # A drawing has no heights, so nothing in it tells this bench from a wall.
+    bench = shapely.box(-15.2, -1.75, 0.2, -1.25).buffer(0.15)
+    assert drawing.difference(model.buffer(0.15) | bench).length < 0.03 * model.length

@@ -64,7 +64,12 @@ def read_cells(reading: Reading) -> Cells:
 
 def _keys(reading: Reading) -> dict[str, Any]:
     # YAML forbids tabs, which ROS lets pass.
-    text = read_text(reading.path, _MAX_YAML_BYTES).replace("\t", " ").removeprefix("%YAML:1.0")
+    text = (
+        read_text(reading.path, _MAX_YAML_BYTES)
+        .replace("\t", " ")
+        .replace(":\xa0", ": ")
+        .removeprefix("%YAML:1.0")
+    )
     try:
         depth = 0
         for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
