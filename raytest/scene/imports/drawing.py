@@ -15,9 +15,10 @@ from raytest.scene.geometry.masonry import is_cavity
 from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, without_holes
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
-from raytest.scene.imports.plausibility import indoors_of, spot_in
+from raytest.scene.imports.plausibility import indoors_of
 from raytest.scene.imports.reading import DEFAULT_HEIGHT_M, Reading
 from raytest.scene.imports.strokes import GAP_M, Stroke, bridges, joined, lines_of, merged, refitted
+from raytest.scene.imports.wall_heights import WallHeights, with_heights
 from raytest.scene.model.itu import DEFAULT_MATERIAL
 from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_SEGMENTS, check_limit
 from raytest.scene.model.scene import Scene
@@ -26,9 +27,8 @@ from raytest.scene.plans.build import scene_from_plan
 ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
-_DOUBTFUL_WALL_M = 1.3
-"""A ring any wider could as well be a corridor."""
 _WIDEST_PILLAR_M = 1.5
+_SHORT_CUT_M = 0.75
 _STRAY_M = 10.0
 
 
@@ -43,6 +43,7 @@ class Sketch:
     """The masonry, if the walls were drawn as areas."""
     outline: Geometry | None = None
     keep_out: list[Geometry] = field(default_factory=list)
+    heights: WallHeights | None = None
     fronts: Geometry | None = None
     """Lines that are no walls but show where the indoors ends, such as open doors."""
     paved: Geometry | None = None
@@ -57,10 +58,9 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
     posts = [shape.exterior for shape, _ in pillars]
-    inside, masonry, _ = indoors_of(
-        _linework(faces, [*lines_of(sketch.openings), *posts]), reading, sketch.fronts, sketch.paved
-    )
-    thick = _thick_walls(masonry, sketch.solids, reading)
+    lines = _linework(faces, [*lines_of(sketch.openings), *posts])
+    inside, masonry, _ = indoors_of(lines, reading, sketch.fronts, sketch.paved, sketch.solids)
+    thick = [cell for cell in masonry if not is_cavity(cell)]
     sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
     inside, sheets = _one_building(inside, sheets, reading)
@@ -75,7 +75,7 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     )
     floor = inside if sketch.outline is None else shapely.union_all([sketch.outline, inside])
     keys = outline_keys(
-        floor, [floor.difference(inside), *sketch.keep_out, *thick, *cavities(lines_of(sheets))]
+        floor, [floor.difference(inside), *sketch.keep_out, *thick, *_cavities(lines_of(sheets))]
     )
     keys["outline"]["material"] = "none"
     for surface in ("floor", "ceiling"):
@@ -83,7 +83,9 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     keys["walls"] = [_wall_keys(sheet) for sheet in sheets if sheet.length > 1e-8]
     standing = [(shape, material) for shape, material in pillars if shape.intersects(floor)]
     keys["pillars"] = [{"points": _points(shape.exterior), "material": name} for shape, name in standing]
-    return scene_from_keys({"thick_walls": doubled > 0, **keys}, reading)
+    return scene_from_keys(
+        {"thick_walls": doubled > 0, **with_heights(keys, sketch.heights, reading)}, reading
+    )
 
 
 def scene_from_keys(keys: dict[str, Any], reading: Reading) -> Scene:
@@ -107,7 +109,7 @@ def outline_keys(floor: Geometry, keep_out: Sequence[Geometry] = ()) -> dict[str
     return {"outline": {"points": _points(outline.exterior)}, "keep_out": [*map(_area_keys, areas)]}
 
 
-def cavities(lines: np.ndarray) -> list[Polygon]:
+def _cavities(lines: np.ndarray) -> list[Polygon]:
     """Closed cells too small to be rooms, such as shafts."""
     cells = cells_of(shapely.multilinestrings(lines), 1e-4)
     largest = max((cell.area for cell in cells), default=0.0)
@@ -147,18 +149,6 @@ def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
     return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
 
 
-def _thick_walls(masonry: list[Polygon], solids: Geometry | None, reading: Reading) -> list[Polygon]:
-    marks = shapely.MultiPoint(reading.options.inside)
-    thick = [cell for cell in masonry if not is_cavity(cell) and not cell.intersects(marks)]
-    if solids is not None:
-        return [cell for cell in thick if solids.contains(cell.point_on_surface())]
-    widest = max(thick, key=lambda cell: cell.area / cell.length, default=None)
-    if widest and (width := 2 * widest.area / widest.length) > _DOUBTFUL_WALL_M and marks.is_empty:
-        advice = f"If it is a corridor, give --inside={spot_in(widest)}."
-        reading.warn(f"A strip {width:.1f} m wide around the rooms was read as a wall. {advice}")
-    return thick
-
-
 def _gaps(sheets: list[Stroke]) -> list[Stroke]:
     """Where a wall would carry on. An opening is at most half as wide as the drawing."""
     ends = np.array([sheet[:2] for sheet in sheets])
@@ -192,8 +182,10 @@ def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading
     edge = shapely.boundary(shapely.MultiPolygon(polygons_of(inside)))
     panes = []
     for gap, line in zip(gaps, lines_of(gaps), strict=True):
-        from_edge = shapely.distance(line.interpolate([0.1, 0.5, 0.9], normalized=True), edge)
-        if (from_edge < gap.thickness / 2 + GAP_M).all():
+        points = line.interpolate([0.1, 0.5, 0.9], normalized=True)
+        # Near a corner, the edge of the indoors takes a short cut behind the gap.
+        slack = np.where(shapely.contains(inside, points), 0.0, min(gap.length / 2, _SHORT_CUT_M))
+        if (shapely.distance(points, edge) < gap.thickness / 2 + GAP_M + slack).all():
             panes.append(gap._replace(material=material or "glass", thickness=0.0))
     panes = merged(panes)
     if not panes or material == "none":

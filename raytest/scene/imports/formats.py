@@ -15,6 +15,7 @@ FORMATS = {
     "IFC": ("ifc:read_ifc", ".ifc", ".ifczip"),
     "ROS map": ("ros_map:read_ros_map", ".yaml", ".yml"),
     "Mitsuba": ("mitsuba:read_mitsuba", ".xml"),
+    "AMF": ("amf:read_amf", ".amf"),
     "OBJ": ("mesh_files:read_obj", ".obj"),
     "STL": ("mesh_files:read_stl", ".stl"),
     "PLY": ("ply:read_ply", ".ply"),
