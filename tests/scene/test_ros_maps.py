@@ -114,6 +114,12 @@ def test_no_wall_stands_towards_unknown_cells(tmp_path, image):
     assert warned(scene, "unknown cells")
 
 
+def test_a_row_of_dots_is_a_wall(tmp_path, image):
+    image = image.copy()
+    image[150:270:2, 340] = OCCUPIED
+    assert crossings(read_map(tmp_path, image), (1, 4), (3, 4)) == 1
+
+
 def test_white_around_a_drawn_building_is_outdoors(tmp_path, image):
     scene = read_map(tmp_path, np.where(image == UNKNOWN, FREE, image).astype(np.uint8))
     assert scene.floor_plan.free_space.area == pytest.approx(FLAT.area, rel=0.02)

@@ -79,7 +79,7 @@ def _answer(reading: Reading, timeout_s: float) -> dict[str, Any]:
     floor_z = _floor_z(file, scale, reading)
     if file.schema != "IFC2X3" and file.by_type("IfcMapConversion"):
         reading.notes.append("Coordinates are the model's own: its conversion to a map was not applied.")
-    products = [product for product in file.by_type("IfcProduct") if _pieces(product)]
+    products: list[Entity] = [product for product in file.by_type("IfcProduct") if _pieces(product)]
     kinds = [_kind_and_role(product) for product in products]
     usual = [kind for kind, role in kinds if role not in ("thing", "other")]
     chosen = reading.choose_layers(sorted(kind for kind, _ in kinds), usual)

@@ -58,7 +58,7 @@ def wall_keys(
     free = merged([stroke.part(-_FRAME_M, stroke.length + _FRAME_M) for stroke in free], _FRAME_M / 2)
     strokes += [stroke.part(_FRAME_M, stroke.length - _FRAME_M) for stroke in free]
 
-    keys = []
+    keys: list[dict[str, Any]] = []
     for stroke in joined(merged(strokes)):
         if stroke.length < 1e-4:
             continue

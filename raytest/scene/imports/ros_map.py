@@ -42,6 +42,8 @@ def read_ros_map(reading: Reading) -> Scene:
     cells = _with_margin(_coarsened(read_cells(reading)))
     size = abs(cells.step)
     specks = _specks(~cells.free, _SPECK_M / size)
+    # A row of dots is a wall that was seen from afar.
+    specks &= _specks(ndimage.binary_dilation(specks, _AROUND), _SPECK_M / size + 2)
     rooms = _rooms(cells.free | specks, size, reading)
     if not rooms.any():
         raise InputError("the free cells form no room. Check resolution, negate and the thresholds.")
@@ -99,11 +101,10 @@ def _with_margin(cells: Cells) -> Cells:
 
 
 def _specks(mask: BoolArray, longest: float) -> BoolArray:
-    # The dots of a wall that was seen from afar belong together.
-    labels, count = ndimage.label(mask | ndimage.binary_closing(mask, _AROUND), _AROUND)
+    labels, count = ndimage.label(mask, _AROUND)
     check_limit(count, _MAX_EDGE_CELLS, "separate spots", _ADVICE)
     extents = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(labels)]
-    return mask & (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
+    return (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
 
 
 def _rooms(free: BoolArray, size: float, reading: Reading) -> BoolArray:
