@@ -42,8 +42,9 @@ def read_ros_map(reading: Reading) -> Scene:
     cells = _with_margin(_coarsened(read_cells(reading)))
     size = abs(cells.step)
     specks = _specks(~cells.free, _SPECK_M / size)
-    # A row of dots is a wall that was seen from afar.
-    specks &= _specks(ndimage.binary_dilation(specks, _AROUND), _SPECK_M / size + 2)
+    # A row of dots is a wall that was seen from afar, unless it is the fringe of a solid one.
+    dots = specks & ~ndimage.maximum_filter(~cells.free & ~specks, 5)
+    specks &= ~dots | _specks(ndimage.maximum_filter(dots, 3), _SPECK_M / size + 2)
     rooms = _rooms(cells.free | specks, size, reading)
     if not rooms.any():
         raise InputError("the free cells form no room. Check resolution, negate and the thresholds.")
