@@ -113,6 +113,13 @@ class Tracing(Settings):
     max_order: int = Field(default=3, ge=0)
     max_transmissions: int = Field(default=0, ge=0)
     max_diffractions: int = Field(default=0, ge=0, le=1)
+    solid_walls: bool = False
+
+    @model_validator(mode="after")
+    def _solid_or_diffracting(self) -> Self:
+        if self.solid_walls and self.max_diffractions:
+            raise ValueError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
+        return self
 
 
 class Receiver(Settings):
