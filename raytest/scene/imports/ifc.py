@@ -14,7 +14,7 @@ from raytest.scene.geometry.free_space import cut_segments
 from raytest.scene.geometry.polygons import areas_only, flat_triangles, grown, polygons_of, without_holes
 from raytest.scene.imports.drawing import outline_keys, scene_from_keys
 from raytest.scene.imports.ifc_indoors import indoors_at
-from raytest.scene.imports.ifc_materials import Surface, Surfaces
+from raytest.scene.imports.ifc_materials import MaterialFinder, PlanMaterial
 from raytest.scene.imports.ifc_process import Element, read_model
 from raytest.scene.imports.ifc_shapes import (
     CUT_M,
@@ -40,7 +40,7 @@ from raytest.scene.model.itu import DEFAULT_MATERIAL
 from raytest.scene.model.limits import MAX_OBJECTS, MAX_SEGMENTS, check_limit
 from raytest.scene.model.scene import HEADROOM_M, STEP_M, Scene
 
-Mesh = tuple[FloatArray, Surface]
+Mesh = tuple[FloatArray, PlanMaterial]
 
 _FLOOR_REACH_M = 0.6
 """How far the walking surface may be from the storey's stated height."""
@@ -123,7 +123,7 @@ class _Storey:
     def __init__(
         self, elements: list[Element], level: float, indoors: Geometry, chosen: set[str], reading: Reading
     ) -> None:
-        self._elements, self._reading, self._surfaces = elements, reading, Surfaces(reading)
+        self._elements, self._reading, self._surfaces = elements, reading, MaterialFinder(reading)
         self.meshes: list[Mesh] = []
         self._barred: list[Geometry] = []
         self._indoors = indoors
@@ -162,14 +162,14 @@ class _Storey:
         if any(each.role == "door" for each in fillings) and not mapped_material(["IfcDoor"], reading):
             reading.notes.append("Doors are shut. --material IfcDoor=none opens them.")
 
-    def _surface(self, name: str, element: Element | None) -> Surface:
+    def _surface(self, name: str, element: Element | None) -> PlanMaterial:
         """Of the floor or the ceiling, with its first layer towards the room."""
         if (rule := mapped_material([name], self._reading)) or element is None:
-            return Surface(rule or DEFAULT_MATERIAL)
+            return PlanMaterial(rule or DEFAULT_MATERIAL)
         low, high = heights(element)
         return self._surfaces.of(element, 0.0 if leans(element) else high - low, reverse=name == "floor")
 
-    def _floor(self, level: float) -> tuple[float, Surface]:
+    def _floor(self, level: float) -> tuple[float, PlanMaterial]:
         slabs = between(having(self._elements, "slab"), level - _FLOOR_REACH_M, level + _FLOOR_REACH_M)
         cover = cover_of(self._indoors, slabs, level + _FLOOR_REACH_M, level - _FLOOR_REACH_M)
         if cover.share < 0.25:
@@ -204,7 +204,7 @@ class _Storey:
         ]
         return element._replace(layers=layers)
 
-    def _ceiling(self, floor_z: float) -> tuple[Span, Surface]:
+    def _ceiling(self, floor_z: float) -> tuple[Span, PlanMaterial]:
         glazing = [each for each in having(self._elements, "pane", "window") if leans(each)]
         slabs = between(
             having(self._elements, "slab") + glazing, floor_z + _FLOOR_REACH_M, floor_z + _HIGHEST_M
@@ -225,7 +225,7 @@ class _Storey:
         else:
             z, index, share = cover.commonest()
             if share < _MOSTLY and not height:
-                return self._uneven_ceiling(floor_z, cover, slabs), Surface("none")
+                return self._uneven_ceiling(floor_z, cover, slabs), PlanMaterial("none")
             if share < 0.99 and not height:
                 self._reading.notes.append(f"The ceiling is flat, at the height that {share:.0%} of it has.")
             surface = self._surface("ceiling", self._with_backing(slabs[index], slabs, z, 1))

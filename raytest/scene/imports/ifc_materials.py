@@ -22,7 +22,7 @@ _USUAL = {"door": "wood", "window": "glass", "pane": "glass"}
 _MAX_LAYERS = 32
 
 
-class Surface(NamedTuple):
+class PlanMaterial(NamedTuple):
     material: str
     thickness: float | None = None
 
@@ -31,16 +31,16 @@ class Surface(NamedTuple):
         return {"material": self.material} | ({"thickness": self.thickness} if self.thickness else {})
 
 
-class Surfaces:
+class MaterialFinder:
     """Finds the surface of each element, and keeps account of what it assumed."""
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._asked: dict[Names, None] = {}
         self._as_air: dict[str, None] = {}
-        self._stacks: dict[tuple[Surface, ...], str] = {}
+        self._stacks: dict[tuple[PlanMaterial, ...], str] = {}
 
-    def of(self, element: Element, thickness: float = 0.0, *, reverse: bool = False) -> Surface:
+    def of(self, element: Element, thickness: float = 0.0, *, reverse: bool = False) -> PlanMaterial:
         """`thickness` [m] is that of its shape. It serves where the file has no layers."""
         # Without its number, so that a warning names a kind of wall once.
         own = (re.sub(r"[:\s._-]*\d+$", "", element.name), element.kind)
@@ -48,24 +48,24 @@ class Surfaces:
         stated = sum(each for _, each in layers)
         rule = mapped_material([element.name, *own], self._reading)
         if not rule and stated and 1 < len(layers) <= _MAX_LAYERS:
-            stack = [Surface(self._layer(name), round(each, 6) or 1e-6) for name, each in layers]
+            stack = [PlanMaterial(self._layer(name), round(each, 6) or 1e-6) for name, each in layers]
             stack = [layer._replace(material="air") if layer.material == "none" else layer for layer in stack]
             if element.kind == "IfcCovering" and stack[0].material == "air":
                 # Revit lists a false ceiling from the top. Its boards face the room.
                 stack.reverse()
             if any(layer.material == "absorber" for layer in stack):
-                return Surface("absorber")
-            return Surface(self._stacks.setdefault(tuple(stack), self._name(stack)))
+                return PlanMaterial("absorber")
+            return PlanMaterial(self._stacks.setdefault(tuple(stack), self._name(stack)))
         names = [name for name, _ in layers]
         rule = rule or mapped_material(names, self._reading)
         if element.role in _USUAL:
             # The shape and the list of materials include the frame and the handle.
             telling = [] if element.role == "window" else [*(names if len(names) == 1 else []), own[0]]
             material = rule or next(filter(None, map(material_in, telling)), _USUAL[element.role])
-            return Surface(material, round(stated, 6) if element.role == "pane" else None)
+            return PlanMaterial(material, round(stated, 6) if element.role == "pane" else None)
         solid = [name for name in names if not _MOSTLY_AIR.search(name)]
         material = rule or self._find((*solid, *own))
-        return Surface(material, None if element.role == "column" else round(stated or thickness, 4))
+        return PlanMaterial(material, None if element.role == "column" else round(stated or thickness, 4))
 
     def _layer(self, name: str) -> str:
         if rule := mapped_material([name], self._reading):
@@ -79,7 +79,7 @@ class Surfaces:
         self._asked[names] = None
         return next(filter(None, map(material_in, names)), DEFAULT_MATERIAL)
 
-    def _name(self, stack: Sequence[Surface]) -> str:
+    def _name(self, stack: Sequence[PlanMaterial]) -> str:
         solids = [layer for layer in stack if layer.material != "air"] or stack
         return (
             f"{max(solids, key=lambda layer: layer.thickness or 0).material}_layers_{len(self._stacks) + 1}"
@@ -90,7 +90,7 @@ class Surfaces:
         """A plan's `materials`."""
         return {name: {"layers": [layer.keys for layer in stack]} for stack, name in self._stacks.items()}
 
-    def material(self, surface: Surface) -> Material | None:
+    def material(self, surface: PlanMaterial) -> Material | None:
         own = {
             name: OwnMaterial.model_validate(keys)
             for name, keys in self.own.items()

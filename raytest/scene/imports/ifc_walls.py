@@ -11,7 +11,7 @@ from shapely import Geometry
 from raytest._core.arrays import FloatArray
 from raytest.scene.geometry.polygons import grown, polygons_of, segments_of
 from raytest.scene.imports.centre_lines import centre_lines
-from raytest.scene.imports.ifc_materials import Surface, Surfaces
+from raytest.scene.imports.ifc_materials import MaterialFinder, PlanMaterial
 from raytest.scene.imports.ifc_process import Element
 from raytest.scene.imports.ifc_shapes import body_of, shadow
 from raytest.scene.imports.strokes import GAP_M, Stroke, joined, lines_of, merged, strokes_from
@@ -37,11 +37,11 @@ class _Pane(NamedTuple):
     stroke: Stroke
     bottom: float
     top: float
-    surface: Surface
+    surface: PlanMaterial
 
 
 def wall_keys(
-    walls: list[Element], fillings: list[Element], span: Span, surfaces: Surfaces
+    walls: list[Element], fillings: list[Element], span: Span, surfaces: MaterialFinder
 ) -> list[dict[str, Any]]:
     """The `walls` of a plan. `fillings` are doors, windows and the panes of curtain walls."""
     # A stroke's material is the number of its wall here.
@@ -62,7 +62,7 @@ def wall_keys(
     for stroke in joined(merged(strokes)):
         if stroke.length < 1e-4:
             continue
-        fills: list[tuple[Geometry, Surface]] = []
+        fills: list[tuple[Geometry, PlanMaterial]] = []
         if stroke.material != _PANES:
             wall = walls[int(stroke.material)]
             # A sheet's first layer is on its left.
@@ -102,7 +102,7 @@ def _long_axis(shape: Geometry, label: str) -> Stroke:
     return Stroke(start, end, label, round(float(np.ptp(across)), 4))
 
 
-def _panes(element: Element, surfaces: Surfaces) -> Iterator[_Pane]:
+def _panes(element: Element, surfaces: MaterialFinder) -> Iterator[_Pane]:
     triangles = element.triangles
     hull = shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull
     strokes = [_long_axis(hull, _PANES)] if hull.length > GAP_M else []
@@ -164,8 +164,8 @@ def _stairs(view: Geometry) -> Iterator[Geometry]:
 
 
 def _with_panes(
-    fills: list[tuple[Geometry, Surface]], stroke: Stroke, panes: list[_Pane]
-) -> list[tuple[Geometry, Surface]]:
+    fills: list[tuple[Geometry, PlanMaterial]], stroke: Stroke, panes: list[_Pane]
+) -> list[tuple[Geometry, PlanMaterial]]:
     """Later fills show. A pane fills the hole that its wall leaves for it, or else cuts its own."""
     solid = fills[0][0] if fills else shapely.Polygon()
     frames, cuts = [], []
@@ -191,7 +191,7 @@ def _breaks(values: FloatArray, end: float, margin: float) -> list[float]:
 
 
 def _rectangles(
-    stroke: Stroke, fills: list[tuple[Geometry, Surface]], span: Span
+    stroke: Stroke, fills: list[tuple[Geometry, PlanMaterial]], span: Span
 ) -> Iterator[dict[str, Any]]:
     edges = [segments_of(shapely.boundary(polygons_of(shape))) for shape, _ in fills if not shape.is_empty]
     if not edges:
@@ -203,7 +203,7 @@ def _rectangles(
         *(np.convolve(cuts, (0.5, 0.5), "valid") for cuts in (places, levels)), indexing="ij"
     )
     levels[-1] = height
-    numbers: dict[Surface, int] = {}
+    numbers: dict[PlanMaterial, int] = {}
     cells = np.full(middles[0].shape, -1)
     for shape, surface in fills:
         inside = shapely.intersects_xy(shape, middles[0], middles[1] + span.floor)

@@ -25,7 +25,7 @@ _SAVED_UNKNOWN = 205
 """The grey in which ROS saves unknown cells."""
 
 
-class Cells(NamedTuple):
+class MapCells(NamedTuple):
     """Rows run along the map's y axis, from its origin. A cell that is in neither mask is unknown."""
 
     free: BoolArray
@@ -36,7 +36,7 @@ class Cells(NamedTuple):
     """[m] From one cell to the next in a row"""
 
 
-def read_cells(reading: Reading) -> Cells:
+def read_cells(reading: Reading) -> MapCells:
     keys = _keys(reading)
     reading.units = reading.options.units or "m"
     scale = METRES_PER_UNIT[reading.units]
@@ -57,7 +57,7 @@ def read_cells(reading: Reading) -> Cells:
     rows, columns = (np.flatnonzero((free | occupied).any(axis=axis)) for axis in (1, 0))
     known = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     step = cmath.rect(resolution, yaw)
-    return Cells(
+    return MapCells(
         free[known], occupied[known], complex(x, y) * scale + step * complex(columns[0], rows[0]), step
     )
 

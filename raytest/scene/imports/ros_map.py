@@ -14,7 +14,7 @@ from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.drawing import outline_keys, scene_from_keys
 from raytest.scene.imports.names import assign_materials, mapped_material, warn_of_unused_rules
 from raytest.scene.imports.reading import Reading
-from raytest.scene.imports.ros_cells import Cells, read_cells
+from raytest.scene.imports.ros_cells import MapCells, read_cells
 from raytest.scene.imports.straight_edges import straightened
 from raytest.scene.imports.strokes import TOUCH_M, Stroke, lines_of
 from raytest.scene.imports.units_and_axes import warn_of_size
@@ -81,7 +81,7 @@ def read_ros_map(reading: Reading) -> Scene:
     return scene
 
 
-def _coarsened(cells: Cells) -> Cells:
+def _coarsened(cells: MapCells) -> MapCells:
     """Millimetre cells add time, and nothing that the walls would keep."""
     factor = int(_FINEST_M / abs(cells.step))
     if factor < 2:
@@ -91,12 +91,12 @@ def _coarsened(cells: Cells) -> Cells:
         np.logical_or.reduceat(np.logical_or.reduceat(mask, starts[0]), starts[1], axis=1)
         for mask in cells[:2]
     )
-    return Cells(free & ~occupied, occupied, cells.origin, cells.step * factor)
+    return MapCells(free & ~occupied, occupied, cells.origin, cells.step * factor)
 
 
-def _with_margin(cells: Cells) -> Cells:
+def _with_margin(cells: MapCells) -> MapCells:
     """Unknown cells all round, so that each outline is closed."""
-    return Cells(
+    return MapCells(
         np.pad(cells.free, 1), np.pad(cells.occupied, 1), cells.origin - cells.step * (1 + 1j), cells.step
     )
 
@@ -146,7 +146,7 @@ def _outlines(rooms: BoolArray, tolerance: float) -> list[list[np.ndarray]]:
     return [[next(corners) for _ in region] for region in regions]
 
 
-def _polygon(corners: np.ndarray, cells: Cells) -> Geometry:
+def _polygon(corners: np.ndarray, cells: MapCells) -> Geometry:
     if len(corners) < 3:
         return shapely.Polygon()
     points = cells.origin + cells.step * corners
@@ -155,7 +155,7 @@ def _polygon(corners: np.ndarray, cells: Cells) -> Geometry:
     )
 
 
-def _boxes(mask: BoolArray, cells: Cells) -> list[Geometry]:
+def _boxes(mask: BoolArray, cells: MapCells) -> list[Geometry]:
     """One around each spot, the largest first."""
     boxes = [
         np.array([x.start, x.stop, x.stop, x.start]) + 1j * np.array([y.start, y.start, y.stop, y.stop])
@@ -165,7 +165,7 @@ def _boxes(mask: BoolArray, cells: Cells) -> list[Geometry]:
 
 
 def _faces(
-    outlines: list[list[np.ndarray]], cells: Cells, specks: BoolArray, tolerance: float, reading: Reading
+    outlines: list[list[np.ndarray]], cells: MapCells, specks: BoolArray, tolerance: float, reading: Reading
 ) -> list[Stroke]:
     """The edges that run along occupied cells. Towards unknown cells there is no wall."""
     size = abs(cells.step)
