@@ -102,9 +102,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     extent = dict(zip("xyz", np.ptp(triangles_m, axis=(0, 1)), strict=True))
     level = {up: _level_share(triangles_m, up, 0.9999), other: _level_share(triangles_m, other, 0.99)}
     # A building that is turned about its up axis has no level face once it lies on its side.
-    floorless = (
-        level[up] < 0.02 and level[other] > 0.1 and extent[other] < max(1.25 * extent[up], _TALLEST_ROOM_M)
-    )
+    floorless = level[up] < 0.02 and level[other] > 0.1 and extent[other] < max(extent[up], _TALLEST_ROOM_M)
     flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
     if extent[up] > max(0.8 * extent[other], _TALLEST_ROOM_M):
         flatter |= _has_pitched_roof(triangles_m, other)
