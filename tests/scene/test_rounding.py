@@ -119,5 +119,6 @@ def test_what_is_exact_or_typed_does_not_move():
             [box([0, 0, 0], [9.123, 6.457, 3.001]), box([0.001, 0.001, 0], [2.002, 1.003, 0.001])]
         ),
         np.concatenate([box([0, 0, 0], [9.15, 6.45, 3]), ramp]),
+        np.concatenate([box([0, 0, 0], [9.15, 6.45, 3]), corners_of(wall((1.23, 2.31), (4.56, 2.32)))]),
     ):
         assert np.array_equal(scene_from_triangles(triangles).triangles, triangles)

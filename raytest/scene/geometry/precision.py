@@ -6,7 +6,8 @@ from raytest._core.arrays import FloatArray
 
 _UNITS_M = (1.0, 0.0254, 0.3048)
 _STEPS_M = sorted((unit * 10.0**-digits for unit in _UNITS_M for digits in range(8)), reverse=True)
-_COARSEST_M, _FINEST_M = 0.01, 1e-6
+_COARSEST_M, _FINEST_M = 0.01, 5e-6
+"""The tracer's own tolerances cover finer steps."""
 _EVIDENCE = 4
 """So many different numbers must use the last digit. Fewer were typed, not rounded."""
 _SIGNIFICANT_DIGITS = (5, 6, 7)

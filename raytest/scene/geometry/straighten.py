@@ -133,7 +133,7 @@ class _Mesh:
 
 
 def _squared(mesh: _Mesh, planes: list[_Plane], axes: FloatArray) -> list[_Plane]:
-    """The planes, each made parallel or square to the axes and to longer planes where rounding allows."""
+    """The planes, each made square to an axis, and parallel or square to longer planes, where rounding allows."""
     known, squared = axes, []
     for plane in sorted(
         planes, key=lambda plane: -np.linalg.norm(np.ptp(mesh.points[plane.corners], axis=0))
@@ -141,6 +141,10 @@ def _squared(mesh: _Mesh, planes: list[_Plane], axes: FloatArray) -> list[_Plane
         points = mesh.points[plane.corners]
         # The longer plane's own error adds as much again.
         most_m = 4 * mesh.slack_m(plane.normal)
+        if np.ptp(points @ axes.T, axis=0).min() <= most_m and np.abs(axes @ plane.normal).max() > _PARALLEL:
+            # Rounding cannot turn a plane away from an axis, so this one was drawn askew.
+            squared.append(plane)
+            continue
         cosines = known @ plane.normal
         normal = known[np.abs(cosines).argmax()]
         if np.abs(cosines).max() < _PARALLEL or np.ptp(points @ normal) > most_m:

@@ -22,7 +22,7 @@ _UP = np.array([0.36, 0.48, 0.8])
 """Parallel faces are taken in their order along this axis, to which no common wall is parallel."""
 
 
-class Bodies(NamedTuple):
+class Prisms(NamedTuple):
     """B convex prisms, about `origin`."""
 
     origin: Vector
@@ -82,7 +82,7 @@ _Slab = tuple[shapely.Geometry, int, int]
 """A region of a facet, that facet, and the one opposite."""
 
 
-def find_bodies(facets: Facets) -> Bodies | None:
+def find_bodies(facets: Facets) -> Prisms | None:
     """Pairs parallel faces of one material that are close, and wider than they are apart.
 
     Winding is no guide. Each part of a face takes one partner, and faces of like outline choose first.
@@ -102,7 +102,7 @@ def find_bodies(facets: Facets) -> Bodies | None:
     return _prisms(faces, slabs + _joints(faces, slabs, free), facets.origin) if slabs else None
 
 
-def sheets_of(geometry: Geometry) -> Bodies:
+def sheets_of(geometry: Geometry) -> Prisms:
     """All surfaces as bodies of no thickness, to tell whether a point lies on one."""
     plane, corner, inward = geometry.piece_plane, geometry.rims[:, :3], geometry.rims[:, 3:]
     first, sides = geometry.piece_links[:, FIRST], np.column_stack([inward, np.sum(inward * corner, axis=1)])
@@ -110,7 +110,7 @@ def sheets_of(geometry: Geometry) -> Bodies:
     planes[:, 3] -= geometry.tolerance_m
     offsets = np.append(first + 2 * np.arange(len(first)), len(planes))
     shapes = planes, plane[:, :3].copy(), np.zeros(len(plane))
-    return Bodies(geometry.origin, offsets, *shapes, geometry.boxes, geometry.child)
+    return Prisms(geometry.origin, offsets, *shapes, geometry.boxes, geometry.child)
 
 
 def _candidates(faces: _Faces) -> list[tuple[float, float, float, int, int]]:
@@ -147,7 +147,7 @@ def _joints(faces: _Faces, slabs: list[_Slab], free: dict[int, shapely.Geometry]
     return joints
 
 
-def _prisms(faces: _Faces, slabs: list[_Slab], origin: FloatArray) -> Bodies:
+def _prisms(faces: _Faces, slabs: list[_Slab], origin: FloatArray) -> Prisms:
     planes, normals, thickness_m, bounds = [], [], [], []
     for region, facet, other in slabs:
         gap_m, normal = faces.gap_m(region, facet, other), faces.planes[facet, :3]
@@ -166,7 +166,7 @@ def _prisms(faces: _Faces, slabs: list[_Slab], origin: FloatArray) -> Bodies:
                 bounds.append(np.append(corners.min(axis=0), corners.max(axis=0)))
     offsets = offsets_from_counts(np.array([len(each) for each in planes]))
     shapes = np.vstack(planes), np.array(normals), np.array(thickness_m)
-    return Bodies(tuple(origin.tolist()), offsets, *shapes, *hierarchy(np.array(bounds), THINNEST_M))
+    return Prisms(tuple(origin.tolist()), offsets, *shapes, *hierarchy(np.array(bounds), THINNEST_M))
 
 
 def _areas(geometry: shapely.Geometry) -> shapely.Geometry:
@@ -176,7 +176,7 @@ def _areas(geometry: shapely.Geometry) -> shapely.Geometry:
 
 
 @routine
-def _locate(bodies: Bodies, points: FloatArray, stack: IntArray, found: IntArray) -> None:
+def _locate(bodies: Prisms, points: FloatArray, stack: IntArray, found: IntArray) -> None:
     for row in range(len(points)):
         point, depth, stack[0] = head(points, row), 1, 0
         while depth and found[row] == NONE:
@@ -194,7 +194,7 @@ def _locate(bodies: Bodies, points: FloatArray, stack: IntArray, found: IntArray
 
 
 @inlined
-def _holds(bodies: Bodies, body: int, point: Vector) -> bool:
+def _holds(bodies: Prisms, body: int, point: Vector) -> bool:
     inside = True
     for row in range(bodies.offsets[body], bodies.offsets[body + 1]):
         inside &= height(bodies.planes, row, point) >= 0

@@ -7,7 +7,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows, kept_rows
 from raytest.tracing.columns import REFLECTION, TRANSMISSION
 from raytest.tracing.mesh.bvh import NONE
-from raytest.tracing.solid.bodies import PARALLEL, THINNEST_M, Bodies
+from raytest.tracing.solid.bodies import PARALLEL, THINNEST_M, Prisms
 
 # Gains solve each thickness apart, so thicknesses are rounded.
 _THICKNESS_STEP_M, _CHORD_STEP_M = 1e-4, 2e-3
@@ -34,7 +34,7 @@ class Passages(NamedTuple):
         return Passages(offsets, *(column[rows] for column in self[1:]))
 
 
-def through_bodies(met: Passages, bodies: Bodies, sheets: Bodies) -> tuple[Passages, BoolArray]:
+def through_bodies(met: Passages, bodies: Prisms, sheets: Prisms) -> tuple[Passages, BoolArray]:
     """With one transmission for each way through a body, and (P,) which paths remain.
 
     An echo between a wall's faces does not remain, since the slab's coefficients already hold it.
@@ -70,7 +70,7 @@ def through_bodies(met: Passages, bodies: Bodies, sheets: Bodies) -> tuple[Passa
 
 
 def _runs_through(
-    met: Passages, turns: IntArray, entries: IntArray, exits: IntArray, sheets: Bodies
+    met: Passages, turns: IntArray, entries: IntArray, exits: IntArray, sheets: Prisms
 ) -> BoolArray:
     """Whether each mirror inside a wall is square to it and goes on at both sides, as a floor does."""
     mirror, face = met.normal[turns], met.normal[entries]
@@ -83,7 +83,7 @@ def _runs_through(
     return found
 
 
-def _measure_mirrors(met: Passages, bodies: Bodies) -> None:
+def _measure_mirrors(met: Passages, bodies: Prisms) -> None:
     """Gives a reflection the thickness of the body behind its face."""
     rows = np.flatnonzero(met.kind == REFLECTION)
     for side in (-1, 1):
