@@ -133,7 +133,7 @@ class _Mesh:
 
 
 def _squared(mesh: _Mesh, planes: list[_Plane], axes: FloatArray) -> list[_Plane]:
-    """The planes, each made square to an axis, and parallel or square to longer planes, where rounding allows."""
+    """The planes, made square to an axis, and parallel or square to longer ones, where rounding allows."""
     known, squared = axes, []
     for plane in sorted(
         planes, key=lambda plane: -np.linalg.norm(np.ptp(mesh.points[plane.corners], axis=0))
@@ -192,5 +192,7 @@ def _corners_on(mesh: _Mesh, plane: _Plane, offset: float) -> IntArray:
     inside = (mesh.points[near] >= own.min(axis=0) - reach_m) & (
         mesh.points[near] <= own.max(axis=0) + reach_m
     )
-    parallel = mesh.faces[np.abs(mesh.normals @ plane.normal) > _PARALLEL]
-    return np.union1d(plane.corners, near[inside.all(axis=1) & ~np.isin(near, parallel)])
+    # A poster on the wall, or a chamfer beside it, is close without ending on it.
+    narrow = mesh.width_m < _NARROWEST_SEED * mesh.step_m
+    apart = mesh.faces[narrow | (np.abs(mesh.normals @ plane.normal) > _PARALLEL)]
+    return np.union1d(plane.corners, near[inside.all(axis=1) & ~np.isin(near, apart)])
