@@ -67,7 +67,9 @@ class Tracer:
         diffracts = _whole(max_diffractions, "max_diffractions", 0, 1) == 1
         if not isinstance(solid_walls, bool | np.bool_):
             raise InputError(f"solid_walls must be True or False, not {solid_walls!r}")
-        self._engine = _solid_engine(request, diffracts) if solid_walls else engine_for(request, diffracts)
+        self._engine: PathFinder = (
+            _solid_engine(request, diffracts) if solid_walls else engine_for(request, diffracts)
+        )
 
     def trace(self, receivers: ArrayLike, *, threads: int | None = None) -> Paths:
         """Find all paths to some receivers.

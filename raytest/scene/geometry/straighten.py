@@ -30,7 +30,8 @@ class _Plane(NamedTuple):
 def straightened(triangles: FloatArray, step_m: float) -> FloatArray:
     """(T, 3, 3) triangles that were rounded to `step_m`, with their corners moved by about that at most.
 
-    Equal corners stay equal. Triangles that are square to an axis are exact already, and keep their planes.
+    Equal corners stay equal. Triangles that are square to an axis keep their planes, unless a slanted
+    plane takes them in.
     """
     aligned = np.ptp(triangles, axis=1) == 0
     if not step_m or aligned.any(axis=1).all():

@@ -6,7 +6,7 @@ import numpy as np
 
 from raytest.scene.geometry.precision import rounding_step
 from raytest.scene.geometry.straighten import straightened
-from raytest.scene.plans.schema import PlanFile
+from raytest.scene.plans.schema import Outline, PlanFile, Wall
 
 _COARSEST_M = 1e-3
 """People type centimetres, and mean them."""
@@ -28,8 +28,10 @@ def straightened_plan(plan: PlanFile) -> PlanFile:
         map(tuple, each.reshape(-1, 2).tolist()) for each in (feet, triangles[: len(feet), :2, :2])
     )
     moved = dict(zip(before, after, strict=True))
-    outline, *walls = (
-        part.model_copy(update={"points": tuple(moved[point] for point in part.points)})
-        for part in (plan.outline, *plan.walls)
+
+    def in_line(part: Outline | Wall) -> Outline | Wall:
+        return part.model_copy(update={"points": tuple(moved[point] for point in part.points)})
+
+    return plan.model_copy(
+        update={"outline": in_line(plan.outline), "walls": tuple(map(in_line, plan.walls))}
     )
-    return plan.model_copy(update={"outline": outline, "walls": tuple(walls)})

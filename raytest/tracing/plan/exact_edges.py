@@ -17,7 +17,7 @@ from raytest.tracing.plan.tree import PlanTree, local_point
 from raytest.tracing.plan.vertical_images import BLOCKED
 
 
-@helper
+@inlined
 def settle(
     tree: PlanTree,
     route: int,
@@ -66,7 +66,7 @@ def settle_along_level(tree: PlanTree, receiver: Vector, most: int, out: Interac
     )
 
 
-@helper
+@inlined
 def _write_touches(
     tree: PlanTree, start: Vector, stop: Vector, most: int, out: InteractionColumns, row: int
 ) -> int:
@@ -141,7 +141,7 @@ def _level_at(tree: PlanTree, point: Vector) -> int:
     return surface_at(tiles, point[0], point[1], tree.walls.contact)
 
 
-@inlined
+@helper
 def _in_joint(tree: PlanTree, plane: int, point: Vector) -> bool:
     """Whether a point also lies on a surface in another plane."""
     walls = tree.walls

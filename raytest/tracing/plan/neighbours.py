@@ -5,7 +5,7 @@ of v − u·rise·slope, where the slope is the tangent of the wall's slant to t
 edges of walls up to some slope on one side, and those of the other walls on the other side.
 """
 
-from raytest._core.jit import helper, inlined
+from raytest._core.jit import inlined
 from raytest._core.vectors import Vector
 from raytest.tracing.columns import InteractionColumns
 from raytest.tracing.plan.exact_edges import settle
@@ -27,7 +27,7 @@ from raytest.tracing.plan.vertical_images import (
 _SAME_SLOPE = 1e-5
 
 
-@helper
+@inlined
 def best_neighbour(
     tree: PlanTree,
     route: int,

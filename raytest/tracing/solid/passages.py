@@ -31,7 +31,7 @@ class Passages(NamedTuple):
     """(I,) how far the slab's face lies before the sheet"""
 
     def taken(self, offsets: IntArray, rows: IntArray) -> "Passages":
-        return Passages(offsets, *(column[rows] for column in self[1:]))
+        return Passages._make([offsets, *(column[rows] for column in self[1:])])
 
 
 def through_bodies(met: Passages, bodies: Prisms, sheets: Prisms) -> tuple[Passages, BoolArray]:

@@ -92,9 +92,10 @@ class SolidWalls:
             *(offsets, np.arange(len(steps), dtype=np.int32), kept.kind, rays.point_m[steps]),
             *(kept.normal, kept.material, kept.thickness_m, rays.slabs_m[path]),
         )
-        columns = rays.direction, rays.image_m, rays.optical_m, passed.astype(np.int8)
-        direction, image_m, optical_m, transmissions = (column[path] for column in columns)
-        return Solved(path, direction, image_m, optical_m, transmissions, slabs)
+        transmissions = passed[path].astype(np.int8)
+        return Solved(
+            path, rays.direction[path], rays.image_m[path], rays.optical_m[path], transmissions, slabs
+        )
 
     def _passages(self, sheets: Interactions) -> tuple[Passages, BoolArray]:
         assert sheets.point_m is not None
