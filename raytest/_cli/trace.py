@@ -21,6 +21,7 @@ def trace(
     order: plan_options.Order = 3,
     transmissions: plan_options.Transmissions = 0,
     diffractions: plan_options.Diffractions = 0,
+    solid_walls: plan_options.SolidWalls = False,
     frequency: Annotated[
         float,
         typer.Option(
@@ -43,6 +44,7 @@ def trace(
     layers: plan_options.Layers = None,
     level: plan_options.Level = None,
     materials: plan_options.Materials = None,
+    inside: plan_options.Inside = None,
 ) -> None:
     """Write every path from a source to a file of receivers, with delay, direction and gain."""
     import numpy as np
@@ -59,7 +61,8 @@ def trace(
         raise InputError(f"--frequency: {frequency:g} is not a radio frequency in Hz; 6.5 GHz is 6.5e9")
     check_out(out, [receivers, plan_path(plan)])
     rules = plan_options.material_rules(materials)
-    scene = load_scene(plan, units=units, up=up, height=height, layers=layers, level=level, materials=rules)
+    options = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
+    scene = load_scene(plan, **options, materials=rules, inside=plan_options.inside_points(inside))
     try:
         if not outdoors:
             with naming(plan):
@@ -75,7 +78,12 @@ def trace(
     most_interactions = order + transmissions if points else 0
     with table_writer(out) as write, progress_bar("receivers") as progress:
         tracer = Tracer(
-            scene, position, max_order=order, max_transmissions=transmissions, max_diffractions=diffractions
+            scene,
+            position,
+            max_order=order,
+            max_transmissions=transmissions,
+            max_diffractions=diffractions,
+            solid_walls=solid_walls,
         )
         for first, paths in chunks_of(tracer, nodes, most_interactions, threads):
             write(path_table(paths, first, radio, departures, most_interactions, threads))

@@ -34,6 +34,7 @@ class Plan(Settings):
     layers: str | tuple[str, ...] | None = None
     level: str | int | None = None
     materials: dict[str, str] | None = None
+    inside: tuple[tuple[float, float], ...] | None = None
     generate: Literal["office", "apartment"] | None = None
     count: int = Field(default=1, ge=1, le=10_000)
     rooms: int | None = None
@@ -57,7 +58,7 @@ class Plan(Settings):
 
     @property
     def import_options(self) -> dict[str, Any]:
-        keys = {"units", "up", "height", "layers", "level", "materials"}
+        keys = {"units", "up", "height", "layers", "level", "materials", "inside"}
         return self.model_dump(include=keys, exclude_none=True)
 
 
@@ -143,6 +144,13 @@ class Tracing(Settings):
     max_order: int = Field(default=3, ge=0)
     max_transmissions: int = Field(default=0, ge=0)
     max_diffractions: int = Field(default=0, ge=0, le=1)
+    solid_walls: bool = False
+
+    @model_validator(mode="after")
+    def _solid_or_diffracting(self) -> Self:
+        if self.solid_walls and self.max_diffractions:
+            raise ValueError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
+        return self
 
 
 class Receiver(Settings):

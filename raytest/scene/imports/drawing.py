@@ -11,12 +11,14 @@ from shapely import Geometry, Polygon
 
 from raytest._core.errors import InputError
 from raytest._core.words import counted
-from raytest.scene.geometry.free_space import is_cavity
-from raytest.scene.geometry.polygons import areas_only, enclosed_by, grown, polygons_of, without_holes
+from raytest.scene.geometry.masonry import is_cavity
+from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, without_holes
 from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.names import mapped_material
+from raytest.scene.imports.plausibility import indoors_of
 from raytest.scene.imports.reading import DEFAULT_HEIGHT_M, Reading
 from raytest.scene.imports.strokes import GAP_M, Stroke, bridges, joined, lines_of, merged, refitted
+from raytest.scene.imports.wall_heights import WallHeights, with_heights
 from raytest.scene.model.itu import DEFAULT_MATERIAL
 from raytest.scene.model.limits import MAX_COORDINATE_M, MAX_SEGMENTS, check_limit
 from raytest.scene.model.scene import Scene
@@ -25,8 +27,9 @@ from raytest.scene.plans.build import scene_from_plan
 ADDED_SURFACES = ("floor", "ceiling", "gaps")
 """The names by which --material knows what a drawing does not show."""
 
-_WIDEST_OPENING_M = 8.0
 _WIDEST_PILLAR_M = 1.5
+_SHORT_CUT_M = 1.5
+_SLIM_COLUMN_M = 0.3
 _STRAY_M = 10.0
 
 
@@ -41,6 +44,10 @@ class Sketch:
     """The masonry, if the walls were drawn as areas."""
     outline: Geometry | None = None
     keep_out: list[Geometry] = field(default_factory=list)
+    heights: WallHeights | None = None
+    fronts: Geometry | None = None
+    """Lines that are no walls but show where the indoors ends, such as open doors."""
+    paved: Geometry | None = None
 
 
 def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
@@ -51,9 +58,14 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     faces, pillars = _split_off_pillars([wall for wall in sketch.walls if wall.material != "none"])
     if not faces:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
-    sheets = _with_openings(centre_lines(faces, sketch.solids), sketch.openings)
+    posts = [shape.exterior for shape, _ in pillars]
+    lines = _linework(faces, [*lines_of(sketch.openings), *posts])
+    inside, masonry, _ = indoors_of(lines, reading, sketch.fronts, sketch.paved, sketch.solids)
+    thick = [cell for cell in masonry if not is_cavity(cell)]
+    sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
-    inside, sheets = _one_building(_inside(faces, sheets), sheets, reading)
+    inside, sheets = _one_building(inside, sheets, reading)
+    reading.indoor_area_m2 = inside.area
     sheets = refitted(_with_closed_facade(sheets, inside, reading), doorways)
     _warn_of_single_lines(sheets, reading)
     doubled = sum(sheet.thickness > 0 for sheet in sheets)
@@ -63,14 +75,20 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
         f"Gaps of up to {GAP_M:g} m were closed."
     )
     floor = inside if sketch.outline is None else shapely.union_all([sketch.outline, inside])
-    keys = outline_keys(floor, [floor.difference(inside), *sketch.keep_out, *cavities(lines_of(sheets))])
+    keys = outline_keys(
+        floor, [floor.difference(inside), *sketch.keep_out, *thick, *_cavities(lines_of(sheets))]
+    )
     keys["outline"]["material"] = "none"
     for surface in ("floor", "ceiling"):
         keys[surface] = {"material": mapped_material([surface], reading) or DEFAULT_MATERIAL}
     keys["walls"] = [_wall_keys(sheet) for sheet in sheets if sheet.length > 1e-8]
     standing = [(shape, material) for shape, material in pillars if shape.intersects(floor)]
+    if outdoors := len(pillars) - len(standing):
+        reading.notes.append(f"Left out {counted(outdoors, 'pillar')} outside the building.")
     keys["pillars"] = [{"points": _points(shape.exterior), "material": name} for shape, name in standing]
-    return scene_from_keys({"thick_walls": doubled > 0, **keys}, reading)
+    return scene_from_keys(
+        {"thick_walls": doubled > 0, **with_heights(keys, sketch.heights, reading)}, reading
+    )
 
 
 def scene_from_keys(keys: dict[str, Any], reading: Reading) -> Scene:
@@ -94,9 +112,9 @@ def outline_keys(floor: Geometry, keep_out: Sequence[Geometry] = ()) -> dict[str
     return {"outline": {"points": _points(outline.exterior)}, "keep_out": [*map(_area_keys, areas)]}
 
 
-def cavities(lines: np.ndarray) -> list[Polygon]:
+def _cavities(lines: np.ndarray) -> list[Polygon]:
     """Closed cells too small to be rooms, such as shafts."""
-    cells = polygons_of(shapely.polygonize(shapely.get_parts(shapely.union_all(lines, grid_size=1e-4))))
+    cells = cells_of(shapely.multilinestrings(lines), 1e-4)
     largest = max((cell.area for cell in cells), default=0.0)
     return [cell for cell in cells if is_cavity(cell) and cell.area < largest]
 
@@ -108,11 +126,15 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
     is_wall = np.ones(len(strokes), bool)
     pillars = []
     for group in polygons_of(shapely.union_all(shapely.buffer(lines, 0.005, quad_segs=1))):
-        if np.ptp(np.reshape(group.bounds, (2, 2)), axis=0).max() > _WIDEST_PILLAR_M:
+        size = np.ptp(np.reshape(group.bounds, (2, 2)), axis=0).max()
+        if size > _WIDEST_PILLAR_M:
             continue
         members = np.sort(tree.query(group, "contains"))
         cells = shapely.polygonize(shapely.get_parts(shapely.union_all(lines[members], grid_size=1e-6)))
         shape = without_holes(shapely.union_all(shapely.get_parts(cells)))
+        if size < _SLIM_COLUMN_M and shape.area:
+            # A steel profile, such as an H or a cross.
+            shape = shape.convex_hull
         compact = isinstance(shape, Polygon) and shape.length**2 < 19 * shape.area
         if compact and shape.area > 0.8 * without_holes(group).area:
             pillars.append((shape.simplify(0.02), strokes[members[0]].material))
@@ -120,24 +142,35 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
     return list(compress(strokes, is_wall)), pillars
 
 
-def _inside(faces: list[Stroke], sheets: list[Stroke]) -> Geometry:
-    """The building up to the outer faces of its walls, across the gaps in which a wall carries on."""
-    gaps = bridges(sheets, _WIDEST_OPENING_M)
-    starts = np.array([gap.start for gap in gaps])
-    gaps = [gap for gap in gaps if np.abs(starts - gap.end).min() < GAP_M + gap.thickness]
-    sides = [
-        gap._replace(start=gap.start + shift, end=gap.end + shift)
-        for gap in gaps
-        for shift in (0.5j * gap.thickness * gap.direction, -0.5j * gap.thickness * gap.direction)
+def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
+    """The lines with drawing errors mended, and with both faces of those that have a width."""
+    wide = [face for face in faces if face.thickness]
+    widths = np.array([face.thickness / 2 for face in wide])
+    bodies = shapely.union_all(shapely.buffer(lines_of(wide), widths, cap_style="square"))
+    thin = joined(merged([face for face in faces if not face.thickness], 0.002))
+    lines = [
+        *lines_of(thin),
+        *others,
+        *(ring for body in polygons_of(bodies) for ring in shapely.get_rings(body)),
     ]
-    return enclosed_by(shapely.multilinestrings(lines_of([*faces, *sheets, *sides])))
+    return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
+
+
+def _gaps(sheets: list[Stroke]) -> list[Stroke]:
+    """Where a wall would carry on. An opening is at most half as wide as the drawing."""
+    ends = np.array([sheet[:2] for sheet in sheets])
+    return (
+        bridges(sheets, float(np.abs(ends - np.median(ends.real) - 1j * np.median(ends.imag)).max()))
+        if sheets
+        else []
+    )
 
 
 def _with_openings(sheets: list[Stroke], openings: list[Stroke]) -> list[Stroke]:
     """Openings are cut into walls that run through them, and fill the gaps that walls leave for them."""
     if not openings:
         return sheets
-    gaps = merged([gap._replace(material="none") for gap in bridges(sheets, _WIDEST_OPENING_M)])
+    gaps = merged([gap._replace(material="none") for gap in _gaps(sheets)])
     panes = [pane for pane in refitted(gaps, openings) if pane.material != "none"]
     panes = [pane for pane in merged(panes) if pane.length > 2 * GAP_M]
     # Glass that stands by itself is a wall.
@@ -152,12 +185,14 @@ def _with_openings(sheets: list[Stroke], openings: list[Stroke]) -> list[Stroke]
 def _with_closed_facade(sheets: list[Stroke], inside: Geometry, reading: Reading) -> list[Stroke]:
     """Gaps in the outer walls are windows and doors whose lines are on some other layer."""
     material = mapped_material(["gaps"], reading)
-    gaps = bridges(sheets, _WIDEST_OPENING_M)
+    gaps = _gaps(sheets)
     edge = shapely.boundary(shapely.MultiPolygon(polygons_of(inside)))
     panes = []
     for gap, line in zip(gaps, lines_of(gaps), strict=True):
-        from_edge = shapely.distance(line.interpolate([0.1, 0.5, 0.9], normalized=True), edge)
-        if (from_edge < gap.thickness / 2 + GAP_M).all():
+        points = line.interpolate([0.1, 0.5, 0.9], normalized=True)
+        # Near a corner, the edge of the indoors takes a short cut behind the gap.
+        slack = np.where(shapely.contains(inside, points), 0.0, gap.length / 2 * (gap.length < _SHORT_CUT_M))
+        if (shapely.distance(points, edge) < gap.thickness / 2 + GAP_M + slack).all():
             panes.append(gap._replace(material=material or "glass", thickness=0.0))
     panes = merged(panes)
     if not panes or material == "none":
@@ -184,21 +219,25 @@ def _one_building(inside: Geometry, sheets: list[Stroke], reading: Reading) -> t
     largest = max((part.area for part in parts), default=0.0)
     parts = [part for part in parts if part.area > 0.02 * largest]
     level = reading.options.level if reading.format == "DXF" else None
+    others = None
     if level is not None:
         if level not in map(str, range(len(parts))):
             plans = counted(len(parts), "separate plan")
             raise InputError(f"--level {level}: the drawing has {plans}, numbered from 0.")
         others = shapely.MultiPolygon(parts[: int(level)] + parts[int(level) + 1 :])
         parts = [parts[int(level)]]
+    elif marked := [part for part in parts if part.intersects(shapely.MultiPoint(reading.options.inside))]:
+        others = shapely.MultiPolygon([part for part in parts if part not in marked])
+        parts = marked
     elif len(parts) > 1 and reading.format == "DXF":
         reading.warn(
             f"The drawing has {len(parts)} separate plans, all read as one floor. "
-            f"Pick one with --level 0 to {len(parts) - 1}, counted from the left."
+            f"Pick one with --level 0 to {len(parts) - 1}, counted from the left, or with --inside X,Y."
         )
     inside = areas_only(shapely.MultiPolygon(parts))
     distance = shapely.distance(lines_of(sheets), inside)
     near = distance < _STRAY_M
-    if level is not None:
+    if others:
         near &= ~(shapely.distance(lines_of(sheets), others) < distance)
     elif parts and not near.all():
         strays = counted((~near).sum(), "line")
