@@ -43,7 +43,7 @@ def test_random_plans_agree_with_brute_force(seed):
     assert_exact(scene, source, receivers, 3, seed % 3)
 
 
-@pytest.mark.parametrize("seed", [*range(24), 415, 703, 758, 809, 1379, 1736, 1789])
+@pytest.mark.parametrize("seed", [*range(24), 415, 703, 758, 809, 1379, 1736, 1789, 2487])
 def test_round_numbers_in_round_plans_agree_with_brute_force(seed):
     check_round_plan(seed)
 

@@ -187,8 +187,9 @@ def _same_path(tree: PlanTree, route: int, other: int, point: Vector, legs: Reco
 
 @helper
 def _turns(tree: PlanTree, index: int, x: float, y: float, legs: Records) -> float:
-    """A fingerprint of where along its length a path is reflected."""
+    """A fingerprint of where a path turns. Symmetric paths do so after equal lengths, at other places."""
     total = 0.0
     for leg in range(unfold(tree.walls, tree.beams, index, x, y, legs)):
-        total += legs[leg].reflected / (0.37 + legs[leg].share)
+        place = 1 + 0.0317 * legs[leg].x + 0.0473 * legs[leg].y
+        total += legs[leg].reflected * place / (0.37 + legs[leg].share)
     return total
