@@ -4,6 +4,7 @@ from itertools import groupby
 
 import pandas as pd
 
+from raytest.report.statistics.usable_range import allowed_outage
 from raytest.report.text import listed, metres, number
 
 _MOST_SPANS = 3
@@ -55,3 +56,15 @@ def rival_names(rows: pd.DataFrame) -> str:
 
 def conditions(row: pd.Series) -> str:
     return f"Channel: {row['channel_name']}. Device: {row['device_name']}."
+
+
+def near_guess(rows: pd.DataFrame) -> str:
+    """Says so if the range to beat is not that of the guess whose outage is shown. Otherwise empty."""
+    within = rows[rows["nominal_distance_m"] <= rows["guess_range_m"]]
+    if not (within["guess_outage"] > allowed_outage(rows["probability"].iloc[0])).any():
+        return ""
+    reach = metres(within.loc[within["guess"] == "distance", "guess_range_m"].max())
+    return (
+        f"A distance guess that suits the nearest pairs reaches {reach}, so that is the range to beat. "
+        "The guess whose outage is shown suits the most pairs instead."
+    )

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from raytest._core.words import counted
-from raytest.report.standing_words import conditions, seems_ahead, where
+from raytest.report.standing_words import conditions, near_guess, seems_ahead, where
 from raytest.report.statistics.guess import guess_rows
 from raytest.report.statistics.summary_rows import MOST_SWEPT_KEYS, swept_keys
 from raytest.report.statistics.tally import ALL_PLANS
@@ -95,7 +95,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     pairs = counted(int(totals["pairs"].max()), "pair")
     scope = f" over {plans['plan'].nunique()} plans" if first.plan == ALL_PLANS else ""
     scope += ", at the sweep's first values" if keys else ""
-    yield _footnote([f"{pairs}{scope}.", conditions(first), _MARKS])
+    yield _footnote([f"{pairs}{scope}.", conditions(first), *filter(None, [near_guess(own)]), _MARKS])
 
 
 def _standings(rows: pd.DataFrame) -> Group:

@@ -90,3 +90,15 @@ def test_one_pair_at_one_place_is_reported_beside_a_simulated_run(tmp_path):
     )
     summary = write_report([measured, simulated], tmp_path / "both")
     assert summary[summary.run == "measured"][["pairs", "outage"]].to_numpy().tolist() == [[1, 0], [1, 0]]
+
+
+def test_distances_that_are_never_trusted_or_never_given_bring_no_position_guess(tmp_path):
+    """Two unrelated delays a link earn no trust, and `mvue` has no path ids."""
+    nodes, mpcs = made_tables(5, observers=2, noise_m=3.0)
+    mpcs = mpcs.loc[mpcs.path_id.isin(["p0", "p1"]), ["node", "observer", "delay_s"]]
+    campaign = campaign_of(tmp_path, nodes, mpcs, methods=["sort", "robust_distance", "mvue"])
+    analysis = analyse(execute(campaign, tmp_path / "run", workers=1))
+    doubting, silent = analysis.curves["robust_distance"], analysis.curves["mvue"]
+    assert doubting.failed.sum() == silent.failed.sum() == 10 and doubting.doubted.any()
+    assert set(doubting.error_of) == {"distance"} and set(silent.error_of) == {"unknown"}
+    assert list(analysis.guesses) == ["(distance guess)"]

@@ -142,7 +142,7 @@ def test_no_range_is_claimed_that_the_guess_has_too(make_run):
     )
     assert "dd reaches no farther than the guess. The guess meets the target at every distance" in text
     assert "No better than the guess." in text
-    assert "dd works" not in text
+    assert "dd works" not in text and "nearest pairs" not in text
     assert "dd 0% 0% 0% ≤ guess" in " ".join(printed(summary).split())
     summary, text = text_of(run, accuracy_m=0.3)
     assert set(summary["claimed_range_m"]) == {0.5}
@@ -160,9 +160,12 @@ def test_a_range_from_too_few_pairs_is_not_called_a_lead(make_run):
 
 def test_the_distance_guess_keeps_its_range_where_most_pairs_lie_far_out(make_run):
     run = make_run(methods=["mvue"], pairs={"distances_m": [0.5, 3, 3.5, 4], "count": 2})
-    summary = summarise(run)
+    summary, text = text_of(run)
     assert summary["guess_outage"].tolist() == [1, 0, 0, 0]
     assert set(summary["guess_range_m"]) == {0.5}
+    assert "The guess reaches" not in text
+    for words in (text, " ".join(printed(summary).split())):
+        assert "A distance guess that suits the nearest pairs reaches 0.5 m" in words
 
 
 def test_a_rival_that_is_told_more_is_no_rival(make_run):

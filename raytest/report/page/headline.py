@@ -3,7 +3,7 @@
 import pandas as pd
 
 from raytest.estimators import ESTIMATORS, PRESETS
-from raytest.report.standing_words import against
+from raytest.report.standing_words import against, near_guess
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.text import listed, metres
 
@@ -81,6 +81,8 @@ def _of_the_best(curves: list[pd.DataFrame]) -> list[str]:
 
 
 def _guess(curves: list[pd.DataFrame]) -> str:
+    if words := near_guess(pd.concat(curves)):
+        return words
     reaches = sorted({rows["guess_range_m"].iloc[0] for rows in curves})
     if reaches[0] == curves[0]["nominal_distance_m"].iloc[-1]:
         return (

@@ -23,8 +23,9 @@ class Lineup:
 
 
 def line_up(run: Run, error_of: dict[str, str]) -> Lineup:
-    """`error_of` has each method's kind of answer. One that never answered counts as giving positions."""
-    kinds = {name: "distance" if kind == "distance" else "position" for name, kind in error_of.items()}
+    """`error_of` has each method's kind of answer. One that never answered goes with the others."""
+    usual = "distance" if {*error_of.values()} - {"unknown"} == {"distance"} else "position"
+    kinds = {name: usual if kind == "unknown" else kind for name, kind in error_of.items()}
     entries, contests, pairs = [], [], []
     for point in range(len(run.points)):
         settings = run.settings_at(point)

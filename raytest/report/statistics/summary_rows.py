@@ -28,14 +28,14 @@ def summary_rows(run: Run, tally: Tally, target: Report) -> pd.DataFrame:
     """One row for each cell of the tally, indexed by the cell's number."""
     sums = tally.cells
     gives_positions = sums.groupby("estimator")["positions"].transform("sum") > 0
-    ever_answers = sums.groupby("estimator")["answered"].transform("sum") > 0
+    gives_distances = sums.groupby("estimator")["distances"].transform("sum") > 0
     rows = pd.DataFrame(
         {
             "plan": sums["plan"],
             "point": sums["point"],
             **{key: _swept(run, key).to_numpy()[sums["point"]] for key in run.sweep_keys},
             "estimator": sums["estimator"],
-            "error_of": np.select([gives_positions, ever_answers], ["position", "distance"], "unknown"),
+            "error_of": np.select([gives_positions, gives_distances], ["position", "distance"], "unknown"),
             "nominal_distance_m": sums["nominal_distance_m"],
             "mean_distance_m": sums["true_distance_m"] / sums["pairs"],
             "pairs": sums["pairs"],

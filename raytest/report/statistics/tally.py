@@ -162,6 +162,7 @@ def _terms(rows: pd.DataFrame, accuracy_m: float) -> _Terms:
         "answered": answered,
         "outages": is_outage(error, accuracy_m),
         "positions": np.isfinite(column("dx_m")),
+        "distances": np.isfinite(column("distance_m")),
         "excess": excess,
         "excess_squared": excess**2,
         "error_squared": square,
