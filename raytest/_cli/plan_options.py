@@ -17,7 +17,7 @@ Plan = Annotated[
     typer.Argument(
         metavar="PLAN",
         help="A shipped environment, or a file: TOML, DXF, GeoJSON, PyLayers, OBJ, STL, PLY, glTF, GLB, "
-        "Sionna XML.",
+        "Sionna XML, IFC, a ROS map's YAML.",
         show_default=False,
     ),
 ]
@@ -63,6 +63,10 @@ def material_rules(flags: list[str] | None) -> dict[str, str]:
             raise InputError(f"--material {flag!r}: write it as GLOB=MATERIAL, such as '*WALL*=brick'.")
     return rules
 
+
+SolidWalls = Annotated[
+    bool, typer.Option("--solid-walls", help="Walls reflect at their faces, and delay what passes through.")
+]
 
 Diffractions = Annotated[
     int,

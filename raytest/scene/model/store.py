@@ -23,6 +23,7 @@ _SLOPES = ("sloping_floor", "headroom_m")
 
 def save_scene(scene: Scene, path: str | Path) -> None:
     header = {"format": _FORMAT, "name": scene.name, "warnings": scene.warnings}
+    header["centred_materials"] = scene.centred_materials
     with replacing(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, header=_packed(header), **_arrays(scene))
 
@@ -71,7 +72,8 @@ def _scene(header: dict[str, Any], stored: Any) -> Scene:
     slopes = {name: stored[name][()] for name in _SLOPES if name in stored}
     plan = FloorPlan(**shapes, **slopes, floor_z_m=floor_z_m, ceiling_z_m=ceiling_z_m)
     surfaces = stored["triangles"], stored["triangle_material"], materials
-    return Scene(header["name"], *surfaces, plan, stored["observers"], tuple(header["warnings"]))
+    notes = tuple(header["warnings"]), tuple(header.get("centred_materials", ()))
+    return Scene(header["name"], *surfaces, plan, stored["observers"], *notes)
 
 
 def _packed(value: object) -> np.ndarray:
