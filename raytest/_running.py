@@ -1,13 +1,23 @@
 """A campaign from its file to its report."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from raytest._core.checks import checked
-from raytest.campaign import CampaignSource, LoadedCampaign, Progress, Run, execute, load_campaign, locked
+from raytest.campaign import (
+    CampaignSource,
+    LoadedCampaign,
+    Progress,
+    Run,
+    execute,
+    keeping_tracers,
+    load_campaign,
+    locked,
+)
 from raytest.report import write_report
 
 
@@ -48,6 +58,7 @@ def run_campaign(
 def run_and_report(
     loaded: LoadedCampaign, out: Path, workers: int | None, client: Any, overwrite: bool, progress: Progress
 ) -> tuple[Run, pd.DataFrame]:
-    with locked(out):
+    # Several sites would wait for each other, and push each other out.
+    with locked(out), keeping_tracers() if len(loaded.sites) == 1 else nullcontext():
         run = execute(loaded, out, workers=workers, client=client, overwrite=overwrite, progress=progress)
         return run, write_report([run], out)

@@ -1,5 +1,6 @@
 """The terminal. Users' text is never read as markup."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,6 +15,14 @@ notices = Console(stderr=True, markup=False, highlight=False, emoji=False)
 def say(text: str) -> None:
     """A line of the result. It is not wrapped, so that a path in it can be copied."""
     results.print(text, soft_wrap=True)
+
+
+def advise(cause_and_remedy: list[str]) -> None:
+    """The remedy is not wrapped, so that its flags can be copied."""
+    if cause_and_remedy:
+        cause, remedy = cause_and_remedy
+        results.print("\n" + textwrap.fill(cause, 80), style="yellow")
+        say(remedy + "\n")
 
 
 def notify(text: str | Text, style: str | None = None) -> None:

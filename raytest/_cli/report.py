@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from raytest._cli.console import results, say
+from raytest._cli.console import advise, results, say
 from raytest._core.errors import InputError
 
 
@@ -30,7 +30,7 @@ def report(
 ) -> None:
     """Rebuild the summary and the report from stored results, or compare several runs."""
     from raytest.campaign import MANIFEST, open_run
-    from raytest.report import summary_table, write_report
+    from raytest.report import lacking_observers, summary_table, write_report
 
     runs = [open_run(folder) for folder in folders]
     out = out or (folders[0] if len(folders) == 1 else Path("comparison"))
@@ -39,6 +39,7 @@ def report(
     summary = write_report(runs, out, figures=figures, accuracy_m=accuracy, probability=probability)
     results.print(summary_table(summary))
     for run in runs:
+        advise(lacking_observers(run))
         if not run.complete:
             say(f"{run.folder} is incomplete: {run.pairs_done:,} of {run.pairs_planned:,} pairs.")
     say(f"Report: {out / 'report.html'}")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from raytest._cli.console import notify, progress_bar, results, say
+from raytest._cli import plan_options
+from raytest._cli.console import advise, notify, progress_bar, results, say
 from raytest._core.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,12 @@ _INTERRUPTED = 130
 
 
 def run(
-    campaign: Annotated[str, typer.Argument(help="A TOML file, or a name from `raytest list`.")],
+    campaign: Annotated[
+        str,
+        typer.Argument(
+            help="A campaign's TOML file, a building in any plan format, or a name from `raytest list`."
+        ),
+    ],
     out: Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/CAMPAIGN")] = None,
     pairs: Annotated[int | None, typer.Option(min=1, help="Pairs on each plan, over all distances.")] = None,
     data: Annotated[
@@ -43,22 +49,39 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Delete the folder's earlier run first.")
     ] = False,
+    units: plan_options.Units = None,
+    up: plan_options.Up = None,
+    height: plan_options.Height = None,
+    layers: plan_options.Layers = None,
+    level: plan_options.Level = None,
+    materials: plan_options.Materials = None,
+    inside: plan_options.Inside = None,
 ) -> None:
-    """Run a campaign, or resume it, and write its results, summary and report."""
+    """Run a campaign, or resume it, and write its results, summary and report.
+
+    For a building, it chooses a campaign that suits it, and saves that in the run folder to edit.
+    """
     from raytest._core.jit import kernels_compiled
     from raytest._core.threads import thread_count
     from raytest._running import run_and_report
-    from raytest.campaign import compiling_ahead, load_campaign
-    from raytest.report import summary_table
+    from raytest.campaign import compiling_ahead, save_beside_edits
+    from raytest.report import lacking_observers, summary_table
 
     settings = dict(_setting(change) for change in changes or [])
     settings |= {} if data is None else {"measured.folder": str(data)}
+    settings |= {} if pairs is None else {"pairs.total": pairs}
+    options: dict[str, Any] = {"units": units, "up": up, "height": height, "layers": layers or None}
+    options |= {"level": level, "materials": plan_options.material_rules(materials) or None}
+    options |= {"inside": plan_options.inside_points(inside) or None}
     compiled_before = kernels_compiled()
-    loaded = load_campaign(campaign, settings | ({} if pairs is None else {"pairs.total": pairs}))
+    loaded, text = _load(
+        campaign, {key: value for key, value in options.items() if value is not None}, settings
+    )
     if dry_run:
         _print_forecast(loaded, workers)
         return
     out = out or Path("runs") / Path(campaign).stem
+    saved: list[Path] = []
     try:
         with ExitStack() as stack:
             client = None
@@ -68,14 +91,41 @@ def run(
                 client = stack.enter_context(connect(scheduler))
             elif kernels_compiled() > compiled_before and thread_count(workers) > 1:
                 stack.enter_context(compiling_ahead(loaded))
-            progress = stack.enter_context(progress_bar("pairs"))
-            _, summary = run_and_report(loaded, out, workers, client, overwrite, progress)
+            bar = stack.enter_context(progress_bar("pairs"))
+
+            def progress(done: int, total: int) -> None:
+                # At the first call, the folder has accepted the run.
+                if text and not saved:
+                    saved.append(save_beside_edits(text, out))
+                bar(done, total)
+
+            finished, summary = run_and_report(loaded, out, workers, client, overwrite, progress)
     except KeyboardInterrupt:
         notify(f"Interrupted. What is done is saved in {out}; the same command resumes.")
         # A normal exit would wait for the threads, which may be compiling or deep in a chunk.
         os._exit(_INTERRUPTED)
     results.print(summary_table(summary))
+    advise(lacking_observers(finished))
+    for path in saved:
+        say(f"Campaign, to edit and run: {path}")
     say(f"Report: {out / 'report.html'}")
+
+
+def _load(source: str, options: dict[str, Any], settings: dict[str, Any]) -> tuple["LoadedCampaign", str]:
+    """With the campaign's text, if it was chosen for a building."""
+    from raytest.campaign import first_run, is_building, load_campaign
+    from raytest.report import choices_table
+
+    if is_building(source):
+        chosen = first_run(source, options, settings)
+        results.print(choices_table([(choice.topic, choice.words) for choice in chosen.choices]))
+        return chosen.loaded, chosen.text
+    for key in options:
+        flag = "material" if key == "materials" else key
+        raise InputError(
+            f"--{flag}: goes with a building, not with the campaign {source}; set {key} in its plan"
+        )
+    return load_campaign(source, settings), ""
 
 
 def _setting(change: str) -> tuple[str, Any]:

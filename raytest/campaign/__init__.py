@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from raytest.campaign.execution.compile_ahead import compiling_ahead
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
+    from raytest.campaign.first_run.commented import save_beside_edits
+    from raytest.campaign.first_run.compose import FirstRun, first_run
+    from raytest.campaign.first_run.coverage import IN_SIGHT
+    from raytest.campaign.first_run.recognise import is_building
+    from raytest.campaign.first_run.remedy import more_observers
     from raytest.campaign.measured.measurements import Measurements
     from raytest.campaign.measured.suited import SIMULATION_TABLES
     from raytest.campaign.pipeline.budget import STAGES
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
     from raytest.campaign.scores.record import Score, Scored
     from raytest.campaign.scores.registry import SCORES, score_columns
     from raytest.campaign.sources.observed import Selected
+    from raytest.campaign.sources.traced import keeping_tracers
     from raytest.campaign.storage.folder import locked
     from raytest.campaign.storage.manifest import MANIFEST
     from raytest.campaign.storage.run import Run, open_run

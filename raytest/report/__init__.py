@@ -15,9 +15,10 @@ if TYPE_CHECKING:
         house_style,
         save_figure,
     )
+    from raytest.report.observer_hint import lacking_observers
     from raytest.report.replay import show_replay
     from raytest.report.statistics.analysis import summarise
-    from raytest.report.terminal import summary_table
+    from raytest.report.terminal import choices_table, summary_table
     from raytest.report.write import write_report
 else:
     __getattr__, __dir__ = door(__name__)

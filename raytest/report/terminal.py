@@ -49,6 +49,16 @@ def summary_table(summary: pd.DataFrame) -> RenderableType:
     return Group(_ranges(f"Usable range by run ({target})", curves, "run", str), _footnote([*notes, _MARKS]))
 
 
+def choices_table(choices: Sequence[tuple[str, str]]) -> RenderableType:
+    """Each topic beside its words."""
+    indent = max(len(topic) for topic, _ in choices) + 2
+    lines = [Text("Chosen for this building", "bold")]
+    for topic, words in choices:
+        wrapped = ("\n" + " " * indent).join(textwrap.wrap(printable(words), _WIDTH - indent))
+        lines.append(Text.assemble((topic.ljust(indent), "bold"), wrapped))
+    return Group(*lines)
+
+
 def plain_table(
     title: str, header: Sequence[str], rows: Sequence[Sequence[str | Text]], *, text_columns: int = 1
 ) -> Group:

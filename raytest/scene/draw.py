@@ -58,10 +58,7 @@ def save_drawing(scene: Scene, observers: list[list[float]], path: Path) -> None
     figure = Figure(figsize=(11, float(np.clip(9 * depth / width + 1.2, 3.5, 11))), layout="compressed")
     axes = figure.subplots()
     draw_plan(axes, scene)
-    entries: list[tuple[Artist, str]] = []
-    for index, (name, segments) in enumerate(_walls_by_material(scene).items()):
-        colour = _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
-        entries.append((axes.add_collection(LineCollection(segments, colors=colour, linewidths=2)), name))
+    entries = draw_materials(axes, scene, 2)
     if observers:
         (marks,) = axes.plot(*np.transpose(observers)[:2], "^", color="#d62728", markersize=8)
         entries.append((marks, "observers"))
@@ -76,6 +73,15 @@ def save_drawing(scene: Scene, observers: list[list[float]], path: Path) -> None
             text.set_text(_literal(name))
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=150, bbox_inches="tight")
+
+
+def draw_materials(axes: Axes, scene: Scene, width: float) -> list[tuple[Artist, str]]:
+    """The walls that a person would see, coloured by material. Returns the legend's entries."""
+    entries: list[tuple[Artist, str]] = []
+    for index, (name, segments) in enumerate(_walls_by_material(scene).items()):
+        colour = _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+        entries.append((axes.add_collection(LineCollection(segments, colors=colour, linewidths=width)), name))
+    return entries
 
 
 def _walls_by_material(scene: Scene) -> dict[str, list[np.ndarray]]:

@@ -19,11 +19,12 @@ from raytest.campaign.config.user_code import UserCode, find_user_code, name_fun
 from raytest.campaign.measured.load import load_measurements
 from raytest.campaign.measured.suited import check_against_data, refuse_unused, suited_defaults
 from raytest.channel import PAPER_RADIO
+from raytest.scene import Scene
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _PATTERN_KEYS = ("radio.observer_antenna.file", "radio.node_antenna.file")
-_FILE_KEYS = ("plan", "pairs.file", "measured.folder", *_PATTERN_KEYS)
+FILE_KEYS = ("plan", "pairs.file", "measured.folder", *_PATTERN_KEYS)
 _DATA_KEYS = [
     f"measured.{name}{end}" for name in ("nodes", "mpcs", "links", "observers") for end in ("", ".file")
 ]
@@ -43,13 +44,19 @@ class LoadedCampaign:
 
 
 def load_campaign(
-    source: CampaignSource | LoadedCampaign, changes: Mapping[str, Any] | None = None
+    source: CampaignSource | LoadedCampaign,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    scene: Scene | None = None,
 ) -> LoadedCampaign:
-    """`source` is a file, a shipped name, or a file's content as a dict. `changes` has dotted keys."""
+    """`source` is a file, a shipped name, or a file's content as a dict. `changes` has dotted keys.
+
+    `scene` is that of the first plan, if it has been read already.
+    """
     if isinstance(source, LoadedCampaign):
         return source
     given, origin, folder = _read(source)
-    folders = {key: Path() if _is_changed(key, changes or {}) else folder for key in _FILE_KEYS}
+    folders = {key: Path() if _is_changed(key, changes or {}) else folder for key in FILE_KEYS}
     with naming(origin):
         if "measured" not in given and [key for key in changes or {} if "measured" in key] == [
             "measured.folder"
@@ -77,9 +84,8 @@ def load_campaign(
                 check_against_data(point, data)
         if data is not None:
             return LoadedCampaign(campaign, points, (measured_site(data, len(points)),), code, origin)
-        sites = tuple(
-            check_pairs(site, points) for site in build_sites(points, folders["plan"], folders["pairs.file"])
-        )
+        built = build_sites(points, folders["plan"], folders["pairs.file"], scene)
+        sites = tuple(check_pairs(site, points) for site in built)
     return LoadedCampaign(campaign, points, sites, code, origin)
 
 

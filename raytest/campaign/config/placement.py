@@ -69,6 +69,11 @@ class Placement:
         hint = "" if self._pairs.walls_between else ", or set pairs.walls_between = true"
         raise InputError(f"pairs.distances_m: two nodes do not fit {distance_m:g} m apart; lower it{hint}")
 
+    def share_fitting(self, distance_m: float) -> float:
+        """Of the places and directions that are drawn, about the share that gives a pair."""
+        keys = seed_keys(0, np.arange(_PROBES // 10))
+        return float(self._attempt(keys, np.full(len(keys), distance_m))[1].mean())
+
     def draw(self, keys: KeyArray, distance_m: FloatArray) -> FloatArray:
         """(n, 2, 3) A and B, each pair from its own key alone."""
         nodes, found = self._first_fitting(keys, distance_m, None, _MOST_ATTEMPTS)

@@ -50,14 +50,18 @@ def measured_site(data: Measurements, points: int) -> Site:
     return Site(MEASURED, None, observers, np.empty((0, 2, 3)), 0, pairs, WHOLE_PLAN, pairs, data)
 
 
-def build_sites(points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path) -> Iterator[Site]:
+def build_sites(
+    points: Sequence[Campaign], plan_folder: Path, pairs_folder: Path, first_scene: Scene | None
+) -> Iterator[Site]:
     """Generating buildings is slow, so whatever can be refused without them is refused first."""
     campaign, first, names = points[0], 0, set[str]()
     to_come = sum(plan.count for plan in campaign.plan) or 1
     fewest = _count_pairs(None, campaign.pairs)
     _check_total(to_come * fewest)
     files = {
-        index: _loaded(plan, plan_folder) for index, plan in enumerate(campaign.plan) if plan.file is not None
+        index: _loaded(plan, plan_folder, None if index else first_scene)
+        for index, plan in enumerate(campaign.plan)
+        if plan.file is not None
     }
     nowhere = np.empty((0, 2, 3))
 
@@ -144,11 +148,13 @@ def _generated(plan: Plan, seed: int) -> Iterator[tuple[str, Scene]]:
         yield name, scene_from_plan(generate_plan(plan.generate, int(own_seed), plan.rooms), name)
 
 
-def _loaded(plan: Plan, folder: Path) -> tuple[str, Scene]:
+def _loaded(plan: Plan, folder: Path, scene: Scene | None) -> tuple[str, Scene]:
     assert plan.file is not None
     path = folder / Path(plan.file).expanduser()
     with naming("plan"):
-        scene = load_scene(path if path.suffix or path.is_file() else plan.file, **plan.import_options)
+        scene = scene or load_scene(
+            path if path.suffix or path.is_file() else plan.file, **plan.import_options
+        )
     if scene.floor_plan.free_space.is_empty:
         raise InputError(
             f"plan: {plan.file}: has no free space for nodes; `raytest scene` shows what was read"

@@ -1,5 +1,8 @@
 """MPCs from paths that are traced in a building."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from raytest._core.errors import naming
@@ -11,20 +14,34 @@ from raytest.campaign.sources.interleave import interleave
 from raytest.campaign.sources.simulated import SimulatedSource
 from raytest.campaign.sources.source import Memo
 from raytest.channel import Channels, LinkTracer, frequencies
+from raytest.scene import scene_digest
 
 _DIFFRACTED_PER_PATH = 6
 """A guess for a room with doors and pillars, which only sizes the chunks."""
 _TOUCHING_M = 1e-4
 
+_kept: list[Memo] = []
+
+
+@contextmanager
+def keeping_tracers() -> Iterator[None]:
+    """Within it, sources share their trees. A report then need not grow again those of its run."""
+    _kept.append(memo := Memo(4))
+    try:
+        yield
+    finally:
+        _kept.remove(memo)
+
 
 class TracedSource(SimulatedSource):
     def __init__(self, site: Site, points: tuple[Campaign, ...]) -> None:
         super().__init__(site, points)
-        self._tracers = Memo(4)
+        assert site.scene is not None
+        self._tracers, self._geometry = next(iter(_kept), Memo(4)), scene_digest(site.scene)
 
     def channels(self, point: int, pairs: PairBatch) -> tuple[Channels, Channels]:
         settings, keys = self.points[point], derive(pairs.keys, "clutter")
-        inputs = self.site.observers[point].tolist(), settings.tracing
+        inputs = self._geometry, self.site.observers[point].tolist(), settings.tracing
         tracers = self._tracers.get(inputs, lambda: self._build_tracers(point))
         a, b = (
             interleave(

@@ -29,6 +29,7 @@ from raytest.report.interval_words import interval_notice
 from raytest.report.page import findings, tables
 from raytest.report.page.bound import bound_table
 from raytest.report.page.budget import budget_section
+from raytest.report.page.building import building_chart
 from raytest.report.page.headline import headline
 from raytest.report.page.measured import measured_notices
 from raytest.report.page.trust import trust_table
@@ -106,6 +107,8 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "anchor": prefix,
         "description": analysis.run.campaign.description,
         "facts": _facts(analysis),
+        "building": embed(building_chart(analysis.run), prefix) if _has_one_building(analysis) else None,
+        "warnings": _warnings(analysis),
         "notices": _notices(analysis),
         "target": findings.target_words(analysis),
         "headline": headline(analysis),
@@ -126,6 +129,10 @@ def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str]
         "overview": filled.pop(""),
         "sections": {title: items for title, items in filled.items() if items},
     }
+
+
+def _has_one_building(analysis: Analysis) -> bool:
+    return len(analysis.run.scenes) == 1 and analysis.run.campaign.measured is None
 
 
 def _shows_range(row: Any) -> bool:
@@ -173,8 +180,17 @@ def _notices(analysis: Analysis) -> list[str]:
         notices.append("The pairs are grouped by distance, and each group is named by its largest distance.")
     if len(analysis.curves) > MOST_CURVES:
         notices.append(f"The figures show the first {MOST_CURVES} methods; the tables have all.")
-    checked = list(run.scenes)[:_PLANS_CHECKED]
-    warned = [f"{plan}: {warning}" for plan in checked for warning in run.scenes[plan].warnings]
+    return notices + measured_notices(analysis) + interval_notice(analysis)
+
+
+def _warnings(analysis: Analysis) -> list[str]:
+    """What had to be assumed when the plans were read."""
+    scenes = analysis.run.scenes
+    warned = [
+        f"{plan}: " * (len(scenes) > 1) + warning
+        for plan in list(scenes)[:_PLANS_CHECKED]
+        for warning in scenes[plan].warnings
+    ]
     if len(warned) > _MOST_WARNINGS:
         warned[_MOST_WARNINGS:] = [f"{len(warned) - _MOST_WARNINGS} more warnings."]
-    return notices + measured_notices(analysis) + interval_notice(analysis) + warned
+    return warned

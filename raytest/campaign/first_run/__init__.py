@@ -1,0 +1,1 @@
+"""A campaign that is chosen to suit a building."""
