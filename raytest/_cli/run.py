@@ -113,11 +113,11 @@ def run(
 
 def _load(source: str, options: dict[str, Any], settings: dict[str, Any]) -> tuple["LoadedCampaign", str]:
     """With the campaign's text, if it was chosen for a building."""
-    from raytest.campaign import first_run, is_building, load_campaign
+    from raytest.campaign import compose_first_run, is_building, load_campaign
     from raytest.report import choices_table
 
     if is_building(source):
-        chosen = first_run(source, options, settings)
+        chosen = compose_first_run(source, options, settings)
         results.print(choices_table([(choice.topic, choice.words) for choice in chosen.choices]))
         return chosen.loaded, chosen.text
     for key in options:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
     from raytest.campaign.first_run.commented import save_beside_edits
-    from raytest.campaign.first_run.compose import FirstRun, first_run
+    from raytest.campaign.first_run.compose import compose_first_run
     from raytest.campaign.first_run.coverage import IN_SIGHT
     from raytest.campaign.first_run.recognise import is_building
     from raytest.campaign.first_run.remedy import more_observers

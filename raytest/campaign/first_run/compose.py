@@ -28,7 +28,7 @@ class FirstRun(NamedTuple):
     """The campaign's file"""
 
 
-def first_run(building: str, options: Mapping[str, Any], changes: Mapping[str, Any]) -> FirstRun:
+def compose_first_run(building: str, options: Mapping[str, Any], changes: Mapping[str, Any]) -> FirstRun:
     """`options` are those of `load_scene`. `changes` have dotted keys, and win over the choices."""
     for key in changes:
         if key.partition(".")[0] in SOURCE_KEYS:
