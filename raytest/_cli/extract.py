@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from raytest._cli.console import progress_bar, say
-from raytest._cli.output import check_out
+from raytest._cli.output import check_figure_name, check_out
 from raytest._core.errors import InputError
 from raytest._core.words import counted
 
@@ -19,7 +19,8 @@ def extract(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), NPZ, Matlab or Touchstone.",
+            help="Frequency responses or CIRs: CSV (such as frequency_hz,re,im), spreadsheets, NPZ, Matlab,"
+            " Touchstone, WAV or DecaRanging logs.",
             show_default=False,
         ),
     ],
@@ -38,6 +39,28 @@ def extract(
         float, typer.Option(metavar="P", help="The probability that noise gives a channel a false MPC.")
     ] = 0.01,
     max_mpcs: Annotated[int, typer.Option(metavar="K", help="Keep each channel's K strongest MPCs.")] = 100,
+    pulse: Annotated[
+        str,
+        typer.Option(
+            metavar="FILE|HOW",
+            help="A file with a lone path, or how to learn the pulse: auto, smooth, direct, shared.",
+        ),
+    ] = "auto",
+    dense_peaks: Annotated[
+        bool | None,
+        typer.Option(
+            "--dense-peaks/--no-dense-peaks",
+            help="Count peaks of dense multipath as MPCs. Default: only for packets or long ringing.",
+            show_default=False,
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the first 12 responses, their MPCs and what is left."),
+    ] = None,
+    average: Annotated[
+        bool, _reading("--average", help="A file's channels are packets of one link: align and average them.")
+    ] = False,
     band: Annotated[str | None, _reading(metavar="LOW,HIGH", help="Use only these frequencies [Hz].")] = None,
     start: Annotated[
         float | None,
@@ -47,7 +70,11 @@ def extract(
         ),
     ] = None,
     variable: Annotated[
-        str | None, _reading(metavar="NAME", help="The array to read in an NPZ or Matlab file.")
+        str | None,
+        _reading(metavar="NAME", help="The array of an NPZ or Matlab file, or one channel of another."),
+    ] = None,
+    columns: Annotated[
+        str | None, _reading(metavar="TITLES", help="In place of a table's own, as in frequency_hz,db,deg.")
     ] = None,
     flat: Annotated[
         bool,
@@ -63,14 +90,26 @@ def extract(
 
     if links and len(files) > 1:
         raise InputError(f"--links takes one table, not {len(files)} files")
-    check_out(out, [*files, *(read_links(files[0])["file"] if links else ())])
-    settings = {"extractor": extractor, "false_alarm_rate": false_alarm_rate, "max_mpcs": max_mpcs}
-    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "flat": flat}
+    settings: dict[str, object] = {
+        "extractor": extractor,
+        "false_alarm_rate": false_alarm_rate,
+        "max_mpcs": max_mpcs,
+    }
+    settings |= {"flat": flat, "pulse": pulse, "average": average, "dense_peaks": dense_peaks}
+    reading = {"band_hz": _band(band), "start_s": start, "variable": variable, "columns": columns}
     options = validate(FileExtraction, settings | reading, "options")
+    inputs = [*files, *(read_links(files[0])["file"] if links else ())]
+    check_out(out, [*inputs, options.pulse_file] if options.pulse_file else inputs)
+    if plot:
+        check_figure_name("--plot", plot)
     with progress_bar("channels") as progress:
-        table = links_table(files[0], options, progress) if links else files_table(files, options, progress)
+        table = (
+            links_table(files[0], options, progress, plot)
+            if links
+            else files_table(files, options, progress, plot)
+        )
     write_table(table, out)
-    say(f"{counted(len(table), 'MPC')} written to {out}")
+    say(f"{counted(len(table), 'MPC')} written to {out}" + (f", and a figure to {plot}" if plot else ""))
 
 
 def _band(text: str | None) -> tuple[float, float] | None:

@@ -8,7 +8,7 @@ from raytest._core.errors import InputWarning
 from raytest._io.instruments.sweep import Sweep
 from raytest.receiver import Extraction, extract_file
 from raytest.receiver.calibration.noise_spectrum import noise_spectrum
-from raytest.receiver.calibration.pulse import calibrated
+from raytest.receiver.calibration.signals import calibrated
 from raytest.receiver.calibration.spectra import spectra_of
 from tests.receiver.test_measured import FREQUENCY_HZ, X, extracted, noise, paths
 
@@ -88,7 +88,7 @@ def test_dense_multipath_shows_the_band():
     rng = np.random.default_rng(0)
     for _ in range(5):
         sweep = Sweep("", "frequency", FREQUENCY_HZ, (cluster(rng, 40e-9, 28) * PART + noise(rng))[None])
-        signals = calibrated(spectra_of(sweep, None, None), sweep.elements_m, flat=False)
+        signals = calibrated(spectra_of(sweep, None, None), sweep.elements_m, flat=False).signals
         assert np.mean((signals.template > 0) == PART) > 0.95
 
 
