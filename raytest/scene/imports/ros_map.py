@@ -14,7 +14,7 @@ from raytest.scene.imports.centre_lines import centre_lines
 from raytest.scene.imports.drawing import outline_keys, scene_from_keys
 from raytest.scene.imports.names import assign_materials, mapped_material, warn_of_unused_rules
 from raytest.scene.imports.reading import Reading
-from raytest.scene.imports.ros_cells import Cells, read_cells
+from raytest.scene.imports.ros_cells import MapCells, read_cells
 from raytest.scene.imports.straight_edges import straightened
 from raytest.scene.imports.strokes import TOUCH_M, Stroke, lines_of
 from raytest.scene.imports.units_and_axes import warn_of_size
@@ -42,6 +42,9 @@ def read_ros_map(reading: Reading) -> Scene:
     cells = _with_margin(_coarsened(read_cells(reading)))
     size = abs(cells.step)
     specks = _specks(~cells.free, _SPECK_M / size)
+    # A row of dots is a wall that was seen from afar, unless it is the fringe of a solid one.
+    dots = specks & ~ndimage.maximum_filter(~cells.free & ~specks, 5)
+    specks &= ~dots | _specks(ndimage.maximum_filter(dots, 3), _SPECK_M / size + 2)
     rooms = _rooms(cells.free | specks, size, reading)
     if not rooms.any():
         raise InputError("the free cells form no room. Check resolution, negate and the thresholds.")
@@ -78,7 +81,7 @@ def read_ros_map(reading: Reading) -> Scene:
     return scene
 
 
-def _coarsened(cells: Cells) -> Cells:
+def _coarsened(cells: MapCells) -> MapCells:
     """Millimetre cells add time, and nothing that the walls would keep."""
     factor = int(_FINEST_M / abs(cells.step))
     if factor < 2:
@@ -88,22 +91,21 @@ def _coarsened(cells: Cells) -> Cells:
         np.logical_or.reduceat(np.logical_or.reduceat(mask, starts[0]), starts[1], axis=1)
         for mask in cells[:2]
     )
-    return Cells(free & ~occupied, occupied, cells.origin, cells.step * factor)
+    return MapCells(free & ~occupied, occupied, cells.origin, cells.step * factor)
 
 
-def _with_margin(cells: Cells) -> Cells:
+def _with_margin(cells: MapCells) -> MapCells:
     """Unknown cells all round, so that each outline is closed."""
-    return Cells(
+    return MapCells(
         np.pad(cells.free, 1), np.pad(cells.occupied, 1), cells.origin - cells.step * (1 + 1j), cells.step
     )
 
 
 def _specks(mask: BoolArray, longest: float) -> BoolArray:
-    # The dots of a wall that was seen from afar belong together.
-    labels, count = ndimage.label(mask | ndimage.binary_closing(mask, _AROUND), _AROUND)
+    labels, count = ndimage.label(mask, _AROUND)
     check_limit(count, _MAX_EDGE_CELLS, "separate spots", _ADVICE)
     extents = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(labels)]
-    return mask & (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
+    return (np.array([np.inf, *extents]) <= longest + 1e-6)[labels]
 
 
 def _rooms(free: BoolArray, size: float, reading: Reading) -> BoolArray:
@@ -144,7 +146,7 @@ def _outlines(rooms: BoolArray, tolerance: float) -> list[list[np.ndarray]]:
     return [[next(corners) for _ in region] for region in regions]
 
 
-def _polygon(corners: np.ndarray, cells: Cells) -> Geometry:
+def _polygon(corners: np.ndarray, cells: MapCells) -> Geometry:
     if len(corners) < 3:
         return shapely.Polygon()
     points = cells.origin + cells.step * corners
@@ -153,7 +155,7 @@ def _polygon(corners: np.ndarray, cells: Cells) -> Geometry:
     )
 
 
-def _boxes(mask: BoolArray, cells: Cells) -> list[Geometry]:
+def _boxes(mask: BoolArray, cells: MapCells) -> list[Geometry]:
     """One around each spot, the largest first."""
     boxes = [
         np.array([x.start, x.stop, x.stop, x.start]) + 1j * np.array([y.start, y.start, y.stop, y.stop])
@@ -163,7 +165,7 @@ def _boxes(mask: BoolArray, cells: Cells) -> list[Geometry]:
 
 
 def _faces(
-    outlines: list[list[np.ndarray]], cells: Cells, specks: BoolArray, tolerance: float, reading: Reading
+    outlines: list[list[np.ndarray]], cells: MapCells, specks: BoolArray, tolerance: float, reading: Reading
 ) -> list[Stroke]:
     """The edges that run along occupied cells. Towards unknown cells there is no wall."""
     size = abs(cells.step)
