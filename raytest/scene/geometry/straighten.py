@@ -30,7 +30,8 @@ class _Plane(NamedTuple):
 def straightened(triangles: FloatArray, step_m: float) -> FloatArray:
     """(T, 3, 3) triangles that were rounded to `step_m`, with their corners moved by about that at most.
 
-    Equal corners stay equal. Triangles that are square to an axis are exact already, and keep their planes.
+    Equal corners stay equal. Triangles that are square to an axis keep their planes, unless a slanted
+    plane takes them in.
     """
     aligned = np.ptp(triangles, axis=1) == 0
     if not step_m or aligned.any(axis=1).all():
@@ -133,7 +134,7 @@ class _Mesh:
 
 
 def _squared(mesh: _Mesh, planes: list[_Plane], axes: FloatArray) -> list[_Plane]:
-    """The planes, each made parallel or square to the axes and to longer planes where rounding allows."""
+    """The planes, made square to an axis, and parallel or square to longer ones, where rounding allows."""
     known, squared = axes, []
     for plane in sorted(
         planes, key=lambda plane: -np.linalg.norm(np.ptp(mesh.points[plane.corners], axis=0))
@@ -141,6 +142,10 @@ def _squared(mesh: _Mesh, planes: list[_Plane], axes: FloatArray) -> list[_Plane
         points = mesh.points[plane.corners]
         # The longer plane's own error adds as much again.
         most_m = 4 * mesh.slack_m(plane.normal)
+        if np.ptp(points @ axes.T, axis=0).min() <= most_m and np.abs(axes @ plane.normal).max() > _PARALLEL:
+            # Rounding cannot turn a plane away from an axis, so this one was drawn askew.
+            squared.append(plane)
+            continue
         cosines = known @ plane.normal
         normal = known[np.abs(cosines).argmax()]
         if np.abs(cosines).max() < _PARALLEL or np.ptp(points @ normal) > most_m:
@@ -188,5 +193,7 @@ def _corners_on(mesh: _Mesh, plane: _Plane, offset: float) -> IntArray:
     inside = (mesh.points[near] >= own.min(axis=0) - reach_m) & (
         mesh.points[near] <= own.max(axis=0) + reach_m
     )
-    parallel = mesh.faces[np.abs(mesh.normals @ plane.normal) > _PARALLEL]
-    return np.union1d(plane.corners, near[inside.all(axis=1) & ~np.isin(near, parallel)])
+    # A poster on the wall, or a chamfer beside it, is close without ending on it.
+    narrow = mesh.width_m < _NARROWEST_SEED * mesh.step_m
+    apart = mesh.faces[narrow | (np.abs(mesh.normals @ plane.normal) > _PARALLEL)]
+    return np.union1d(plane.corners, near[inside.all(axis=1) & ~np.isin(near, apart)])
