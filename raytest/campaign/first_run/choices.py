@@ -12,7 +12,7 @@ from raytest.campaign.first_run.coverage import IN_SIGHT, REACH_M, Coverage, Sig
 from raytest.campaign.first_run.effort import Effort, affordable
 from raytest.scene import Scene
 
-_MOST_OBSERVERS = 32
+_MOST_OBSERVERS = 48
 _MOST_HIDDEN = 0.05
 """Where walls hide less than this share of the floor from an observer, no path needs to pass them."""
 _DISTANCES_M = (0.25, 0.5, 1, 2.5, 5, 10)
@@ -20,7 +20,7 @@ _MOST_DISTANCES, _LEAST_FITTING = 5, 0.05
 _MARGIN_M, _HEIGHTS_M = 0.2, (0.8, 1.8)
 _HALL_HEIGHT_M, _HOME_AREA_M2 = 5.0, 250.0
 _COUNTS = (200, 150, 100, 75, 50)
-_PAIRS_TIMES_OBSERVERS = 6000
+_PAIRS_TIMES_OBSERVERS = 9000
 _RANGING_TREES = 10_000_000
 
 
