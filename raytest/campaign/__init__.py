@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from raytest.campaign.first_run.compose import compose_first_run
     from raytest.campaign.first_run.coverage import IN_SIGHT
     from raytest.campaign.first_run.recognise import is_building
-    from raytest.campaign.first_run.remedy import more_observers
+    from raytest.campaign.first_run.remedy import as_flags, more_observers
     from raytest.campaign.measured.measurements import Measurements
     from raytest.campaign.measured.suited import SIMULATION_TABLES
     from raytest.campaign.pipeline.budget import STAGES

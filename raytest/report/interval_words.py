@@ -35,6 +35,9 @@ def interval_notice(analysis: Analysis) -> list[str]:
     if covers == {"pairs"}:
         words += " Other places for the observers can give very different results."
         enough = ", and enough pairs to share among them" if (drawn or 1) > 1 else ""
+        campaign = analysis.run.campaign
+        if any(isinstance(plan.observers or campaign.observers, tuple) for plan in campaign.plan):
+            enough += ", and give observers as a count"
         return [f"{words} To cover that, set placements = {_FEW_CLUSTERS} or more{enough}."]
     if clusters < _FEW_CLUSTERS:
         words += f" {clusters} is a small sample: the intervals are wide, and can still miss rare bad cases."

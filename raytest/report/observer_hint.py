@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow.dataset as ds
 
-from raytest.campaign import IN_SIGHT, Run, filled_in, more_observers
+from raytest.campaign import IN_SIGHT, Run, as_flags, filled_in, more_observers
 from raytest.report.statistics.roles import compares_mpcs
-from raytest.report.text import percent, printable
+from raytest.report.text import assignments, listed, percent, printable
 
 _UNKNOWNS = 4
 """A displacement and a clock offset"""
@@ -50,10 +50,9 @@ def _remedy(run: Run, plan: str) -> str:
     changes = more_observers(run.scenes[plan], len(run.observers[plan]), settings)
     if not changes:
         return "A campaign can have no more observers. Study one part of the building at a time."
-    flags = " ".join(f"--set {key}={value}" for key, value in changes.items())
     if any(each.observers for each in settings.plan) or set(changes) & set(run.sweep_keys):
-        return f"In the campaign's file, set {flags.replace(' --set', ',').removeprefix('--set ')}"
-    return f"Run it into a new folder with: {flags}"
+        return f"In the campaign's file, set {listed(assignments(changes))}."
+    return f"Run it into a new folder with: {as_flags(changes)}"
 
 
 def _worst_lack(run: Run) -> _Lack | None:

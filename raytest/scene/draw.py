@@ -25,7 +25,10 @@ _COLOURS = {
     "wood": "#b9852d",
     "metal": "#7a52b3",
 }
-_OTHER_COLOURS = ("#3d9970", "#e377c2", "#ff851b", "#17becf", "#8c8c1a", "#1f4fa3", "#8c564b", "#999999")
+_OTHER_COLOURS = (
+    *("#3d9970", "#e377c2", "#ff851b", "#17becf", "#8c8c1a", "#1f4fa3"),
+    *("#8c564b", "#999999", "#f0c419", "#a1d99b", "#7b1e5a", "#c5b0d5"),
+)
 
 
 def draw_plan(axes: Axes, scene: Scene) -> None:

@@ -15,6 +15,17 @@ _BYTES_PER_PATH = 50
 """At the peak: the result, and the routes or hits from which it is written."""
 
 
+class TreeTooLargeError(InputError):
+    """One source's tree would not fit. A caller with several sources may know better advice."""
+
+    def __init__(self, cause: str, advice: str) -> None:
+        super().__init__(cause, advice)
+        self.cause, self.advice = cause, advice
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.advice}"
+
+
 def allocate_together(types: Sequence[type], lengths: Sequence[int]) -> list[NDArray[Any]]:
     """Empty arrays of the given types and lengths in one block.
 

@@ -8,7 +8,9 @@ from raytest.scene import Scene
 from raytest.tracing import tree_size
 
 _ALL_TREES = 2_000_000
-"""Beams or cells, over all observers. The tracer refuses a single tree only at twice as many."""
+"""Beams or cells over all observers, which take some ten seconds"""
+_ONE_TREE = 2_000_000
+"""The tracer refuses at over twice as many, which leaves room for the forecast's error."""
 _THROUGH_WALLS = ((3, 2), (2, 2), (2, 1), (2, 0), (1, 1), (1, 0))
 _IN_THE_OPEN = ((3, 0), (2, 0), (1, 0))
 """Orders and transmissions, the most wanted first."""
@@ -22,23 +24,25 @@ class Effort(NamedTuple):
     """What it would be at no cost"""
 
 
-def affordable(scene: Scene, observers: FloatArray, *, through_walls: bool, solid: bool) -> Effort:
+def affordable(
+    scene: Scene, observers: FloatArray, *, through_walls: bool, solid: bool, patience: int = 1
+) -> Effort:
     options = [
         Tracing(max_order=order, max_transmissions=walls, solid_walls=solid and walls > 0)
         for order, walls in (_THROUGH_WALLS if through_walls else _IN_THE_OPEN)
     ]
     for tracing in options:
-        if (total := _total_size(scene, observers, tracing)) is not None:
+        if (total := _total_size(scene, observers, tracing, patience * _ALL_TREES)) is not None:
             return Effort(tracing, total / len(observers), options[0])
     # Direct paths alone are never refused.
     return Effort(Tracing(max_order=0), _ALL_TREES / len(observers), options[0])
 
 
-def _total_size(scene: Scene, observers: FloatArray, tracing: Tracing) -> float | None:
+def _total_size(scene: Scene, observers: FloatArray, tracing: Tracing, most: float) -> float | None:
     """None as soon as the trees so far are far beyond their share."""
     limits, total = tracing.model_dump(exclude={"max_diffractions"}), 0.0
     for count, observer in enumerate(observers, 1):
-        allowed = _ALL_TREES * min((count + 2) / len(observers), 1)
+        allowed = min(most * min((count + 2) / len(observers), 1), total + _ONE_TREE)
         total += tree_size(scene, observer, allowed - total, **limits)
         if total > allowed:
             return None

@@ -1,25 +1,40 @@
-"""The settings that give any campaign's building enough observers."""
+"""Settings that mend any campaign: enough observers, and trees that are not refused."""
 
 from typing import Any
 
-from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign
+from raytest._core.arrays import FloatArray
+from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign, Tracing
 from raytest.campaign.first_run.coverage import Sight, cover
 from raytest.campaign.first_run.effort import affordable
 from raytest.scene import Scene, place_observers
-
-_SAMPLED_OBSERVERS = 8
 
 
 def more_observers(scene: Scene, present: int, settings: Campaign) -> dict[str, Any]:
     """By dotted key, those that differ from `settings`. The tracing is lowered only where it must be."""
     count = min(max(len(cover(scene, Sight(scene), MAX_OBSERVERS).observers), 2 * present), MAX_OBSERVERS)
     changes: dict[str, Any] = {"observers": count} if count > present else {}
-    # A budget for fewer trees lets a run take some minutes, and still keeps each tree from being refused.
-    observers = place_observers(scene, count)[:_SAMPLED_OBSERVERS]
     old = settings.tracing
-    new = affordable(scene, observers, through_walls=True, solid=old.solid_walls).tracing
+    new = _fitting(scene, place_observers(scene, count), old, through_walls=True)
     if new.max_transmissions > old.max_transmissions:
         changes["tracing.max_transmissions"] = new.max_transmissions
-    if changes and new.max_order < old.max_order:
-        changes["tracing.max_order"] = new.max_order
+        if new.max_order < old.max_order:
+            changes["tracing.max_order"] = new.max_order
     return changes
+
+
+def less_tracing(scene: Scene, observers: FloatArray, refused: Tracing) -> dict[str, Any]:
+    """By dotted key, the limits to lower so that the trees of all these observers fit."""
+    new = _fitting(scene, observers, refused, through_walls=refused.max_transmissions > 0)
+    keys = ("max_order", "max_transmissions")
+    return {f"tracing.{key}": getattr(new, key) for key in keys if getattr(new, key) < getattr(refused, key)}
+
+
+def as_flags(changes: dict[str, Any]) -> str:
+    return " ".join(f"--set {key}={value}" for key, value in changes.items())
+
+
+def _fitting(scene: Scene, observers: FloatArray, old: Tracing, *, through_walls: bool) -> Tracing:
+    # The run may take some minutes, so it gets more than a first run. Each tree is still well below refusal.
+    return affordable(
+        scene, observers, through_walls=through_walls, solid=old.solid_walls, patience=4
+    ).tracing

@@ -10,11 +10,13 @@ from raytest._core.random import derive
 from raytest.campaign.config.pairs import PairBatch
 from raytest.campaign.config.settings import Campaign
 from raytest.campaign.config.sites import Site
+from raytest.campaign.first_run.remedy import as_flags, less_tracing
 from raytest.campaign.sources.interleave import interleave
 from raytest.campaign.sources.simulated import SimulatedSource
 from raytest.campaign.sources.source import Memo
 from raytest.channel import Channels, LinkTracer, frequencies
 from raytest.scene import scene_digest
+from raytest.tracing import TreeTooLargeError
 
 _DIFFRACTED_PER_PATH = 6
 """A guess for a room with doors and pillars, which only sizes the chunks."""
@@ -43,15 +45,14 @@ class TracedSource(SimulatedSource):
         settings, keys = self.points[point], derive(pairs.keys, "clutter")
         inputs = self._geometry, self.site.observers[point].tolist(), settings.tracing
         tracers = self._tracers.get(inputs, lambda: self._build_tracers(point))
-        a, b = (
-            interleave(
-                [
-                    each.channels(nodes, settings.radio, settings.clutter, keys, moment, threads=1)
-                    for each in tracers
-                ]
+        radio, clutter = settings.radio, settings.clutter
+        with self._advising(point):
+            a, b = (
+                interleave(
+                    [each.channels(nodes, radio, clutter, keys, moment, threads=1) for each in tracers]
+                )
+                for moment, nodes in enumerate((pairs.a, pairs.b))
             )
-            for moment, nodes in enumerate((pairs.a, pairs.b))
-        )
         return a, b
 
     def channels_between(self, point: int, pairs: PairBatch) -> Channels:
@@ -81,5 +82,18 @@ class TracedSource(SimulatedSource):
     def _build_tracers(self, point: int) -> list[LinkTracer]:
         assert self.site.scene is not None
         limits = self.points[point].tracing.model_dump()
-        with naming("tracing"):
+        with naming("tracing"), self._advising(point):
             return [LinkTracer(self.site.scene, each, **limits) for each in self.site.observers[point]]
+
+    @contextmanager
+    def _advising(self, point: int) -> Iterator[None]:
+        """The tracer's own advice suits one observer, and the next may be refused again."""
+        assert self.site.scene is not None
+        try:
+            yield
+        except TreeTooLargeError as error:
+            changes = less_tracing(self.site.scene, self.site.observers[point], self.points[point].tracing)
+            if not changes:
+                raise
+            advice = f"Simplify the mesh, or use limits that fit all observers: {as_flags(changes)}"
+            raise TreeTooLargeError(error.cause, advice) from None

@@ -33,7 +33,7 @@ def building_chart(run: Run) -> Chart:
     tracing = run.settings_at(0).tracing
     placed = counted(len(observers), "observer") + " in the first placement" * bool(run.campaign.placements)
     caption = (
-        f"Nodes stand in the white area, and not in the grey. It has {placed}. A path has up to "
+        f"Nodes stand in the white area, and not in the grey. The run has {placed}. A path has up to "
         f"{counted(tracing.max_order, 'reflection')} and "
         f"{counted(tracing.max_transmissions, 'transmission')}."
     )

@@ -10,6 +10,7 @@ from raytest._core.arrays import FloatArray, IntArray, offsets_from_counts
 from raytest._core.errors import InputError
 from raytest._core.jit import routine
 from raytest._core.vectors import head, length, minus
+from raytest.tracing.memory import TreeTooLargeError
 from raytest.tracing.mesh.bvh import NONE, Geometry
 from raytest.tracing.mesh.growth import (
     Generation,
@@ -100,9 +101,10 @@ def _advice(geometry: Geometry, first: Generation, limits: Limits) -> str:
 
 
 def _refusal(scene_name: str, limits: Limits, advice: str) -> InputError:
-    return InputError(
+    return TreeTooLargeError(
         f"{scene_name}: order {limits.order} with {limits.transmissions} transmissions needs more than "
-        f"{MAX_CELLS:,} beam cells. Lower {advice} (max_order, max_transmissions), or simplify the mesh"
+        f"{MAX_CELLS:,} beam cells",
+        f"Lower {advice} (max_order, max_transmissions), or simplify the mesh",
     )
 
 
