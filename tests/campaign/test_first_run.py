@@ -11,7 +11,7 @@ import raytest as package
 from raytest._core.errors import InputError
 from raytest.campaign import compose_first_run, is_building
 from raytest.campaign.config.observers import ObserverSpace
-from raytest.campaign.first_run import effort
+from raytest.campaign.first_run import choices, effort
 from raytest.campaign.first_run.commented import commented_toml
 from raytest.scene import scene_from_triangles
 from raytest.tracing.mesh import tree
@@ -113,7 +113,9 @@ def test_observers_follow_a_sloping_floor():
 
 
 def test_a_furnished_mesh_gets_the_tracing_that_it_can_afford(tmp_path, monkeypatch):
+    # All limits at a tenth, to be quick.
     monkeypatch.setattr(effort, "_ALL_TREES", 200_000)
+    monkeypatch.setattr(choices, "_RANGING_TREES", 1_000_000)
     monkeypatch.setattr(tree, "MAX_CELLS", 500_000)
     first = compose_first_run(str(furnished_house(tmp_path)), {}, {"pairs.total": 5})
     assert 1 <= first.loaded.campaign.tracing.max_order < 3
