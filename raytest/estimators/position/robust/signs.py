@@ -9,8 +9,6 @@ from raytest.estimators.position.robust.state import DISPLACEMENT, HEADING, Z
 
 _USUAL_VAR = 0.03**2
 """in m² and in rad²"""
-_CALIBRATED_M = (1.0, 10.0)
-"""The weights saw no nearer pairs on dense channels, and would take any short answer for a wrong one."""
 
 
 def signs_of(contest: Contest, lead: FloatArray, covariance_m2: FloatArray) -> dict[str, FloatArray]:
@@ -48,7 +46,7 @@ def signs_of(contest: Contest, lead: FloatArray, covariance_m2: FloatArray) -> d
         "uneven_angles": np.clip(np.log(pairs["mean_var"]) - pairs["mean_log_var"], 0.0, 2.0)[:, ANGLE],
         "noise_not_stated": 1.0 * (pairs["prior_width"][:, DELAY] > 1),
         "scattered": summary["scattered_share"],
-        "length": np.log1p(np.clip(np.linalg.norm(state[:, DISPLACEMENT], axis=1), *_CALIBRATED_M)),
+        "length": np.log1p(np.minimum(np.linalg.norm(state[:, DISPLACEMENT], axis=1), 10.0)),
         "height": np.where(is_planar, 0.0, np.minimum(np.abs(state[:, Z]), 3.0)),
         "planar": 1.0 * is_planar,
         "turned": 1.0 * ((heading**2 > 1e-6 + 9 * pairs["bias_var"].sum(axis=1)) & ~pairs["any_heading"]),
