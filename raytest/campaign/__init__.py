@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from raytest.campaign.first_run.recognise import is_building
     from raytest.campaign.first_run.remedy import as_flags, more_observers
     from raytest.campaign.measured.measurements import Measurements
-    from raytest.campaign.measured.suited import SIMULATION_TABLES
+    from raytest.campaign.measured.suited import SIMULATION_TABLES, TWIN_TABLES
     from raytest.campaign.pipeline.budget import STAGES
     from raytest.campaign.pipeline.removals import REMOVALS, removal_column
     from raytest.campaign.pipeline.replay import Replay
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from raytest.campaign.storage.folder import locked
     from raytest.campaign.storage.manifest import MANIFEST
     from raytest.campaign.storage.run import Run, open_run
+    from raytest.campaign.twin.folder import Twin, open_twin
 else:
     __getattr__, __dir__ = door(__name__)
 
