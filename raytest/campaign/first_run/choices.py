@@ -21,7 +21,9 @@ _MARGIN_M, _HEIGHTS_M = 0.2, (0.8, 1.8)
 _HALL_HEIGHT_M, _HOME_AREA_M2 = 5.0, 250.0
 _COUNTS = (200, 150, 100, 75, 50)
 _PAIRS_TIMES_OBSERVERS = 9000
+_FEWEST_BUDGET_PAIRS = 20
 _RANGING_TREES = 10_000_000
+"""Beams or cells over all pairs, each of which needs a tree for two-way ranging"""
 
 
 class Choice(NamedTuple):
@@ -108,11 +110,12 @@ def _distances(pairs: dict[str, Any]) -> Choice:
 
 
 def _count(count: int) -> Choice:
+    budget = max(count // 5, _FEWEST_BUDGET_PAIRS)
     words = (
-        f"{count} at each distance, to finish in about a minute; {count // 5} of them also go through the "
+        f"{count} at each distance, to finish in about a minute; {budget} of them also go through the "
         "error budget. More pairs narrow the confidence intervals."
     )
-    return Choice("Pairs", words, {"pairs.count": count, "report.budget_pairs": count // 5})
+    return Choice("Pairs", words, {"pairs.count": count, "report.budget_pairs": budget})
 
 
 def _tracing(effort: Effort) -> Choice:
