@@ -29,7 +29,7 @@ def building_chart(run: Run) -> Chart:
     mark(axes, observers, "^", rim=0.8, zorder=5, **_OBSERVER)
     sheet.legend([*entries, line_entry("observer", marker="^", linestyle="none", **_OBSERVER)])
     size = " × ".join(map(number, scene.size_m))
-    title = f"{size} m, with {_area(plan.free_space.area)} m² free of {_area(plan.footprint.area)} m²"
+    title = f"{size} m, with {_area(plan.free_space.area)} m² free for nodes"
     tracing = run.settings_at(0).tracing
     placed = counted(len(observers), "observer") + " in the first placement" * bool(run.campaign.placements)
     caption = (
