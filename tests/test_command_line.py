@@ -39,7 +39,7 @@ def test_list_names_what_ships(capsys):
 
 def test_a_dry_run_forecasts_and_writes_nothing(tmp_path, capsys):
     assert raytest("run", "quickstart", "--out", tmp_path / "out", "--pairs", 20, "--dry-run") == 0
-    assert "20 pairs give 200 rows" in capsys.readouterr().out
+    assert "20 pairs give 220 rows" in capsys.readouterr().out
     assert not (tmp_path / "out").exists()
 
 

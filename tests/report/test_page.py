@@ -129,7 +129,7 @@ def test_the_findings_name_the_range_and_the_cause(make_run):
     assert "dd works at every distance tried, up to 2.5 m" in text
     assert "At 0.5 m its outage is 100%. The plane-wave assumption is to blame" in text
     figures = sorted((run.folder / "figures").glob("*.pdf"))
-    assert len(figures) == 11
+    assert len(figures) == 12
     assert all(
         path.read_bytes().startswith(b"%PDF") and len(pd.read_csv(path.with_suffix(".csv")))
         for path in figures

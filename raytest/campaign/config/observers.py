@@ -26,7 +26,7 @@ class ObserverSpace:
             self._area = ClearArea(plan, clearance_m)
             if self._area.region.area >= _LEAST_SHARE_OF_AREA * plan.free_space.area:
                 break
-        height_m = min(plan.clear_height_m, _TALLEST_M)
+        height_m = min(plan.ceiling_z_m - plan.floor_z_m, _TALLEST_M)
         if self._area.region.is_empty or height_m <= 0:
             raise InputError(f"the plan '{scene.name}' has no free space for observers")
         self._lowest, self._highest = (plan.floor_z_m + share * height_m for share in _HEIGHT_SHARES)

@@ -9,7 +9,7 @@ from raytest._core.words import counted
 from raytest.campaign.config.placement import Placement
 from raytest.campaign.config.settings import Pairs
 from raytest.campaign.first_run.coverage import IN_SIGHT, REACH_M, Coverage, Sight, cover
-from raytest.campaign.first_run.effort import Effort, affordable
+from raytest.campaign.first_run.effort import AffordableTracing, affordable
 from raytest.scene import Scene
 
 _MOST_OBSERVERS = 48
@@ -118,7 +118,7 @@ def _count(count: int) -> Choice:
     return Choice("Pairs", words, {"pairs.count": count, "report.budget_pairs": budget})
 
 
-def _tracing(effort: Effort) -> Choice:
+def _tracing(effort: AffordableTracing) -> Choice:
     tracing, wanted = effort.tracing, effort.wanted
     words = f"Up to {counted(tracing.max_order, 'reflection')}"
     if tracing.max_transmissions:

@@ -16,7 +16,7 @@ _IN_THE_OPEN = ((3, 0), (2, 0), (1, 0))
 """Orders and transmissions, the most wanted first."""
 
 
-class Effort(NamedTuple):
+class AffordableTracing(NamedTuple):
     tracing: Tracing
     tree: float
     """The mean size of an observer's tree"""
@@ -26,16 +26,16 @@ class Effort(NamedTuple):
 
 def affordable(
     scene: Scene, observers: FloatArray, *, through_walls: bool, solid: bool, patience: int = 1
-) -> Effort:
+) -> AffordableTracing:
     options = [
         Tracing(max_order=order, max_transmissions=walls, solid_walls=solid and walls > 0)
         for order, walls in (_THROUGH_WALLS if through_walls else _IN_THE_OPEN)
     ]
     for tracing in options:
         if (total := _total_size(scene, observers, tracing, patience * _ALL_TREES)) is not None:
-            return Effort(tracing, total / len(observers), options[0])
+            return AffordableTracing(tracing, total / len(observers), options[0])
     # Direct paths alone are never refused.
-    return Effort(Tracing(max_order=0), _ALL_TREES / len(observers), options[0])
+    return AffordableTracing(Tracing(max_order=0), _ALL_TREES / len(observers), options[0])
 
 
 def _total_size(scene: Scene, observers: FloatArray, tracing: Tracing, most: float) -> float | None:
