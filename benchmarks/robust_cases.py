@@ -176,6 +176,12 @@ ONLY_FOR_CALIBRATION = {
     "far, in open rooms, fixed noise": fixed(edit=None, far=True),
     "fixed noise, with powers": fixed(edit=None),
     "fixed noise, with losses": fixed({"stress": {"drop_share": 0.3}, "observers": 2}),
+    **{
+        f"{count} observers, `{channel}` channel": Condition(
+            {"observers": count, "radio": {"diffuse": {"preset": channel}}}
+        )
+        for count, channel in ((6, "residential"), (10, "office"), (24, "office"))
+    },
 }
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from raytest import InputError, simulate
 from raytest._core.arrays import group_of_rows, offsets_from_counts
 from raytest.estimators import Status, position_dd, position_robust
+from raytest.estimators.position.robust import trust
 from raytest.receiver.mpcs import MpcPairs, Mpcs
 from tests.estimators.lattice import C, lattice
 
@@ -109,12 +110,20 @@ def test_precise_mpcs_weigh_more():
     assert_matches_oracle(case.with_columns(spoil_half), ratio=0.5)
 
 
-def test_the_covariance_describes_the_errors():
-    case = lattice(2.5, 500)
+def squared_errors(case):
     found = position_robust(case.mpcs)
     error = (found.displacement_m - case.displacement)[..., None]
-    squared = (error * np.linalg.solve(found.covariance_m2, error)).sum(axis=(1, 2))
-    # The median and the 95th percentile of χ² with three degrees of freedom.
+    return (error * np.linalg.solve(found.covariance_m2, error)).sum(axis=(1, 2))
+
+
+def test_the_covariance_describes_the_errors(monkeypatch):
+    case = lattice(2.5, 500)
+    # The 95th percentile and the median of χ² with three degrees of freedom.
+    assert 0.02 <= np.mean(squared_errors(case) > 7.815) <= 0.1
+    # Gaussian noise needs none of the widening that real channels do.
+    names, log_odds, _ = trust._networks()
+    monkeypatch.setattr(trust, "_networks", lambda: (names, log_odds, lambda signs: np.zeros(len(signs))))
+    squared = squared_errors(case)
     assert np.median(squared) == pytest.approx(2.366, rel=0.2)
     assert 0.02 < np.mean(squared > 7.815) < 0.09
 

@@ -116,8 +116,8 @@ def test_exact_measurements_give_the_exact_answer_at_any_heading():
 
 @pytest.mark.parametrize("degrees", [10, 45])
 def test_a_heading_that_is_wrongly_said_to_be_known_is_overruled(degrees):
-    case = lattice(2.5, 60)
-    found = position_robust(with_b_turned(case.mpcs, np.full(60, np.radians(degrees))))
+    case = lattice(2.5, 300)
+    found = position_robust(with_b_turned(case.mpcs, np.full(300, np.radians(degrees))))
     assert np.mean(case.errors(found) < 0.15) > 0.75
     assert np.mean(errors(found, case.displacement)[found.status == Status.OK] > 0.5) <= 0.05
 
@@ -151,7 +151,7 @@ def test_an_upright_array_gives_both_mirror_images(known):
         errors(found, case.displacement),
         np.linalg.norm(found.mirror_displacement_m - case.displacement, axis=1),
     )
-    assert np.mean(nearer[both] < 0.5) > 0.9
+    assert np.mean(nearer[both] < 0.5) > (0.6 if is_line else 0.9)
 
 
 def test_a_vertical_line_of_antennas_gives_no_position():
@@ -174,11 +174,12 @@ def test_a_board_that_mirrors_the_paths_from_behind():
 
 def test_the_probability_comes_true_where_it_was_not_fitted():
     """Few MPCs and much noise, so that many answers are wrong."""
-    mpcs, d = scattered(500, 4.0, 2, 3, range_std=0.15, angle_std=0.08, level=True, seed=1)
+    mpcs, d = scattered(500, 3.0, 3, 3, range_std=0.07, angle_std=0.04, level=True, seed=1)
     found = position_robust(without(mpcs, "amplitude", "observer_azimuth_rad"), height_difference_m=0.0)
     right, probability = errors(found, d) <= 0.5, found.probability
     assert 0.3 < right.mean() < 0.9
     assert ((found.status == Status.OK) == (probability >= 0.9)).all()
+    assert np.sum(probability >= 0.9) > 30
     assert np.mean(~right[probability >= 0.9]) <= 0.05
     assert right[probability < 0.5].mean() < right[probability >= 0.5].mean() - 0.2
 

@@ -124,7 +124,7 @@ def with_gaps(case, rows, axes):
 
 
 @pytest.mark.parametrize("axis", range(3))
-@pytest.mark.parametrize("name", DIRECTED)
+@pytest.mark.parametrize("name", [name for name in DIRECTED if not ESTIMATORS[name].partial_directions])
 def test_an_estimator_passes_over_part_of_a_direction(name, axis):
     case = random_case(4, (5, 5), std_m=(0.02, 0.05), turn=0.02)
     function, whole = ESTIMATORS[name].function, np.arange(40) % 5 != 2

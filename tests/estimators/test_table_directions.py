@@ -59,7 +59,8 @@ def test_azimuths_alone_and_the_observers_end():
 @pytest.mark.parametrize("dropped", [AXES, ["dir_x", "dir_y", "elevation_deg"], []])
 def test_angles_give_what_the_same_directions_give(dropped, tmp_path):
     table = table_of(random_case(8, std_m=(0.01, 0.1), turn=0.02)).assign(dir_std_deg=1.2)
-    both = with_angles(table).assign(power_db=-60.0, observer_azimuth_deg=10.0)
+    table = table.assign(power_db=-60.0, observer_azimuth_deg=10.0)
+    both = with_angles(table)
     both.drop(columns=dropped).sample(frac=1, random_state=0).to_csv(tmp_path / "mpcs.csv", index=False)
     assert raytest("estimate", tmp_path / "mpcs.csv", "--out", tmp_path / "out.parquet") == 0
     found = pd.read_parquet(tmp_path / "out.parquet")
