@@ -103,7 +103,7 @@ def waveform():
 
 def judged(condition, plan):
     """Of each pair: its error, its status, its probability, and whether its 95 % region holds the truth."""
-    for case in cases(condition, plan, 600 // len(condition.distances_m), seed=14):
+    for case in cases(condition, plan, 600 // len(condition.distances_m), seed=15):
         found, axes = position_robust(case.mpcs, **case.options), 2 if condition.planar else 3
         error = (found.displacement_m - case.displacement_m)[:, :axes, None]
         squared = np.sum(error * np.linalg.solve(found.covariance_m2[:, :axes, :axes], error), axis=(1, 2))

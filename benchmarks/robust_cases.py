@@ -182,6 +182,10 @@ ONLY_FOR_CALIBRATION = {
         )
         for count, channel in ((6, "residential"), (10, "office"), (24, "office"))
     },
+    "exact": Condition({"receiver": {"route": "exact"}}),
+    "exact, as a table": fixed({"receiver": {"route": "exact"}}, edit=unstated),
+    "exact, one observer, planar": fixed({"receiver": {"route": "exact"}, "observers": 1}, planar=True),
+    "nearly exact": fixed({"error_model": NOISE | {"delay_std_s": 0.002 / C, "direction_std_deg": 0.1}}),
 }
 
 

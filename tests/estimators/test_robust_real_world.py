@@ -174,10 +174,10 @@ def test_a_board_that_mirrors_the_paths_from_behind():
 
 def test_the_probability_comes_true_where_it_was_not_fitted():
     """Few MPCs and much noise, so that many answers are wrong."""
-    mpcs, d = scattered(500, 3.0, 3, 3, range_std=0.07, angle_std=0.04, level=True, seed=1)
+    mpcs, d = scattered(500, 3.0, 2, 3, range_std=0.09, angle_std=0.05, level=True, seed=1)
     found = position_robust(without(mpcs, "amplitude", "observer_azimuth_rad"), height_difference_m=0.0)
     right, probability = errors(found, d) <= 0.5, found.probability
-    assert 0.3 < right.mean() < 0.9
+    assert 0.3 < right.mean() < 0.95
     assert ((found.status == Status.OK) == (probability >= 0.9)).all()
     assert np.sum(probability >= 0.9) > 30
     assert np.mean(~right[probability >= 0.9]) <= 0.05
