@@ -23,6 +23,8 @@ from raytest.receiver import transformed
 TRUSTED = 0.9
 WEIGHTS_FILE = Path(__file__).with_name("trust_weights.json")
 _TAIL_DOF = 8.0
+_DECISIVE_LEAD, _DECISIVE_EACH = 150.0, 15.0
+"""Log odds, in all and for each pairing, that only nearly exact measurements give. They need no network."""
 
 
 class Network(NamedTuple):
@@ -44,7 +46,9 @@ def probability_and_covariance(contest: Contest, lead: FloatArray) -> tuple[Floa
     names, log_odds, log_factor = _networks()
     shown = signs_of(contest, lead, covariance)
     signs = np.column_stack([shown[name] for name in names])
-    probability = special.expit(log_odds(signs)) * within(covariance, contest.tolerance_m)
+    beyond_doubt = (lead > _DECISIVE_LEAD) & (lead > _DECISIVE_EACH * contest.best.summary["paired"])
+    probability = np.where(beyond_doubt, 1.0, special.expit(log_odds(signs)))
+    probability *= within(covariance, contest.tolerance_m)
     # Whatever the other signs say, a rival keeps its share.
     probability = np.minimum(probability, special.expit(lead))
     return probability, covariance * np.exp(np.clip(log_factor(signs), 0.0, 5.0))[:, None, None]
