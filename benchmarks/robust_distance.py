@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from robust_accuracy import print_tables
 from robust_distance_cases import DENSE, FIXED_NOISE, POWERS, cases
 
 from raytest import simulate
@@ -132,16 +133,5 @@ def accuracy():
 TABLES = {table.__name__: table for table in (rooms, distances, conditions, probability, accuracy)}
 
 
-def main(names):
-    if unknown := set(names) - set(TABLES):
-        sys.exit(f"no table is named {', '.join(sorted(unknown))}; choose from {', '.join(TABLES)}")
-    for name in names or TABLES:
-        print(f"\n{name}\n")
-        for number, cells in enumerate(TABLES[name]()):
-            print("|", " | ".join(cells), "|", flush=True)
-            if number == 0:
-                print("| --- " * len(cells) + "|")
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    print_tables(TABLES, sys.argv[1:])
