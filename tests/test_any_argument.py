@@ -1,6 +1,6 @@
 """No argument to a public call crashes, or gives a wrong answer in silence.
 
-Each call starts from the arguments of its docstring's example, and one of them is then spoilt.
+Each call starts from the arguments of its docstring's example, and each of them is then spoilt in every way.
 """
 
 import contextlib
@@ -17,8 +17,6 @@ from collections.abc import Iterator
 import numpy as np
 import pydantic
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from raytest import InputError
 from raytest.estimators import Estimates, Status
@@ -178,22 +176,24 @@ def call(name, arguments):
     return list(result) if isinstance(result, Iterator) else result
 
 
-def check(name, parameter, label, harmless, make):
+def check(name, parameter, harmless, make):
     arguments = example_arguments(name)
     try:
         result = call(name, arguments | {parameter: make()})
     except (InputError, pydantic.ValidationError):
-        assert not harmless, f"{parameter}: {label}"
+        assert not harmless
         return
     if harmless:
         np.testing.assert_equal(arrays_in(result), arrays_in(call(name, arguments)))
     if isinstance(result, Estimates) and name != "raytest.estimators.Estimates":
-        assert np.isfinite(result.distance_m[result.status == Status.OK]).all(), f"{parameter}: {label}"
+        assert np.isfinite(result.distance_m[result.status == Status.OK]).all()
 
 
 @pytest.mark.parametrize("name", [name for name in CALLS if inspect.signature(CALLS[name]).parameters])
-@settings(max_examples=120)
-@given(data=st.data())
-def test_a_spoilt_argument_gets_an_input_error_or_a_sound_answer(name, data):
-    if found := cases(name):
-        check(name, *data.draw(st.sampled_from(found)))
+def test_every_spoilt_argument_gets_an_input_error_or_a_sound_answer(name):
+    for parameter, label, harmless, make in cases(name):
+        try:
+            check(name, parameter, harmless, make)
+        except Exception as error:
+            error.add_note(f"spoilt: {parameter}: {label}")
+            raise

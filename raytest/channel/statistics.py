@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray
-from raytest._core.checks import array, checked
+from raytest._core.checks import array, checked, positive
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.random import derive, seed_keys, uniforms
 from raytest.channel.channels import Channels
@@ -63,9 +63,10 @@ class ChannelStatistics:
 
     def __post_init__(self) -> None:
         fields = vars(self)
-        fields["tap_power"] = array(self.tap_power, "tap_power", np.float64, (None, None))
+        fields["tap_power"] = array(self.tap_power, "tap_power", np.float64, (None, None), finite=True)
         links, taps = self.tap_power.shape
         fields["excess_delay_s"] = array(self.excess_delay_s, "excess_delay_s", np.float64, (taps,))
+        positive(np.diff(self.excess_delay_s), "the steps of excess_delay_s")
         fields["line_of_sight"] = array(self.line_of_sight, "line_of_sight", np.bool_, (links,))
         fields.update({name: array(fields[name], name, np.float64, (links,)) for name in _MEASURES})
 

@@ -43,6 +43,11 @@ class FloorPlan:
             kind = np.ndarray if name == "sloping_floor" else Real if name.endswith("_m") else Geometry
             if not (isinstance(value, kind) or (value is None and name in ("sloping_floor", "headroom_m"))):
                 raise InputError(f"floor_plan.{name} cannot be a {type(value).__name__}")
+        if self.sloping_floor is not None:
+            floor = array(
+                self.sloping_floor, "floor_plan.sloping_floor", np.float64, (None, 3, 3), finite=True
+            )
+            vars(self).update(sloping_floor=floor)
 
     @property
     def clear_height_m(self) -> float:
