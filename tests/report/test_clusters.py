@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from raytest.report import summarise, write_report
-from raytest.report.statistics import tally
+from raytest.report.statistics import blocks, tally
 from raytest.report.statistics.clusters import spread_between
 from raytest.report.statistics.intervals import cluster_spread, mean_interval, paired_interval, share_interval
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
@@ -137,7 +137,8 @@ def test_the_summary_covers_placements_in_a_plan_and_buildings_over_all(random_r
 
 def test_the_size_of_a_block_changes_no_interval(random_run, monkeypatch):
     whole = summarise(random_run)
-    monkeypatch.setattr(tally, "_BLOCK_ROWS", 23)
+    assert len(random_run.dataset().files) > 1
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 1)
     pd.testing.assert_frame_equal(summarise(random_run), whole, rtol=1e-9)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import raytest
 from raytest.campaign import execute
 from raytest.report import show_replay, summarise, write_report
-from raytest.report.statistics import pairwise, tally
+from raytest.report.statistics import blocks
 from raytest.report.statistics.analysis import analyse
 from tests.campaign.made_measurements import AXES, campaign_of, made_tables
 
@@ -58,8 +58,8 @@ def test_shares_and_differences_allow_for_the_nodes_too(run):
 
 def test_the_summary_does_not_depend_on_the_blocks_in_which_it_is_read(run, monkeypatch):
     whole = summarise(run)
-    for module in (tally, pairwise):
-        monkeypatch.setattr(module, "_BLOCK_ROWS", 100)
+    assert len(run.dataset().files) > 1
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 1)
     pd.testing.assert_frame_equal(summarise(run), whole)
 
 

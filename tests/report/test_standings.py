@@ -9,7 +9,7 @@ import pytest
 from raytest.campaign.storage.run import open_run
 from raytest.report import summarise, write_report
 from raytest.report.standing_words import against
-from raytest.report.statistics import pairwise
+from raytest.report.statistics import blocks
 from raytest.report.statistics.intervals import difference_interval
 from tests.campaign.test_folder import FORMAT_1
 from tests.report.test_page import Page, printed
@@ -128,7 +128,8 @@ def test_the_bound_and_the_trust_agree_with_pandas(groups):
 
 def test_the_size_of_a_block_changes_nothing(contest, monkeypatch):
     whole = summarise(contest)
-    monkeypatch.setattr(pairwise, "_BLOCK_ROWS", 1)
+    assert len(contest.dataset().files) > 1
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 1)
     pd.testing.assert_frame_equal(summarise(contest), whole, rtol=1e-9)
 
 

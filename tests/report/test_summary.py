@@ -7,6 +7,7 @@ import pytest
 from raytest._core.errors import InputError
 from raytest.campaign.storage.run import open_run
 from raytest.report import summarise
+from raytest.report.statistics import blocks
 from raytest.report.statistics import tally as _tally
 from raytest.report.statistics.analysis import analyse
 from raytest.report.statistics.usable_range import usable_ranges
@@ -53,7 +54,8 @@ def test_every_row_agrees_with_pandas(swept_run):
 
 def test_the_size_of_a_block_changes_nothing(swept_run, monkeypatch):
     whole = analyse(swept_run)
-    monkeypatch.setattr(_tally, "_BLOCK_ROWS", 701)
+    assert len(swept_run.dataset().files) > 1
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 1)
     monkeypatch.setattr(_tally, "_SAMPLE_ROWS", 500)
     pieces = analyse(swept_run)
     pd.testing.assert_frame_equal(pieces.summary, whole.summary, rtol=1e-9)

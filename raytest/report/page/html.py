@@ -1,9 +1,11 @@
 """report.html: one page that needs no other file and no network."""
 
 import base64
+import gc
 import hashlib
 import io
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib import metadata, resources
@@ -68,7 +70,7 @@ def render_page(analyses: Mapping[str, Analysis], folder: Path, figures: str | N
     environment.finalize = lambda value: printable(value) if type(value) is str else value
     environment.tests["chart"] = lambda item: isinstance(item, EmbeddedChart)
     several, embed = len(analyses) > 1, partial(_embedded, folder=folder, figures=figures)
-    with house_style():
+    with house_style(), _without_garbage_collection():
         runs = [
             _run(label, analysis, f"run{number}_" if several else "", embed)
             for number, (label, analysis) in enumerate(analyses.items(), 1)
@@ -85,6 +87,18 @@ def render_page(analyses: Mapping[str, Analysis], folder: Path, figures: str | N
         script_hash=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
         version=metadata.version("raytest"),
     )
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Figures are many small objects. The collector would spend a quarter of the time looking at them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str], Any]) -> dict[str, Any]:

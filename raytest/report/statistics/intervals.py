@@ -152,7 +152,9 @@ def rms_interval(
 
 
 def _half_width(total: FloatArray, squares: FloatArray, count: IntArray, spread: Spread) -> FloatArray:
-    variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
+    scatter = squares - total**2 / count
+    # Equal values leave a rounding error here, which depends on the order of the sums.
+    variance = np.where(scatter < 1e-13 * squares, 0, scatter) / (count - 1)
     freedom = np.minimum(count - 1.0, spread.freedom)
     return _student(freedom) * np.sqrt(np.maximum(variance / count, spread.variance))
 

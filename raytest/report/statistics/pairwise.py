@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import Run
+from raytest.report.statistics.blocks import result_blocks
 from raytest.report.statistics.guess import GUESSES, TRUTH_COLUMNS, guess_errors, guessed_distances
 from raytest.report.statistics.lineup import Lineup
 from raytest.report.statistics.node_clusters import NODES, nodes_of
@@ -25,7 +26,6 @@ DRAWN_GUESSES = 3
 _OF_A_METHOD = ("status", "error_m", "probability", "tolerance_m", "covered", "mirror_error_m")
 _BOUNDS = ("position_bound_m", "distance_bound_m")
 _WITH_INTERVALS = ("won over", "lost to", "trusted", "regions", "covered")
-_BLOCK_ROWS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,21 +132,9 @@ def _blocks(run: Run, methods: int) -> Iterator[tuple[pd.DataFrame, pa.Table]]:
     dataset = run.dataset()
     shared = [name for name in ("pair", *PLACE, *TRUTH_COLUMNS) if name in dataset.schema.names]
     own = [name for name in (*_OF_A_METHOD, *_BOUNDS) if name in dataset.schema.names]
-
-    def block(parts: list[pa.Table]) -> tuple[pd.DataFrame, pa.Table]:
-        table = pa.concat_tables(parts)
-        truth = table.select(shared).take(np.arange(0, len(table), methods)).to_pandas()
-        return truth if "placement" in shared else truth.assign(placement=0), table.select(own)
-
-    parts, rows = [], 0
-    for part in dataset.get_fragments():
-        parts.append(part.to_table(columns=shared + own))
-        rows += len(parts[-1])
-        if rows >= _BLOCK_ROWS:
-            yield block(parts)
-            parts, rows = [], 0
-    if parts:
-        yield block(parts)
+    for table in result_blocks(run, shared + own):
+        truth = table.select(shared).take(np.arange(0, len(table), methods)).to_pandas(use_threads=False)
+        yield truth if "placement" in shared else truth.assign(placement=0), table.select(own)
 
 
 class _Answers:

@@ -1,16 +1,14 @@
 """One pass over a run's results, in blocks: sums for each cell of the summary, and a sample for the maps."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.dataset as ds
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import MEASURED, SCORES, Run, Score
+from raytest.report.statistics.blocks import result_blocks
 from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
 from raytest.report.statistics.node_clusters import NODES, clusters_of_a_pair, nodes_of
 from raytest.report.statistics.sorted_errors import SortedErrors, pack
@@ -21,7 +19,6 @@ MAPPED_PLANS = 5
 
 _SAMPLED = ("a_x_m", "true_distance_m", "a_y_m", "true_dx_m", "true_dy_m", "mpcs", "aliens", "pwa_residual_m")
 _OTHERS = ("pair", "status", "error_m", "distance_m", "dx_m")
-_BLOCK_ROWS = 200_000
 _SAMPLE_ROWS = 300_000
 _MOST_BINS = 8
 _PAIRS_PER_BIN = 20
@@ -68,7 +65,7 @@ class Scan:
 
 def scan_results(run: Run, accuracy_m: float) -> Scan:
     dataset, measured = run.dataset(), run.campaign.measured is not None
-    edges = _bin_edges(dataset) if measured or run.campaign.pairs.layout in ("csv", "trajectory") else None
+    edges = _bin_edges(run) if measured or run.campaign.pairs.layout in ("csv", "trajectory") else None
     sampler = _Sampler(list(run.scenes)[:MAPPED_PLANS] or ["statistical", MEASURED])
     sums, failures, cells_so_far, clusters = [], [], 0, _Clusters(NODES if measured else "placements")
     # A run that is older than a score, or lacks its truth, does not have its columns.
@@ -77,7 +74,8 @@ def scan_results(run: Run, accuracy_m: float) -> Scan:
     place_of_b = {"b_x_m", "b_y_m"} & {*dataset.schema.names}
     drawn = ["placement"] if run.campaign.placements else []
     sampled = {*_SAMPLED} & {*dataset.schema.names}
-    for rows in _blocks(dataset, sorted({*CELL, *scored, *sampled, *_OTHERS, *place_of_b, *drawn})):
+    for block in result_blocks(run, sorted({*CELL, *scored, *sampled, *_OTHERS, *place_of_b, *drawn})):
+        rows = block.to_pandas(split_blocks=True, use_threads=False)
         if place_of_b:
             # The stored displacement is in A's own frame, and the maps need the building's.
             rows[["true_dx_m", "true_dy_m"]] = rows[["b_x_m", "b_y_m"]] - rows[["a_x_m", "a_y_m"]].to_numpy()
@@ -117,10 +115,10 @@ def binned(distance_m: FloatArray, edges_m: FloatArray | None) -> FloatArray:
     return edges_m[np.minimum(np.searchsorted(edges_m, distance_m.round(6)), len(edges_m) - 1)]
 
 
-def _bin_edges(dataset: ds.Dataset) -> FloatArray:
+def _bin_edges(run: Run) -> FloatArray:
     """The distances themselves if they are few and repeat, else multiples of a round width."""
-    blocks = _blocks(dataset, ["pair", "nominal_distance_m"])
-    pairs = pd.concat([rows.drop_duplicates("pair") for rows in blocks]).drop_duplicates("pair")
+    blocks = result_blocks(run, ["pair", "nominal_distance_m"])
+    pairs = pd.concat([block.to_pandas().drop_duplicates("pair") for block in blocks]).drop_duplicates("pair")
     distances = np.unique(pairs["nominal_distance_m"].to_numpy().round(6))
     if len(distances) <= max(1, min(2 * _MOST_BINS, len(pairs) // 5)):
         return distances
@@ -131,20 +129,6 @@ def _bin_edges(dataset: ds.Dataset) -> FloatArray:
     # A narrow bin at either end would be judged by a pair or two, so it joins its neighbour.
     inner = upper[(upper >= distances[0] + width / 2) & (upper <= distances[-1] - width / 2)]
     return np.append(inner, distances[-1])
-
-
-def _blocks(dataset: ds.Dataset, columns: list[str]) -> Iterator[pd.DataFrame]:
-    batches, rows = [], 0
-    # Part by part: a scan of the whole dataset reads ahead without bound when its consumer is slower.
-    for part in dataset.get_fragments():
-        for batch in part.to_batches(columns=columns, batch_size=_BLOCK_ROWS):
-            batches.append(batch)
-            rows += len(batch)
-            if rows >= _BLOCK_ROWS:
-                yield pa.Table.from_batches(batches).to_pandas(split_blocks=True)
-                batches, rows = [], 0
-    if rows:
-        yield pa.Table.from_batches(batches).to_pandas(split_blocks=True)
 
 
 def _terms(rows: pd.DataFrame, accuracy_m: float) -> _Terms:
