@@ -22,7 +22,7 @@ from raytest.report.text import (
     NO_RANGE,
     NOTHING,
     accuracy,
-    length,
+    median_error,
     metres,
     outage,
     percent,
@@ -78,7 +78,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     overall, keys = _overall(summary), swept_keys(summary)
     own, first = _baseline(overall), overall.iloc[0]
     guesses = guess_rows(own)
-    rows = pd.concat([own[[*guesses, "claimed_range_m"]], guesses])
+    rows = pd.concat([own[[*guesses, "claimed_range_m", "all_answers_median_m"]], guesses])
     allowed = allowed_outage(first.probability)
     totals = rows.groupby("estimator")[["failed", "pairs"]].sum()
     curves = {row.estimator: row for row in rows.itertuples()}
@@ -91,7 +91,7 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     ranges = {name: Text(usable_range(row), "bold") for name, row in curves.items()}
     yield _matrix(title, rows, _DISTANCE, metres, outage_cell, {"failed": shares, "range": ranges})
     kinds = {name: row.error_of.replace("unknown", NOTHING) for name, row in curves.items()}
-    yield _matrix("Median error", rows, _DISTANCE, metres, lambda at: length(at.median_m), {"of the": kinds})
+    yield _matrix("Median error", rows, _DISTANCE, metres, median_error, {"of the": kinds})
     if (own["role"] != "guess").any():
         yield _standings(own[own["role"] != "guess"])
     plans = _baseline(summary[summary["plan"] != ALL_PLANS])
@@ -105,7 +105,21 @@ def _of_one_run(summary: pd.DataFrame) -> Iterator[RenderableType]:
     pairs = counted(int(totals["pairs"].max()), "pair")
     scope = f" over {plans['plan'].nunique()} plans" if first.plan == ALL_PLANS else ""
     scope += ", at the sweep's first values" if keys else ""
-    yield _footnote([f"{pairs}{scope}.", conditions(first), *filter(None, [near_guess(own)]), _MARKS])
+    yield _footnote(
+        [f"{pairs}{scope}.", conditions(first), *filter(None, [_doubts(own), near_guess(own)]), _MARKS]
+    )
+
+
+def _doubts(rows: pd.DataFrame) -> str:
+    """For the methods whose own doubt adds at least a tenth of the pairs to their outage."""
+    outages = rows[["outage", "all_answers_outage"]].mul(rows["pairs"], axis=0).assign(pairs=rows["pairs"])
+    totals = outages.groupby(rows["estimator"], sort=False).sum()
+    words = [
+        f"{printable(name, _NAME_WIDTH)} has {percent(used / pairs)} outage, not {percent(strict / pairs)}"
+        for name, strict, used, pairs in totals.itertuples()
+        if strict - used >= 0.1 * pairs
+    ]
+    return f"Untrusted answers count as failed. If they are used, {'; '.join(words)}." if words else ""
 
 
 def _standings(rows: pd.DataFrame) -> Group:

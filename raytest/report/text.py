@@ -38,6 +38,12 @@ def decibels(value: float) -> str:
     return f"{value:+.1f} dB".replace("-", "−")
 
 
+def median_error(row: Any) -> str:
+    """Of a summary row. Where most pairs count as failed, it tells doubted answers from missing ones."""
+    doubted = math.isinf(row.median_m) and math.isfinite(getattr(row, "all_answers_median_m", math.nan))
+    return "untrusted" if doubted else length(row.median_m)
+
+
 def length(value_m: float, digits: int = 2) -> str:
     """An error in the unit that suits it. Infinity stands for a failure."""
     if not math.isfinite(value_m):

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from rich.console import Console
 from scipy import stats
 
 from raytest.estimators import Estimates, Status, position_dd
-from raytest.report import write_report
+from raytest.report import summary_table, write_report
 from tests.report.test_page import Page
 
 
@@ -100,3 +101,21 @@ def test_an_ambiguous_answer_is_an_outage_but_its_mirror_image_is_scored(reporte
 def test_a_probability_over_one_is_that_pairs_failure(reported):
     rows = reported[0].results().query("estimator == 'in_per_cent'")
     assert set(rows["status"]) == {"error: ValueError: a probability must lie between 0 and 1"}
+
+
+def shy(mpcs, pairing):
+    exact = position_dd(mpcs, pairing)
+    return Estimates([Status.UNTRUSTED], exact.distance_m, [0], exact.displacement_m)
+
+
+def test_doubted_answers_are_told_from_missing_ones(make_run):
+    method = {"name": "shy", "estimator": f"{__name__}:shy", "association": "oracle"}
+    run = make_run(
+        plan="box", receiver={"route": "exact"}, pairs={"distances_m": [1], "count": 5}, methods=[method]
+    )
+    console = Console(width=200, record=True)
+    console.print(summary_table(write_report(run, run.folder)))
+    text = " ".join(console.export_text().split())
+    assert "shy untrusted position" in text
+    assert "If they are used, shy has 0% outage, not 100%." in text
+    assert "100% untrusted" in " ".join(Page(run.folder).text.split()).replace("%untrusted", "% untrusted")

@@ -89,7 +89,7 @@ def pwa_chart(analysis: Analysis) -> Chart | None:
     residual.plot(distance, rows["pwa_residual_m"].clip(lower=1e-30), "o-", color=PURPLE, label="residual")
     if (rows["delay_std_m"] > 0).any():
         residual.plot(distance, rows["delay_std_m"], ".--", color=INK, label="delay noise cσ")
-    residual.legend(loc="lower right", borderaxespad=0.5)
+    residual.legend(loc="upper left", borderaxespad=0.5)
     length_axis(residual, rows[["pwa_residual_m", "delay_std_m"]])
     angle.plot(distance, rows["pwa_angle_deg"], color=PURPLE, marker="o")
     angle.set_ylim(0, 1.08 * max(1.0, rows["pwa_angle_deg"].fillna(0).max()))

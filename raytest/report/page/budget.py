@@ -9,7 +9,7 @@ from raytest.report.cause_words import causes_in
 from raytest.report.charts.budget import budgeted_methods, removal_chart, stage_chart
 from raytest.report.charts.sheet import Chart
 from raytest.report.page.findings import judged_row
-from raytest.report.page.tables import Cell, PageTable, _outage_cells
+from raytest.report.page.tables import Cell, PageTable, outage_cells
 from raytest.report.statistics.analysis import Analysis
 from raytest.report.statistics.budget import STAGE_NAMES
 from raytest.report.statistics.removals import RESCUES
@@ -70,7 +70,7 @@ def _stage_table(analysis: Analysis, judged: list[Any]) -> PageTable | None:
     for row in judged:
         stages = analysis.stages_at(row.plan, row.estimator, row.nominal_distance_m)
         if len(stages):
-            cells = _outage_cells(stages.set_index("stage").reindex(STAGES), analysis.target.probability)
+            cells = outage_cells(stages.set_index("stage").reindex(STAGES), analysis.target.probability)
             rows.append([Cell(row.estimator), Cell(metres(row.nominal_distance_m)), *cells])
     caption = (
         "Outage and median error where each method first misses the target, or at the farthest distance if "

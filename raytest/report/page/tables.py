@@ -21,6 +21,7 @@ from raytest.report.text import (
     NOTHING,
     decibels,
     length,
+    median_error,
     metres,
     number,
     outage,
@@ -30,6 +31,7 @@ from raytest.report.text import (
     usable_range,
 )
 
+_OUTAGE_COLUMNS = ("outage", "median_m", "all_answers_median_m")
 _MOST_ROWS = 200
 _MOST_FAILURES = 30
 _LONGEST_SETTING = 400
@@ -55,14 +57,14 @@ class PageTable:
     folded: bool = field(default=False, kw_only=True)
 
 
-def _outage_cells(rows: pd.DataFrame, probability: float) -> list[Cell]:
+def outage_cells(rows: pd.DataFrame, probability: float) -> list[Cell]:
     """Each row's outage on its colour, above its median error."""
     colours = outage_scale(probability).to_rgba(rows["outage"].to_numpy(float))
     return [
         Cell(NOTHING)
-        if np.isnan(share)
-        else Cell(outage(share, probability), length(median), to_hex(colour), dark=colour[1] < 0.42)
-        for share, median, colour in zip(rows["outage"], rows["median_m"], colours, strict=True)
+        if np.isnan(row.outage)
+        else Cell(outage(row.outage, probability), median_error(row), to_hex(colour), dark=colour[1] < 0.42)
+        for row, colour in zip(rows.filter(_OUTAGE_COLUMNS).itertuples(), colours, strict=True)
     ]
 
 
@@ -73,12 +75,13 @@ def distance_header(analysis: Analysis) -> list[str]:
 
 def outage_table(analysis: Analysis) -> PageTable:
     rows = [
-        [Cell(name), *_outage_cells(curve, analysis.target.probability)]
+        [Cell(name), *outage_cells(curve, analysis.target.probability)]
         for name, curve in (*analysis.curves.items(), *analysis.guesses.items())
     ]
     caption = (
         "The share of pairs that fail or miss the accuracy, with the median error under it. Blue meets the "
-        "target. A guess ignores the MPCs: it puts B at A, or gives the one distance that fits most pairs."
+        "target. An answer that its method does not trust counts as failed. A guess ignores the MPCs: it "
+        "puts B at A, or gives the one distance that fits most pairs."
     )
     if analysis.scan.bin_edges_m is not None:
         caption += " Each column holds the pairs above the distance of the one before."
