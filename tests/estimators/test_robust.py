@@ -57,6 +57,20 @@ def test_a_room_without_a_ceiling_echo_and_nodes_at_one_height():
     assert_matches_oracle(lattice(2.5, 200, vertical=(-1, 0), height=1.2))
 
 
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_observers_that_nobody_hears_change_nothing(clock):
+    mpcs = lattice(2.5, 100, count=4, clock=clock).mpcs
+
+    def among_20_unheard(node):
+        counts = np.pad(np.diff(node.offsets).reshape(-1, mpcs.observers), ((0, 0), (10, 10)))
+        return replace(node, offsets=offsets_from_counts(counts.ravel()))
+
+    padded = MpcPairs(among_20_unheard(mpcs.a), among_20_unheard(mpcs.b), mpcs.observers + 20, mpcs.speed_m_s)
+    alone, among = (position_robust(each, clock=clock) for each in (mpcs, padded))
+    assert among.displacement_m == pytest.approx(alone.displacement_m, abs=1e-6)
+    assert among.probability == pytest.approx(alone.probability, abs=1e-6)
+
+
 def test_unequal_sets_and_an_unheard_observer():
     case = lattice(2.0, 200)
     rng = np.random.default_rng(1)

@@ -76,7 +76,10 @@ def fit(prepared: PreparedPairs, starts: Starts) -> Solutions:
     solutions.summary["log_scale"] = np.minimum(log_scale, pairs["most_log_scale"])
     solutions.summary["scattered_share"], solutions.summary["inclined_share"] = starts.scattered_share, 0.5
     if not pairs["own_offsets"].any():
-        solutions.state[:, :, OFFSET] = np.median(state[:, :, OFFSET], axis=1, keepdims=True)
+        heard = np.arange(links.shape[1]) < np.maximum(pairs["observers"], 1)[:, None]
+        offsets = np.sort(np.where(heard, state[:, :, OFFSET], np.inf), axis=1)
+        middle = (heard.sum(axis=1, keepdims=True) - [1, 0]) // 2
+        solutions.state[:, :, OFFSET] = np.take_along_axis(offsets, middle, 1).mean(axis=1, keepdims=True)
     slots = np.empty(min(links["combinations"].sum(axis=1).max(initial=0), _MOST_CANDIDATES), CANDIDATE)
     systems = np.zeros((links.shape[1] + 1, STATES, STATES + 1))
     _fit_pairs(prepared, solutions, slots, np.zeros((2, links.shape[1], MOST_MPCS)), systems)
@@ -120,7 +123,7 @@ def _fit_pairs(
                 break
             if not proposed:
                 _learn_shares(candidates, solution)
-                settled = max(moved, _rescale(candidates, pair, len(links), solution)) < _SETTLED
+                settled = max(moved, _rescale(candidates, pair, solution)) < _SETTLED
         rate_influence(candidates, pair, systems, solution)
         log_odds, solution.paired = conclude(candidates, at_a, at_b, partner)
         solution.evidence += log_odds - (_SCATTERING_COST if solution.scattered_share > 0.0 else 0.0)
@@ -145,7 +148,7 @@ def _learn_shares(candidates: Records, solution: Record) -> None:
 
 
 @routine
-def _rescale(candidates: Records, pair: Record, observers: int, solution: Record) -> float:
+def _rescale(candidates: Records, pair: Record, solution: Record) -> float:
     """Move the two noise scales to what the residuals show, and return the larger move.
 
     The logarithm of each has a Cauchy prior, so a few residuals leave the stated noise nearly as it is.
@@ -159,9 +162,9 @@ def _rescale(candidates: Records, pair: Record, observers: int, solution: Record
                 misfit += share * c.tail[equation] * c.error[equation] ** 2 * c.precision[equation]
                 count += share * c.applies[equation]
         if kind == DELAY:
-            fitted = 3.0 if pair.synchronous else 3.0 + observers if pair.own_offsets else 4.0
+            fitted = 3.0 if pair.synchronous else 3.0 + pair.observers if pair.own_offsets else 4.0
         else:
-            fitted = 2.0 if pair.synchronous else 2.0 + observers
+            fitted = 2.0 if pair.synchronous else 2.0 + pair.observers
         fitted += pair.any_heading and kind == ANGLE
         spare, old = max(count - fitted, 0.0), solution.log_scale[kind]
         shown = old + math.log(max(misfit, 1e-9) / max(spare, 0.5))

@@ -67,6 +67,7 @@ LINK = record_type(
 PAIR = record_type(
     ("synchronous", "?"),
     ("own_offsets", "?"),
+    ("observers", "i8"),  # that both nodes hear; the others bring no unknowns
     ("any_heading", "?"),
     ("one_angle", "?"),  # whether elevations are not measured
     ("several_readings", "?"),
@@ -154,6 +155,7 @@ def prepare(given: MpcPairs, clock: Clock, height_m: FloatArray, heading: Headin
     links = np.zeros(count, LINK)
     links["first_a"], links["first_b"] = offsets[:-1].reshape(2, count)
     links["count_a"], links["count_b"] = counts = counts.reshape(2, count)
+    pairs["observers"] = np.count_nonzero(counts.min(axis=0).reshape(shape), axis=1)
     links["combinations"] = np.diff(firsts[offsets]).reshape(2, count).prod(axis=0)
     aliens = (1 - _PARTNER_PROBABILITY) * np.maximum(counts.max(axis=0), 1)
     volume = np.where(one_angle, 2, 4) * np.pi * (np.minimum(span, _LONGEST_SPAN_M) + _SPAN_MARGIN_M)

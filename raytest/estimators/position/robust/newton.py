@@ -52,7 +52,7 @@ def step(
             _add_candidate(systems[c.link], c)
     log_volume, joint = 0.0, systems[observers]
     for link in range(observers + 1):
-        system = systems[link]
+        system, so_far = systems[link], log_volume
         first, end = (shared, STATES) if link < observers else (0, shared)
         if link == observers:
             log_volume += _add_displacement_prior(system, state[0], pair)
@@ -69,6 +69,8 @@ def step(
                 solution.information[k, k] += system[k, k] - before
             log_volume -= 0.5 * math.log(system[k, k])
             _eliminate(system, k)
+        if pair.observers <= link < observers:  # not heard, so its unknowns are no part of the model
+            log_volume = so_far
         for row in range(first):
             for column in range(STATES + 1):
                 joint[row, column] += system[row, column]

@@ -15,7 +15,7 @@ def signs_of(contest: Contest, lead: FloatArray, covariance_m2: FloatArray) -> d
     summary, state, pairs = contest.best.summary, contest.best.state[:, 0], contest.prepared.pairs
     found, missed = contest.votes()
     paired, lead, is_planar = summary["paired"], np.clip(lead, 0.0, 200.0), ~np.isnan(pairs["height"])
-    offsets = np.where(pairs["own_offsets"], contest.best.state.shape[1], ~pairs["synchronous"])
+    offsets = np.where(pairs["own_offsets"], pairs["observers"], ~pairs["synchronous"])
     heading = (state[:, HEADING] + np.pi) % (2 * np.pi) - np.pi
     noise = np.clip(np.log(pairs["mean_var"] / _USUAL_VAR) + summary["log_scale"], -4.0, 4.0)
 
