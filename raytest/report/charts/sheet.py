@@ -16,7 +16,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from raytest.report.charts.panel import Panel
+from raytest.report.charts.light_axes import LightAxes
 from raytest.report.charts.style import WIDTH_IN
 from raytest.report.text import Formatter, printable
 
@@ -46,7 +46,7 @@ class Sheet:
 
     def panel(self, left: float, down: float, width: float, height: float) -> Axes:
         """Axes whose top lies `down` inches below what has been filled so far."""
-        axes = self._figure.add_axes(Panel(self._figure, (0, 0, 1, 1)))
+        axes = self._figure.add_axes(LightAxes(self._figure, (0, 0, 1, 1)))
         self._boxes.append((axes, (left, self._depth + down, width, height)))
         return axes
 

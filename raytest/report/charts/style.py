@@ -38,7 +38,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,  # a `Panel` shows no offset or factor
+    "axes.formatter.useoffset": False,  # `LightAxes` show no offset or factor
     "axes.formatter.limits": (-99, 99),
     "grid.color": "#e8eaee",
     "grid.linewidth": 0.6,

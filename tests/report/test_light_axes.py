@@ -1,4 +1,4 @@
-"""A panel looks like Matplotlib's own axes."""
+"""Light axes look like Matplotlib's own axes."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from raytest.report.charts.axes import distance_axis, length_axis, share_axis
-from raytest.report.charts.panel import Panel
+from raytest.report.charts.light_axes import LightAxes
 from raytest.report.charts.style import house_style
 
 SETUPS = {
@@ -31,5 +31,5 @@ def picture(kind, setup):
 
 
 @pytest.mark.parametrize("setup", SETUPS.values(), ids=SETUPS)
-def test_a_panel_gives_the_same_picture_as_plain_axes(setup):
-    np.testing.assert_allclose(picture(Panel, setup), picture(Axes, setup), atol=2)
+def test_light_axes_give_the_same_picture_as_plain_axes(setup):
+    np.testing.assert_allclose(picture(LightAxes, setup), picture(Axes, setup), atol=2)

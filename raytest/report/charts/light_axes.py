@@ -104,7 +104,7 @@ class _PlainYAxis(_PlainTicks, YAxis):
     along = 1
 
 
-class Panel(Axes):
+class LightAxes(Axes):
     def __init__(self, figure: Figure, box: tuple[float, float, float, float]) -> None:
         super().__init__(figure, box)
         for side in ("left", "bottom"):  # Matplotlib leaves this to the first tick
