@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Any
 from raytest._core.doors import door
 
 if TYPE_CHECKING:
-    from raytest import association, campaign, channel, estimators, paper, receiver, report, scene, tracing
+    from raytest import (
+        association,
+        campaign,
+        channel,
+        estimators,
+        paper,
+        plots,
+        receiver,
+        report,
+        scene,
+        tracing,
+    )
     from raytest._core.constants import SPEED_OF_LIGHT
     from raytest._core.errors import InputError, InputWarning
     from raytest._running import run_campaign

@@ -7,6 +7,7 @@ import numpy as np
 
 from raytest._core.arrays import IntArray
 from raytest._core.checks import array, offsets_of, within
+from raytest._core.reprs import shapes_repr
 
 if TYPE_CHECKING:
     from raytest.receiver import MpcPairs
@@ -34,6 +35,8 @@ class Pairing:
     offsets: IntArray
     a: IntArray
     b: IntArray
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         self._recheck()

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
         rms_bandwidth,
     )
     from raytest.channel.radio.pulse import occupied_bandwidth, pulse_shape
-    from raytest.channel.radio.settings import Diffuse, Radio
+    from raytest.channel.radio.settings import DEFAULT_RADIO, Diffuse, Radio
     from raytest.channel.statistical import PAPER_RADIO, Statistical, statistical_channels
     from raytest.channel.statistics import (
         STANDARD_BANDWIDTH_HZ,

@@ -9,6 +9,7 @@ from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.checks import array, positive
 from raytest._core.errors import InputError
 from raytest._core.ragged import Columns, Links
+from raytest._core.reprs import shapes_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,8 @@ class Channels(Links):
         "diffuse_onset_s": (np.float64,),
         "diffuse_energy": (np.float64,),
     }
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         super().__post_init__()

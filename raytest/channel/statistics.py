@@ -9,6 +9,7 @@ from raytest._core.arrays import BoolArray, FloatArray
 from raytest._core.checks import array, checked, positive
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.random import derive, seed_keys, uniforms
+from raytest._core.reprs import shapes_repr
 from raytest.channel.channels import Channels
 from raytest.channel.ieee_802_15_4a import STANDARD
 from raytest.channel.radio.antenna_array import Recording
@@ -60,6 +61,8 @@ class ChannelStatistics:
     k_factor_db: FloatArray
     taps_within_10_db: FloatArray
     path_loss_db: FloatArray
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -8,6 +8,7 @@ import numpy as np
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.checks import array, within
 from raytest._core.errors import InputError
+from raytest._core.reprs import shapes_repr
 from raytest.association import Pairing
 
 _ROW_SHAPES: dict[str, tuple[int | None, ...]] = {
@@ -91,6 +92,8 @@ class Estimates:
     tolerance_m: FloatArray | None = None
     distance_interval_m: FloatArray | None = None
     mirror_displacement_m: FloatArray | None = None
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         fields, status = vars(self), array(self.status, "status", np.int64, (None,))

@@ -11,6 +11,7 @@ from raytest._core.checks import array, checked, offsets_of, within
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.errors import InputError
 from raytest._core.ragged import Columns, Links
+from raytest._core.reprs import shapes_repr
 from raytest.receiver.ranking import rises, rising_order
 
 _LENGTH_TOLERANCE = 1e-9
@@ -82,6 +83,8 @@ class Mpcs(Links):
         "front_probability": (np.float64,),
     }
 
+    __repr__ = shapes_repr
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("direction", "observer_direction", "front"):
@@ -146,6 +149,8 @@ class MpcPairs:
     b: Mpcs
     observers: int
     speed_m_s: float = SPEED_OF_LIGHT
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         self._recheck()

@@ -8,6 +8,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest._core.checks import array, within
 from raytest._core.jit import routine
+from raytest._core.reprs import shapes_repr
 from raytest.receiver.mpcs import Mpcs
 
 _TRUE_STDS = ("delay_std_s", "direction_std_rad")
@@ -75,6 +76,8 @@ class Truth:
     fate: IntArray
     delay_std_s: FloatArray | None = None
     direction_std_rad: FloatArray | None = None
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         self._recheck()

@@ -9,6 +9,7 @@ import numpy as np
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, group_of_rows, offsets_from_counts
 from raytest._core.checks import array, checked, offsets_of, positive, within
 from raytest._core.errors import InputError
+from raytest._core.reprs import shapes_repr
 from raytest.scene import Scene
 from raytest.tracing.columns import DIFFRACTION, FIRST_DIFFRACTED_ID, TRANSMISSION, Bends, Routes, Wedges
 
@@ -44,6 +45,8 @@ class Interactions:
     surface_normal: FloatArray
     surface_material: IntArray
 
+    __repr__ = shapes_repr
+
     def __init__(
         self,
         offsets: IntArray,
@@ -75,7 +78,7 @@ class Interactions:
         return self.kind == TRANSMISSION
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class EdgeInteractions(Interactions):
     """Interactions among which are diffractions, with what their gains need. Only the tracer builds them."""
 
@@ -87,7 +90,7 @@ class EdgeInteractions(Interactions):
     tolerance_m: float
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class SlabInteractions(Interactions):
     """Interactions with solid walls, each with a surface of its own. Only the tracer builds them."""
 
@@ -138,6 +141,8 @@ class Paths:
     speed_m_s: float
     _engine: Retracer = field(repr=False)
     _route: Routes = field(repr=False)
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         if not isinstance(self.scene, Scene):
@@ -229,7 +234,7 @@ class Paths:
         return met
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SolidPaths(Paths):
     """Paths between solid walls. Their delays hold time inside walls, so they do not tell their lengths."""
 

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from raytest._core.arrays import FloatArray
 from raytest._core.checks import checked, within
 from raytest._core.errors import InputError
+from raytest._core.reprs import card
 from raytest._core.words import did_you_mean
 from raytest._io.toml import validate
 from raytest.campaign.config.settings import Campaign
@@ -117,6 +118,9 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run in {self.folder}: {self.pairs_done:,} of {self.pairs_planned:,} pairs>"
+
+    def _repr_html_(self) -> str:
+        return card("run_card", self)
 
     @checked
     def settings_at(self, point: int) -> Campaign:

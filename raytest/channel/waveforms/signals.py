@@ -7,6 +7,7 @@ import numpy as np
 from raytest._core.arrays import ComplexArray, FloatArray
 from raytest._core.checks import array, checked, within
 from raytest._core.errors import InputError
+from raytest._core.reprs import shapes_repr
 
 _MOST_CIR_SAMPLES = 1 << 26
 
@@ -40,6 +41,8 @@ class Signals:
     template: FloatArray
     start_s: FloatArray
     elements_m: FloatArray = field(default_factory=lambda: np.zeros((1, 3)))
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         fields = vars(self)

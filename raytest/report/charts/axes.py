@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from raytest.report.charts.sheet import grid_columns
-from raytest.report.charts.style import INK
 from raytest.report.text import Formatter, length, number, percent
 
 
@@ -85,7 +85,7 @@ def share_axis(axes: Axes, top: float = 1.0) -> None:
 
 def target_line(axes: Axes, value: float, *, vertical: bool = False) -> None:
     draw = axes.axvline if vertical else axes.axhline
-    draw(value, color=INK, linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9)
+    draw(value, color=rcParams["text.color"], linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9)
 
 
 def outage_axis(axes: Axes, probability: float) -> None:

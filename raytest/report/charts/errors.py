@@ -1,12 +1,14 @@
 """How large the errors are: against distance, and as distributions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 
+from raytest._core.arrays import FloatArray
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest.estimators import dd_rmse, mvue_rmse
 from raytest.report.charts.axes import distance_axis, length_axis, outage_axis, share_axis, target_line
@@ -19,7 +21,8 @@ from raytest.report.text import metres
 
 _ANALYTIC: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 0.9}
 _GUESS: dict[str, Any] = {"color": GREY, "linestyle": (0, (5, 1.5, 1, 1.5)), "linewidth": 1.0, "zorder": 1.8}
-_BOUND_COLOURS = (INK, GREY, "#a9afb9")
+_GUESS_DASHES = {"position": _GUESS["linestyle"], "planar": (0, (2, 2)), "distance": (0, (7, 3))}
+_BOUND_COLOURS = (GREY, "#a9afb9")
 _CDF_POINTS = 150
 _ERROR_COLUMNS = "^(estimator|error_of|nominal_|pairs|failed$|interval_|median|rmse|outage|bound_|guess_)"
 
@@ -52,11 +55,30 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, statistic: str, style: dict[str, 
     axes.plot(x, np.where(shown, value, np.nan), **style)
 
 
-def draw_guesses(axes: Axes, rows: pd.DataFrame, statistic: str) -> None:
+def draw_guesses(axes: Axes, rows: pd.DataFrame, statistic: str, *, named: bool = False) -> None:
     """Those that these summary rows, of one plan and sweep point, stand beside."""
-    for _, own in rows.drop_duplicates(["guess", "nominal_distance_m"]).groupby("guess"):
+    for kind, own in rows.drop_duplicates(["guess", "nominal_distance_m"]).groupby("guess"):
         value = own[f"guess_{columns_of(statistic)[0]}"].clip(lower=0 if statistic == "outage" else 1e-30)
-        axes.plot(own["nominal_distance_m"], value, **_GUESS, marker="x" if len(own) == 1 else "")
+        style = _GUESS | ({"label": f"{kind} guess", "linestyle": _GUESS_DASHES[kind]} if named else {})
+        axes.plot(own["nominal_distance_m"], value, **style, marker="x" if len(own) == 1 else "")
+
+
+def draw_statistic(axes: Axes, analysis: Analysis, statistic: str, labels: Mapping[str, str]) -> None:
+    """A whole panel by itself: the methods that have `labels`, their guesses, and their target or bounds."""
+    rows, target = pd.concat([analysis.curves[name] for name in labels]), analysis.target
+    bounds = _bounds(analysis, list(labels)) if statistic == "rmse" else {}
+    distance_axis(axes, rows["nominal_distance_m"], most_ticks=7)
+    if statistic == "outage":
+        outage_axis(axes, target.probability)
+    else:
+        length_axis(axes, _lengths(analysis, rows[[f"{statistic}_m", f"guess_{statistic}_m"]], bounds))
+    if statistic == "median":
+        target_line(axes, target.accuracy_m)
+    draw_guesses(axes, rows, statistic, named=True)
+    for name, label in labels.items():
+        draw_curve(axes, analysis.curves[name], statistic, method_style(analysis, name) | {"label": label})
+    for name, style in bounds.items():
+        _draw_bound(axes, analysis.curves[name], style | {"label": f"bound for {labels[name]}"})
 
 
 def guess_entry() -> LegendEntry:
@@ -76,11 +98,8 @@ def error_chart(analysis: Analysis) -> Chart:
         for axes, title in zip(panels, (f"Median {kind} error", "RMSE", "Outage"), strict=True):
             axes.set_title(title)
             distance_axis(axes, rows["nominal_distance_m"], most_ticks=7)
-        floors = [analysis.curves[name]["bound_m"] for name in bounds]
-        shown = rows[["median_m", "rmse_m", "guess_rmse_m"]].to_numpy().ravel()
-        # A guess that is exact but for rounding would stretch the axis.
-        shown = shown[~np.isin(shown, rows["guess_rmse_m"][rows["guess_rmse_m"] < 1e-6])]
-        lengths = np.concatenate([shown, theory.dropna(), *floors, [target.accuracy_m]])
+        shown = _lengths(analysis, rows[["median_m", "rmse_m", "guess_rmse_m"]], bounds)
+        lengths = np.append(shown, theory.dropna())
         for axes in (median, rmse):
             length_axis(axes, lengths)
         outage_axis(outage, target.probability)
@@ -90,11 +109,7 @@ def error_chart(analysis: Analysis) -> Chart:
             for name in names:
                 draw_curve(axes, analysis.curves[name], statistic, method_style(analysis, name))
         for name, style in bounds.items():
-            curve = analysis.curves[name]
-            rmse.plot(curve["nominal_distance_m"], curve["bound_m"], **style)
-            rmse.fill_between(
-                curve["nominal_distance_m"], 1e-30, curve["bound_m"], color=GREY, alpha=0.16, lw=0
-            )
+            _draw_bound(rmse, analysis.curves[name], style)
         rmse.plot(theory.index, theory, **_ANALYTIC, marker="_" if len(theory) == 1 else "", markersize=12)
         columns = rows.filter(regex=_ERROR_COLUMNS)
         tables.append(columns.assign(analytic_rmse_m=rows["nominal_distance_m"].map(theory)))
@@ -165,7 +180,21 @@ def _bounds(analysis: Analysis, names: list[str]) -> dict[str, dict[str, Any]]:
     leaders = [name for name in analysis.bound_groups if name in names]
     leaders = [name for name in leaders if analysis.curves[name]["bound_m"].notna().any()]
     style = {"linewidth": 0.8, "marker": "_", "markersize": 7}
-    return {name: style | {"color": colour} for name, colour in zip(leaders, _BOUND_COLOURS, strict=False)}
+    colours = rcParams["text.color"], *_BOUND_COLOURS
+    return {name: style | {"color": colour} for name, colour in zip(leaders, colours, strict=False)}
+
+
+def _draw_bound(axes: Axes, curve: pd.DataFrame, style: dict[str, Any]) -> None:
+    axes.plot(curve["nominal_distance_m"], curve["bound_m"], **style)
+    axes.fill_between(curve["nominal_distance_m"], 1e-30, curve["bound_m"], color=GREY, alpha=0.16, lw=0)
+
+
+def _lengths(analysis: Analysis, errors: pd.DataFrame, bounded: Iterable[str]) -> FloatArray:
+    """What an axis must span: these errors, the last column of which is a guess's; the bounds; the target."""
+    *own, guessed = errors.to_numpy(np.float64).T
+    floors = [analysis.curves[name]["bound_m"] for name in bounded]
+    # A guess that is exact but for rounding would stretch the axis.
+    return np.concatenate([*own, guessed[guessed >= 1e-6], *floors, [analysis.target.accuracy_m]])
 
 
 def _analytic_rmse(analysis: Analysis, kind: str, names: list[str]) -> tuple[pd.Series, str]:

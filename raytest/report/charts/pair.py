@@ -16,7 +16,7 @@ from raytest.report.charts.axes import mark, write_at
 from raytest.report.charts.maps import draw_outline, plan_height
 from raytest.report.charts.sheet import LegendEntry, Sheet, line_entry
 from raytest.report.charts.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED
-from raytest.tracing import trace
+from raytest.tracing import Interactions, Paths, trace
 
 NODE_COLOURS = {"A": BLUE, "B": ORANGE}
 _DASHED = (0, (3, 2))
@@ -33,7 +33,8 @@ _VERDICT_LABELS = {
 }
 BAND = 0.3
 """Half the height of the band between the two CIRs, whose peak is 1."""
-_CIR_SAMPLES = 1500
+_CIR_SAMPLES = 1500, 20_000
+_SAMPLES_A_PULSE = 6
 _MOST_RAYS = 40
 
 
@@ -102,7 +103,6 @@ def draw_rays(axes: Axes, view: PairView, observer: int, *, faint: bool = False)
     source, nodes = replay.observers[observer], np.array([replay.a, replay.b])
     paths = trace(replay.scene, source, nodes, **replay.settings.tracing.model_dump())
     met = paths.interactions()
-    assert met.point_m is not None
     corners = []
     line_width, dot_size = (0.4, 4.5) if faint else (0.7, 6)
     for index, node in enumerate(NODE_COLOURS):
@@ -111,13 +111,19 @@ def draw_rays(axes: Axes, view: PairView, observer: int, *, faint: bool = False)
         is_alien = dict(zip(own["path_id"], own["match"] < 0, strict=True))
         for path in range(paths.offsets[index], paths.offsets[index + 1]):
             if (path_id := paths.path_id[path]) in is_alien:
-                bounces = met.point_m[met.offsets[path] : met.offsets[path + 1]]
-                ray = np.vstack([source, bounces, nodes[index]])
+                ray = ray_corners(paths, met, index, path)
                 dashes = _DASHED if is_alien[path_id] else "-"
                 axes.plot(*ray[:, :2].T, color=colour, linewidth=line_width, alpha=0.85, linestyle=dashes)
                 corners += [(node, observer, path_id, is_alien[path_id], *corner) for corner in ray]
         mark(axes, nodes[index], "o", rim=0.8, color=dot, markersize=dot_size, zorder=6)
     return pd.DataFrame(corners, columns=["node", "observer", "path_id", "alien", "x_m", "y_m", "z_m"])
+
+
+def ray_corners(paths: Paths, met: Interactions, receiver: int, path: int) -> FloatArray:
+    """(n, 3) from the source to the receiver."""
+    assert met.point_m is not None
+    bounces = met.point_m[met.offsets[path] : met.offsets[path + 1]]
+    return np.vstack([paths.source, bounces, paths.receivers[receiver]])
 
 
 def ray_entries() -> list[LegendEntry]:
@@ -135,7 +141,7 @@ def draw_cirs(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
     observed = replay.observed
     links = [node.channels.take_links(np.array([observer])) for node in (observed.a, observed.b)]
     paths_s = np.concatenate([link.delay_s for link in links])
-    delays_s = _delay_grid(mpcs["delay_s"].to_numpy(), paths_s, replay.radio.bandwidth_hz)
+    delays_s = delay_grid(mpcs["delay_s"].to_numpy() if len(mpcs) else paths_s, replay.radio.bandwidth_hz)
     magnitudes = [np.abs(impulse_response(link, replay.radio, delays_s)[0]) for link in links]
     peak, delays_ns = np.max(magnitudes) or 1.0, delays_s * 1e9
     for (node, colour), magnitude, side in zip(NODE_COLOURS.items(), magnitudes, (1, -1), strict=True):
@@ -146,12 +152,22 @@ def draw_cirs(axes: Axes, view: PairView, observer: int) -> pd.DataFrame:
     draw_pairing(axes, table, observer, table["delay_s"].to_numpy() * 1e9)
     if not len(paths_s):
         write_at(axes, 0.5, 0.5, "no path reaches either node", color=GREY, ha="center")
-    levels = np.array([0, 0.5, 1])
-    axes.set_yticks(np.concatenate([BAND + levels, -BAND - levels]), ["0", "0.5", "1"] * 2)
-    axes.set(xlim=delays_ns[[0, -1]], xlabel="delay [ns]")
-    axes.set(ylim=(-BAND - 1.05, BAND + 1.05), ylabel="|CIR| / peak")
+    band_axis(axes, "|CIR| / peak")
+    axes.set_xlim(*delays_ns[[0, -1]])
     curves = {"delay_s": delays_s, "magnitude_a": magnitudes[0], "magnitude_b": magnitudes[1]}
     return pd.DataFrame({"observer": observer, **curves})
+
+
+def band_axis(axes: Axes, label: str) -> None:
+    """From 0 to 1 above the band for A, and below it for B."""
+    levels = np.array([0, 0.5, 1])
+    axes.set_yticks(np.concatenate([BAND + levels, -BAND - levels]), ["0", "0.5", "1"] * 2)
+    axes.set(ylim=(-BAND - 1.08, BAND + 1.08), xlabel="delay [ns]", ylabel=label)
+
+
+def join_across_band(axes: Axes, at_a: FloatArray, at_b: FloatArray, **style: Any) -> None:
+    lines = [[(a, BAND), (b, -BAND)] for a, b in zip(at_a, at_b, strict=True)]
+    axes.add_collection(LineCollection(lines, **style))
 
 
 def draw_pairing(axes: Axes, table: pd.DataFrame, observer: int, x: FloatArray) -> None:
@@ -165,8 +181,7 @@ def draw_pairing(axes: Axes, table: pd.DataFrame, observer: int, x: FloatArray) 
             axes.plot(marked, np.full(len(marked), side * BAND), marker, color=ink, markersize=4, zorder=4)
 
     def join(rows: np.ndarray, other: np.ndarray, **style: Any) -> None:
-        ends = zip(x[own & at_a & rows], x[other[own & at_a & rows]], strict=True)
-        axes.add_collection(LineCollection([[(a, BAND), (b, -BAND)] for a, b in ends], **style))
+        join_across_band(axes, x[own & at_a & rows], x[other[own & at_a & rows]], **style)
 
     join(match >= 0, match, color=PALE, linewidth=3.5)
     for verdict, style in _VERDICT_STYLES.items():
@@ -187,10 +202,12 @@ def cir_entries(view: PairView) -> list[LegendEntry]:
     ]
 
 
-def _delay_grid(selected_s: FloatArray, paths_s: FloatArray, bandwidth_hz: float) -> FloatArray:
-    spanned = next(delays for delays in (selected_s, paths_s, np.array([10e-9, 50e-9])) if len(delays))
+def delay_grid(delays_s: FloatArray, bandwidth_hz: float) -> FloatArray:
+    """Around these delays, and fine enough to show each pulse's peak."""
+    spanned = delays_s if len(delays_s) else np.array([10e-9, 50e-9])
     margin = 3 / bandwidth_hz + 0.06 * np.ptp(spanned)
-    return np.linspace(spanned.min() - margin, spanned.max() + margin, _CIR_SAMPLES)
+    count = np.clip(_SAMPLES_A_PULSE * bandwidth_hz * (np.ptp(spanned) + 2 * margin), *_CIR_SAMPLES)
+    return np.linspace(spanned.min() - margin, spanned.max() + margin, int(count))
 
 
 def replay_sheet(view: PairView, observers: list[int], heading: str) -> Sheet:

@@ -32,6 +32,8 @@ class Analysis:
     overall_tally: Tally
     stated: pd.DataFrame
     """The methods' own probabilities, as in `Pairwise`."""
+    point: int = 0
+    """The sweep point of `baseline`."""
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -43,8 +45,8 @@ class Analysis:
 
     @cached_property
     def baseline(self) -> pd.DataFrame:
-        """The overall rows of the first sweep point, which the findings are about."""
-        return self.overall[self.overall["point"] == 0]
+        """The overall rows of one sweep point, which the findings are about."""
+        return self.overall[self.overall["point"] == self.point]
 
     @cached_property
     def curves(self) -> dict[str, pd.DataFrame]:
@@ -53,7 +55,7 @@ class Analysis:
 
     @cached_property
     def methods(self) -> dict[str, Method]:
-        return filled_in(self.run.settings_at(0))
+        return filled_in(self.run.settings_at(self.point))
 
     @cached_property
     def twin(self) -> TwinComparison | None:

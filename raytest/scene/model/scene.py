@@ -9,6 +9,7 @@ from shapely import Geometry
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.checks import array, within
 from raytest._core.errors import InputError
+from raytest._core.reprs import card
 from raytest.scene.model.floor_height import floor_height
 from raytest.scene.model.limits import MAX_COORDINATE_M
 from raytest.scene.model.materials import Material
@@ -115,6 +116,12 @@ class Scene:
         within(triangles, "the coordinates of triangles", -2 * MAX_COORDINATE_M, 2 * MAX_COORDINATE_M)
         within(index, "triangle_material, an index into materials,", 0, len(self.materials) - 1)
         vars(self).update(triangles=triangles, triangle_material=index)
+
+    def __repr__(self) -> str:
+        return f"<Scene {self.name!r}: {len(self.triangles):,} triangles>"
+
+    def _repr_html_(self) -> str:
+        return card("scene_card", self)
 
     @property
     def size_m(self) -> FloatArray:
