@@ -1,10 +1,9 @@
-"""The tables and the picture of docs/devices.md.
+"""The tables of docs/devices.md.
 
-python benchmarks/devices.py [routes] [costs] [picture]
+python benchmarks/devices.py [routes] [costs]
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +11,7 @@ import raytest
 from raytest._core.arrays import group_of_rows
 from raytest.campaign.config.load import load_campaign
 from raytest.campaign.sources.registry import source_of
-from raytest.receiver import Device, Units, select_strongest, transformed
-from raytest.receiver.devices.phase_array import PhaseArray
-from raytest.receiver.devices.units import field_gain
+from raytest.receiver import Units, select_strongest, transformed
 
 ROUTES = ("error_model", "waveform")
 RADIOS = ("paper_2ghz", "802.15.4z_ch5")
@@ -85,52 +82,7 @@ def costs() -> None:
         print_row(name, *(", ".join(f"{each:.0f}" for each in row) for row in outage.to_numpy()))
 
 
-def picture() -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 3.1), layout="constrained")
-    antennas, gain, reading = figure.subplots(1, 3)
-    azimuth_deg = np.linspace(-180, 180, 1441)
-    travel = -np.column_stack(
-        [np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg)), 0 * azimuth_deg]
-    )
-    wavelength_of_1_m = 299_792_458.0
-    for preset, marker, size in (
-        ("three_antennas", "s", 11),
-        ("two_antennas", "o", 9),
-        ("single_antenna", "^", 8),
-    ):
-        _, y, z = Device(preset=preset).positions_m(wavelength_of_1_m).T
-        antennas.plot(y, z, marker, markersize=size, label=preset)
-    antennas.set(xlim=(-0.45, 0.55), ylim=(-0.3, 0.6), aspect="equal", title="Antennas, seen from the front")
-    antennas.set(xlabel="y [wavelengths]", ylabel="z [wavelengths]")
-    antennas.legend(fontsize=8, markerscale=0.6)
-    gain.plot(azimuth_deg, 20 * np.log10(field_gain(Device(preset="two_antennas"), -travel[:, 0])), "k")
-    gain.axvspan(-60, 60, color="0.9")
-    gain.set(ylabel="gain [dBi]", title="A field of view of 120°")
-    reading.plot(azimuth_deg, azimuth_deg, ":", color="0.6")
-    for spacing, style in (
-        (0.45, {"color": "k", "markersize": 2.5}),
-        (0.8, {"color": "C3", "markersize": 0.8}),
-    ):
-        array = PhaseArray(Device(array="pair", spacing_wavelengths=spacing).positions_m(wavelength_of_1_m))
-        read = array.direction(array.wrapped(array.lags(travel)))
-        reading.plot(
-            azimuth_deg, np.degrees(np.arcsin(-read[:, 1])), ".", label=f"{spacing} wavelengths", **style
-        )
-    reading.set(
-        ylim=(-120, 120),
-        yticks=range(-90, 91, 45),
-        ylabel="reported azimuth [°]",
-        title="What two antennas report",
-    )
-    reading.legend(frameon=False, fontsize=8, markerscale=4)
-    for axes in (gain, reading):
-        axes.set(xlabel="true azimuth [°]", xlim=(-180, 180), xticks=range(-180, 181, 90))
-    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "devices.png", dpi=100)
-
-
 if __name__ == "__main__":
-    for part in (routes, costs, picture):
+    for part in (routes, costs):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -22,6 +22,4 @@ def card(name: str, shown: Any) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return str(value.shape)
-    if dataclasses.is_dataclass(value):
-        return f"<{type(value).__name__}>"
-    return f"= {value:g}" if isinstance(value, float) else f"= {value!r}"
+    return f"= {value:.9g}" if isinstance(value, int | float) else f"<{type(value).__name__}>"

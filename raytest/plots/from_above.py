@@ -63,8 +63,8 @@ def plot_paths(
 ) -> Axes:
     """Draw the earliest paths to one receiver from above, in metres, coloured by their order.
 
-    On empty axes, the building is drawn first. A path that meets only the floor or the ceiling lies under
-    the direct one.
+    On empty axes, the building is drawn first. A bounce on the floor or the ceiling does not show from above,
+    so such a path lies under one of lower order.
 
     Args:
         paths: What `trace` returned.

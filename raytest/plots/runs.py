@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-import pandas as pd
+import numpy as np
 from matplotlib.axes import Axes
 
 from raytest._core.checks import checked
@@ -70,9 +70,12 @@ def plot_run(
 
 
 def draw_run(axes: Axes, analysis: Analysis, statistic: str, names: list[str]) -> Axes:
-    kinds = pd.Series({name: analysis.curves[name]["error_of"].iloc[0] for name in names})
-    mixed = {"position", "distance"} <= {*kinds}
-    labels = {name: as_label(name) + " (distance)" * (mixed and kinds[name] == "distance") for name in names}
+    curves, labels = {name: analysis.curves[name] for name in names}, {}
+    has_positions = any(rows["error_of"].iloc[0] == "position" for rows in curves.values())
+    for name, rows in curves.items():
+        notes = ["distance"] * (has_positions and rows["error_of"].iloc[0] == "distance")
+        notes += ["fails"] * (statistic != "outage" and not np.isfinite(rows[f"{statistic}_m"]).any())
+        labels[name] = as_label(name) + f" ({', '.join(notes)})" * bool(notes)
     draw_statistic(axes, analysis, statistic, labels)
     outage = f"outage (failed, or over {accuracy(analysis.target)} off)"
     axes.set_ylabel({"outage": outage, "median": "median error", "rmse": "RMSE"}[statistic])

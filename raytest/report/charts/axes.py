@@ -65,7 +65,7 @@ def length_axis(axes: Axes, values_m: Any, *, axis: str = "y") -> None:
         low, high = math.sqrt(low * high / 10), math.sqrt(low * high * 10)
     low, high = low / 1.3, high * 1.3
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    ticks = [step * 10.0**decade for decade in decades for step in ((1, 3) if high < 60 * low else (1,))]
+    ticks = [step * 10.0**decade for decade in decades for step in ((1, 3) if high < 100 * low else (1,))]
     ticks = [tick for tick in ticks if low <= tick <= high]
     axes.set(**{f"{axis}scale": "log", f"{axis}lim": (low, high)})
     _fix_ticks(
