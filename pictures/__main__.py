@@ -8,20 +8,22 @@ import io
 import sys
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageOps
 
 from pictures import NAMES
 from raytest.report import house_style
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
+_MARGIN_PIXELS = 12
 
 
 def make(name: str, folder: Path) -> Path:
     png, path = io.BytesIO(), folder / f"{name}.png"
     with house_style():
         importlib.import_module(f"pictures.{name.replace('-', '_')}").draw().savefig(png, format="png")
-    # A palette makes the file a third as large.
-    Image.open(png).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    image = ImageOps.expand(Image.open(png).convert("RGB"), _MARGIN_PIXELS, "white")
+    # A palette makes the file much smaller.
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     return path
 
 

@@ -17,7 +17,7 @@ from raytest.report.charts.style import GREEN, RED
 CAMPAIGN = {
     "plan": "l_room",
     "methods": ["ddn"],
-    "pairs": {"distances_m": [0.6], "count": 60},
+    "pairs": {"distances_m": [0.6], "count": 150},
     "clock": {"mode": "sync"},
     "selection": {"count": 5},
     "radio": {"diffuse": {"preset": "industrial"}},
@@ -28,8 +28,8 @@ WORDS = {
     Cause.ABSENT: ("Absent", "the path does not reach B"),
     Cause.BELOW_THRESHOLD: ("Below the threshold", "too weak for B to detect"),
     Cause.MERGED: ("Merged", "lost in a stronger path at B"),
-    Cause.CUT: ("Cut by selection", "B detected it, but kept stronger ones"),
-    Cause.SPURIOUS: ("Spurious", "a false alarm: there is no path"),
+    Cause.CUT: ("Cut by selection", "detected at B, but not selected"),
+    Cause.SPURIOUS: ("Spurious", "a peak of noise, with no path"),
 }
 WINDOW_S = np.linspace(-4e-9, 4e-9, 321)
 
@@ -69,8 +69,8 @@ def clarity(cause: Cause, example: Example) -> float:
     path = np.abs(example.path_at_b.gain).sum() / example.peak
     shown = {
         Cause.ABSENT: at_a - at_b,
-        Cause.BELOW_THRESHOLD: at_a - at_b - abs(path - 0.2),
-        Cause.MERGED: at_b - abs(path - 0.45),
+        Cause.BELOW_THRESHOLD: at_a - at_b - 2 * abs(path - 0.2),
+        Cause.MERGED: at_b - 4 * abs(path - 0.4),
         Cause.SPURIOUS: -at_a - at_b,
     }.get(cause, at_a + path - abs(at_b - path))
     return example.amplitude / example.peak + shown - 0.3 * near
@@ -87,7 +87,7 @@ def draw_example(axes: Axes, cause: Cause, example: Example) -> None:
             color=colour,
             alpha=0.35,
             lw=0,
-            label=f"true CIR at {node}",
+            label=f"CIR at {node}, without noise",
         )
         axes.plot(1e9 * mpcs.delay_s, scale * np.abs(mpcs.amplitude), "o", color=INK, label="selected MPC")
         axes.text(
@@ -117,7 +117,7 @@ def draw() -> Figure:
     with run_of(CAMPAIGN) as run:
         found = [each for pair in range(run.pairs_done) for each in examples_in(run.replay(pair))]
     figure = new_figure(3.9)
-    panels = figure.subplots(2, 3)
+    panels = figure.subplots(2, 3, gridspec_kw={"wspace": 0.08, "hspace": 0.08})
     for axes, cause in zip(panels.flat, WORDS, strict=True):
         draw_example(
             axes, *max((each for each in found if each[0] == cause), key=lambda each: clarity(*each))
@@ -126,6 +126,6 @@ def draw() -> Figure:
         axes.set_xlabel("delay [ns]")
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    order = ["true CIR at A", "true CIR at B", "selected MPC", "the same path at B"]
+    order = ["CIR at A, without noise", "CIR at B, without noise", "selected MPC", "the same path at B"]
     figure.legend([entries[label] for label in order], order, loc="outside upper center", ncols=4)
     return figure

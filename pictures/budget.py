@@ -20,15 +20,16 @@ STAGE_WORDS = {
     "noise": "+ noise",
     "selection": "+ selection",
     "association": "+ aliens and association",
-    "pwa": "+ curved waves: the real system",
+    "pwa": "+ curved waves: real system",
 }
 BAR = "#9aa3af"
 
 
 def draw_bars(axes: Axes, title: str, bars: list[tuple[str, float, str]]) -> None:
     names, shares, colours = zip(*bars, strict=True)
-    axes.bar_label(axes.barh(names, shares, 0.65, color=colours), list(map(percent, shares)), padding=3)
-    axes.set(title=title, xlim=(0, 1.1), xticks=[], xlabel=f"outage of {METHOD}")
+    labels = [percent(share) + ": blamed" * (colour == BLUE) for _, share, colour in bars]
+    axes.bar_label(axes.barh(names, shares, 0.65, color=colours), labels, padding=3)
+    axes.set(title=title, xlim=(0, 1.2), xticks=[], xlabel=f"outage of {METHOD}")
     axes.invert_yaxis()
     axes.tick_params(left=False, labelsize=8, labelcolor=INK)
     axes.spines["bottom"].set_visible(False)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from pictures.parts import arrow, new_figure, write_beside
 from raytest import SPEED_OF_LIGHT
@@ -11,7 +12,7 @@ from raytest.receiver import Device
 from raytest.receiver.devices.phase_array import PhaseArray
 from raytest.receiver.devices.units import field_gain
 from raytest.report import BLUE, GREY, INK, ORANGE
-from raytest.report.charts.style import PALE
+from raytest.report.charts.style import PALE, RED
 
 PRESETS = {
     "ideal": "the true direction",
@@ -59,11 +60,15 @@ def draw_preset(axes: Axes, preset: str) -> None:
 
 
 def draw_antennas(axes: Axes) -> None:
-    for row, preset in enumerate(list(PRESETS)[1:]):
+    top, rim = 0.0, 0.15
+    for preset in list(PRESETS)[1:]:
         _, y, z = in_wavelengths(Device(preset=preset)).T
-        axes.plot(y - y.min(), z - z.min() - (0, 0.45, 1.35)[row], "s", color=INK, markersize=7)
-        axes.text(0.7, -(0, 0.45, 1.12)[row], preset, va="center")
-    axes.set(xlim=(-0.2, 2), ylim=(-1.55, 0.2), aspect="equal", title="Antennas, from the front")
+        width, height = np.ptp(y) + 2 * rim, np.ptp(z) + 2 * rim
+        axes.add_patch(Rectangle((0, top), width, -height, color=PALE))
+        axes.plot(y - y.min() + rim, z - z.max() + top - rim, "s", color=INK, markersize=6)
+        axes.text(0.9, top - height / 2, preset, va="center")
+        top -= height + rim
+    axes.set(xlim=(0, 2.2), ylim=(top, 0.05), aspect="equal", title="Antennas, from the front")
     axes.set_axis_off()
 
 
@@ -72,7 +77,10 @@ def draw() -> Figure:
     top, bottom = figure.subfigures(2, 1, height_ratios=[1.1, 1])
     for axes, preset in zip(top.subplots(1, 4), PRESETS, strict=True):
         draw_preset(axes, preset)
-    entries = Line2D([], [], color=GREY, alpha=0.4, linewidth=6), Line2D([], [], color=GREY, marker=">")
+    entries = (
+        Line2D([], [], color=GREY, alpha=0.4, linewidth=6, solid_capstyle="butt"),
+        Line2D([], [], color=GREY, marker=">"),
+    )
     top.legend(
         entries,
         ["two true paths, from above", "what the device reports"],
@@ -85,7 +93,7 @@ def draw() -> Figure:
     gain.plot(azimuth_deg, 20 * np.log10(field_gain(board, -travel(azimuth_deg)[:, 0])), color=INK)
     gain.axvspan(-board.field_of_view_deg / 2, board.field_of_view_deg / 2, color=PALE, alpha=0.5, lw=0)
     gain.set(ylabel="gain [dBi]", title=f"A field of view of {board.field_of_view_deg:g}°")
-    for spacing, colour, size in ((board.spacing_wavelengths, INK, 2.2), (0.8, "#c8283c", 0.6)):
+    for spacing, colour, size in ((board.spacing_wavelengths, INK, 2.2), (0.8, RED, 0.6)):
         x, y, _ = -reported(Device(array="pair", spacing_wavelengths=spacing), travel(azimuth_deg)).T
         reading.plot(
             azimuth_deg,
@@ -96,10 +104,10 @@ def draw() -> Figure:
             label=f"{spacing} λ apart",
         )
     reading.set(
-        ylim=(-100, 125),
+        ylim=(-100, 135),
         yticks=range(-90, 91, 45),
         ylabel="reported azimuth [°]",
-        title="What two antennas report",
+        title="Two antennas report",
     )
     reading.legend(markerscale=4, loc="upper left", handlelength=1)
     for axes in (gain, reading):

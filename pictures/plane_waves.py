@@ -27,7 +27,7 @@ def draw_geometry(axes: Axes) -> None:
         axes.plot(*radius * arc, color=PALE, linewidth=0.8)
     axes.plot(*length * arc, color=INK)
     axes.plot([B[0], B[0]], [-1, 3.4], "--", color=INK)
-    write_beside(axes, length * arc[:, -1], "true\nwavefront", (-4, 2), ha="right")
+    write_beside(axes, length * arc[:, -1], "true\nwavefront", (-4, -3), ha="right")
     write_beside(axes, (B[0], 3.4), "plane that the\nPWA assumes", (5, -6), ha="left")
     axes.plot([B[0], 0, B[0]], [B[1], 0, 0], color=GREY, linewidth=0.7)
     axes.plot([B[0], length], [0, 0], color=RED, linewidth=3, solid_capstyle="butt")
@@ -39,7 +39,7 @@ def draw_geometry(axes: Axes) -> None:
     for (node, colour), place, offset in zip(NODE_COLOURS.items(), (A, B), ((-3, -10), (9, 3)), strict=True):
         axes.plot(*place, "o", color=colour, markersize=7, zorder=5)
         write_beside(axes, place, node, offset, color=colour, weight="bold")
-    axes.set(aspect="equal", xlim=(-0.5, 6.2), ylim=(-1.1, 3.6), title="A wavefront is curved")
+    axes.set(aspect="equal", xlim=(-0.5, 6.2), ylim=(-1.1, 3.9), title="A wavefront is curved")
     axes.set_axis_off()
 
 
@@ -49,8 +49,9 @@ def draw() -> Figure:
     draw_geometry(geometry)
     with run_of(CAMPAIGN) as run:
         plot_run(run, "median", axes=errors)
+        write_beside(errors, (0.1, run.campaign.report.accuracy_m), "target", (0, 5), ha="left", size=7)
     names = {"dd": "dd: exact equations", "pwa": "pwa: plane waves"}
     handles, labels = errors.get_legend_handles_labels()
     errors.legend(handles, [names.get(label, label) for label in labels], loc="upper left", borderaxespad=0.4)
-    errors.set_title("So its error grows with distance")
+    errors.set_title("The PWA's error grows with distance")
     return figure

@@ -15,7 +15,7 @@ ROOM = {
     "floor": {"material": "absorber"},
     "ceiling": {"material": "absorber"},
 }
-OBSERVER, NODE = [1.4, 1.0, 1.2], [4.2, 2.2, 1.2]
+OBSERVER, NODE = [1.8, 1.0, 1.2], [4.0, 2.3, 1.2]
 
 
 def draw() -> Figure:
@@ -31,9 +31,9 @@ def draw() -> Figure:
     for number, row in enumerate(np.argsort(paths.delay_s), 1):
         style = {"color": ORANGE if paths.order[row] else BLUE, "weight": "bold", "size": 9}
         if paths.order[row]:
-            write_beside(room, paths.virtual_source[row], str(number), (-9, 0), **style)
+            write_beside(room, paths.virtual_source[row], str(number), (-7, 7), **style)
         else:
-            write_beside(room, np.add(OBSERVER, NODE) / 2, str(number), (-3, 7), **style)
+            write_beside(room, np.average([OBSERVER, NODE], 0, [3, 1]), str(number), (-4, 6), **style)
         write_beside(
             response, (1e9 * paths.delay_s[row], gains[paths.path_id[row]]), str(number), (0, 8), **style
         )
@@ -42,7 +42,7 @@ def draw() -> Figure:
         ["direct path", "echo", "virtual source", "observer", "node"],
         loc="upper right",
     )
-    room.set(title="Each wall mirrors the observer", xlim=(-2.4, 11.2), ylim=(-1.6, 7.6))
+    room.set(title="Each wall mirrors the observer", xlim=(-2.8, 10.8), ylim=(-1.5, 7.9))
     room.set_axis_off()
     response.get_legend().remove()
     response.set(title="What the node receives", yticks=[], ylim=(0, 1.12 * max(gains.values())))

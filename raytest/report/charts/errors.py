@@ -177,7 +177,8 @@ def _by_kind(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
 
 def _bounds(analysis: Analysis, names: list[str]) -> dict[str, dict[str, Any]]:
     """The methods whose bound is drawn, one for those that share it, and the style of each line."""
-    leaders = [name for name in analysis.bound_groups if name in names]
+    drawn = ([name for name in group if name in names] for group in analysis.bound_groups.values())
+    leaders = [group[0] for group in drawn if group]
     leaders = [name for name in leaders if analysis.curves[name]["bound_m"].notna().any()]
     style = {"linewidth": 0.8, "marker": "_", "markersize": 7}
     colours = rcParams["text.color"], *_BOUND_COLOURS
