@@ -107,7 +107,7 @@ def draw() -> Figure:
         ylim=(-100, 135),
         yticks=range(-90, 91, 45),
         ylabel="reported azimuth [°]",
-        title="Two antennas report",
+        title="With two antennas",
     )
     reading.legend(markerscale=4, loc="upper left", handlelength=1)
     for axes in (gain, reading):

@@ -25,6 +25,6 @@ def draw() -> Figure:
     draw_plan(right, fitted)
     middle.imshow(pixels, "gray", extent=(-15, 15, -15, 15), interpolation="nearest")
     middle.set(xlim=right.get_xlim(), ylim=right.get_ylim(), xlabel="x [m]", title="A noisy ROS map")
-    left.set_title("An IFC storey with desk and column")
+    left.set_title("An IFC storey, as read")
     right.set(title="The walls fitted to the map", ylabel="")
     return figure

@@ -49,7 +49,7 @@ def draw() -> Figure:
     draw_geometry(geometry)
     with run_of(CAMPAIGN) as run:
         plot_run(run, "median", axes=errors)
-        write_beside(errors, (0.1, run.campaign.report.accuracy_m), "target", (0, 5), ha="left", size=7)
+    errors.grid(True)
     names = {"dd": "dd: exact equations", "pwa": "pwa: plane waves"}
     handles, labels = errors.get_legend_handles_labels()
     errors.legend(handles, [names.get(label, label) for label in labels], loc="upper left", borderaxespad=0.4)

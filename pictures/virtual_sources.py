@@ -16,6 +16,7 @@ ROOM = {
     "ceiling": {"material": "absorber"},
 }
 OBSERVER, NODE = [1.8, 1.0, 1.2], [4.0, 2.3, 1.2]
+_DISC = {"boxstyle": "circle, pad=0.05", "facecolor": "white", "edgecolor": BLUE, "linewidth": 0.6}
 
 
 def draw() -> Figure:
@@ -33,7 +34,7 @@ def draw() -> Figure:
         if paths.order[row]:
             write_beside(room, paths.virtual_source[row], str(number), (-7, 7), **style)
         else:
-            write_beside(room, np.average([OBSERVER, NODE], 0, [3, 1]), str(number), (-4, 6), **style)
+            write_beside(room, np.add(OBSERVER, NODE) / 2, str(number), (0, 0), bbox=_DISC, **style)
         write_beside(
             response, (1e9 * paths.delay_s[row], gains[paths.path_id[row]]), str(number), (0, 8), **style
         )

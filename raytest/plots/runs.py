@@ -27,8 +27,8 @@ def plot_run(
 ) -> Axes:
     """Draw a statistic of each method against distance in metres, beside that of a guess.
 
-    The figures are those of `summarise`, and the bands are its 95 % confidence intervals. A dotted line is
-    the campaign's target. Hollow markers show a method that has an oracle.
+    The figures are those of `summarise`, and the bands are its 95 % confidence intervals. Hollow markers
+    show a method that has an oracle.
 
     Args:
         run: A run, complete or not.
@@ -50,7 +50,7 @@ def plot_run(
         >>> campaign = {"plan": "box", "methods": ["ddn"], "pairs": {"distances_m": [1, 2], "count": 3}}
         >>> run = raytest.run_campaign(campaign, "runs/box")
         >>> plot_run(run, "median", axes=Figure().subplots()).get_legend_handles_labels()[1]
-        ['position guess', 'ddn']
+        ['target', 'position guess', 'ddn']
     """
     known = [method.name for method in run.settings_at(point).methods]
     if methods is not None and not methods:
@@ -64,9 +64,12 @@ def plot_run(
             advice = did_you_mean(plan, analysis.plans)
             raise InputError(f"{run.folder}: has no results of a plan '{plan}'; {advice}")
         analysis = replace(analysis, overall=analysis.by_plan[analysis.by_plan["plan"] == plan])
-    return draw_run(
-        given_or_new(axes), analysis, statistic, list(dict.fromkeys(methods or known[:MOST_CURVES]))
-    )
+    axes = given_or_new(axes)
+    grids = {axis: axis.get_tick_params().get("gridOn", False) for axis in (axes.xaxis, axes.yaxis)}
+    draw_run(axes, analysis, statistic, list(dict.fromkeys(methods or known[:MOST_CURVES])))
+    for axis, shown in grids.items():  # the report's charts have a grid, but that is the user's choice
+        axis.grid(shown)
+    return axes
 
 
 def draw_run(axes: Axes, analysis: Analysis, statistic: str, names: list[str]) -> Axes:
@@ -77,7 +80,7 @@ def draw_run(axes: Axes, analysis: Analysis, statistic: str, names: list[str]) -
         notes += ["fails"] * (statistic != "outage" and not np.isfinite(rows[f"{statistic}_m"]).any())
         labels[name] = as_label(name) + f" ({', '.join(notes)})" * bool(notes)
     draw_statistic(axes, analysis, statistic, labels)
-    outage = f"outage (failed, or over {accuracy(analysis.target)} off)"
+    outage = f"outage\n(failed, or over {accuracy(analysis.target)} off)"
     axes.set_ylabel({"outage": outage, "median": "median error", "rmse": "RMSE"}[statistic])
     update_legend(axes, beside=True)
     return axes

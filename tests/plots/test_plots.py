@@ -54,7 +54,12 @@ def test_a_plot_keeps_the_users_axes_style_and_settings(plots):
         for plot, shown in plots.items():
             axes = Figure().add_subplot(title="mine")
             axes.plot([1], [1], label="my curve")
+            axes.grid(axis="x")
             assert plot(shown, axes=axes) is axes
+            assert [axis.get_gridlines()[0].get_visible() for axis in (axes.xaxis, axes.yaxis)] == [
+                True,
+                False,
+            ]
             assert {"mine", "my curve"} <= {*shown_texts(axes)}
             assert axes.get_legend().get_texts()[-1].get_fontsize() == 17
         assert (dict(matplotlib.rcParams.copy()), plt.get_fignums()) == (before, figures)
@@ -149,7 +154,7 @@ def test_a_runs_curves_are_those_of_its_rows(swept_run, plan, point, axes):
     rmse = np.sqrt((error_m[np.isfinite(error_m)] ** 2).groupby(rows.nominal_distance_m).mean())
     chosen = {"methods": ["dd"], "plan": plan, "point": point}
     drawn = labelled(plot_run(swept_run, **chosen, axes=axes))
-    assert [*drawn] == ["position guess", "dd"]
+    assert [*drawn] == ["target", "position guess", "dd"]
     np.testing.assert_allclose(drawn["dd"].get_xydata(), outage.reset_index())
     drawn = labelled(plot_run(swept_run, "rmse", **chosen, axes=Figure().subplots()))
     np.testing.assert_allclose(drawn["dd"].get_ydata(), rmse.reindex(outage.index))

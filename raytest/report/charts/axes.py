@@ -85,7 +85,9 @@ def share_axis(axes: Axes, top: float = 1.0) -> None:
 
 def target_line(axes: Axes, value: float, *, vertical: bool = False) -> None:
     draw = axes.axvline if vertical else axes.axhline
-    draw(value, color=rcParams["text.color"], linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9)
+    draw(
+        value, color=rcParams["text.color"], linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9, label="target"
+    )
 
 
 def outage_axis(axes: Axes, probability: float) -> None:
