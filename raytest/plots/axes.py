@@ -38,4 +38,4 @@ def update_legend(axes: Axes, *, beside: bool = False) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
         place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
-        axes.legend(entries.values(), entries.keys(), **place if beside else {"loc": "upper right"})
+        axes.legend([*entries.values()], [*entries], **place if beside else {"loc": "upper right"})

@@ -77,7 +77,7 @@ def draw_run(axes: Axes, analysis: Analysis, statistic: str, names: list[str]) -
     has_positions = any(rows["error_of"].iloc[0] == "position" for rows in curves.values())
     for name, rows in curves.items():
         notes = ["distance"] * (has_positions and rows["error_of"].iloc[0] == "distance")
-        notes += ["fails"] * (statistic != "outage" and not np.isfinite(rows[f"{statistic}_m"]).any())
+        notes += ["mostly fails"] * (statistic != "outage" and not np.isfinite(rows[f"{statistic}_m"]).any())
         labels[name] = as_label(name) + f" ({', '.join(notes)})" * bool(notes)
     draw_statistic(axes, analysis, statistic, labels)
     outage = f"outage\n(failed, or over {accuracy(analysis.target)} off)"

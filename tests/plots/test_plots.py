@@ -171,4 +171,4 @@ def test_a_method_that_is_drawn_alone_has_the_bound_of_its_own_answers(small_run
 
 def test_a_method_without_a_curve_is_said_to_fail(make_run, axes):
     run = make_run(methods=["ddn"], receiver={"directions": "none"})
-    assert "ddn (fails)" in labelled(plot_run(run, "median", axes=axes))
+    assert "ddn (mostly fails)" in labelled(plot_run(run, "median", axes=axes))
