@@ -59,7 +59,8 @@ def draw_guesses(axes: Axes, rows: pd.DataFrame, statistic: str, *, named: bool 
     """Those that these summary rows, of one plan and sweep point, stand beside."""
     for kind, own in rows.drop_duplicates(["guess", "nominal_distance_m"]).groupby("guess"):
         value = own[f"guess_{columns_of(statistic)[0]}"].clip(lower=0 if statistic == "outage" else 1e-30)
-        style = _GUESS | ({"label": f"{kind} guess", "linestyle": _GUESS_DASHES[kind]} if named else {})
+        name: dict[str, Any] = {"label": f"{kind} guess", "linestyle": _GUESS_DASHES[kind]}
+        style = _GUESS | name if named else _GUESS
         axes.plot(own["nominal_distance_m"], value, **style, marker="x" if len(own) == 1 else "")
 
 
