@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from raytest.report.charts.sheet import grid_columns
-from raytest.report.charts.style import INK
 from raytest.report.text import Formatter, length, number, percent
 
 
@@ -65,7 +65,7 @@ def length_axis(axes: Axes, values_m: Any, *, axis: str = "y") -> None:
         low, high = math.sqrt(low * high / 10), math.sqrt(low * high * 10)
     low, high = low / 1.3, high * 1.3
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    ticks = [step * 10.0**decade for decade in decades for step in ((1, 3) if high < 60 * low else (1,))]
+    ticks = [step * 10.0**decade for decade in decades for step in ((1, 3) if high < 100 * low else (1,))]
     ticks = [tick for tick in ticks if low <= tick <= high]
     axes.set(**{f"{axis}scale": "log", f"{axis}lim": (low, high)})
     _fix_ticks(
@@ -85,7 +85,9 @@ def share_axis(axes: Axes, top: float = 1.0) -> None:
 
 def target_line(axes: Axes, value: float, *, vertical: bool = False) -> None:
     draw = axes.axvline if vertical else axes.axhline
-    draw(value, color=INK, linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9)
+    draw(
+        value, color=rcParams["text.color"], linewidth=0.7, linestyle=(0, (1, 2)), zorder=1.9, label="target"
+    )
 
 
 def outage_axis(axes: Axes, probability: float) -> None:
