@@ -1,19 +1,16 @@
-"""A furnished office floor as a triangle mesh, for the benchmarks of the mesh tracer."""
+"""Generated furnished buildings as triangle meshes: an office of plain boxes, and a flat in full detail."""
 
 import numpy as np
 import trimesh
+from speed import furniture
+from speed.furniture import CONCRETE, GLASS, MATERIALS, METAL, PLASTERBOARD, WOOD, box, placed
 
 from raytest.scene.geometry.from_triangles import scene_from_triangles
 from raytest.scene.model.itu import material
 
 SIZE_M = (16.0, 10.0, 3.0)
 SOURCE = np.array([7.3, 5.2, 2.1])
-MATERIALS = (("concrete", 0.2), ("plasterboard", 0.1), ("wood", 0.03), ("metal", 0.002))
-CONCRETE, PLASTERBOARD, WOOD, METAL = range(4)
-
-
-def box(low, high):
-    return np.array(trimesh.creation.box(bounds=[low, high]).triangles)
+FLAT_SOURCE = np.array([4.3, 3.4, 2.1])
 
 
 def cylinder(radius, bottom, top, sections):
@@ -47,9 +44,10 @@ def shelf():
     return [(part, WOOD) for part in (*boards, *sides)]
 
 
-def placed(parts, x, y, degrees=0.0):
-    turn = trimesh.transformations.rotation_matrix(np.radians(degrees), [0, 0, 1])[:3, :3]
-    return [(triangles @ turn.T + [x, y, 0], kind) for triangles, kind in parts]
+def scene_of(parts, name):
+    triangles = np.concatenate([triangles for triangles, _ in parts])
+    kinds = np.concatenate([np.full(len(triangles), kind) for triangles, kind in parts])
+    return scene_from_triangles(triangles, kinds, tuple(material(*entry) for entry in MATERIALS), name)
 
 
 def furnished_scene(seed=0):
@@ -71,11 +69,63 @@ def furnished_scene(seed=0):
     for x, y in ((5.4, 2.3), (5.4, 7.5), (15.6, 0.4)):
         parts += placed([(cylinder(0.15, 0, 0.35, 12), METAL)], x, y)
     parts += placed([(box([-0.5, -0.25, 0], [0.5, 0.25, 1.3]), METAL)], 15.2, 7.0, 70)
-    triangles = np.concatenate([triangles for triangles, _ in parts])
-    kinds = np.concatenate([np.full(len(triangles), kind) for triangles, kind in parts])
-    return scene_from_triangles(triangles, kinds, tuple(material(*entry) for entry in MATERIALS), "furnished")
+    return scene_of(parts, "furnished")
 
 
 def furnished_receivers(count, seed=0):
     """Receivers all over the floor, from knee height to above the head."""
     return np.random.default_rng(seed).uniform([0.2, 0.2, 0.3], [15.8, 9.8, 2.2], (count, 3))
+
+
+def flat_walls(rng):
+    """12 x 8 x 2.7 m: a living room with a kitchen, and to its east a bedroom and a study."""
+    parts = [(box([0, 0, 0], [12, 8, 2.7]), CONCRETE), (box([7.6, 3.95, 0], [12, 4.05, 2.7]), PLASTERBOARD)]
+    for south, north, bottom in ((0, 2.7, 0), (2.7, 3.6, 2.06), (3.6, 4.4, 0), (4.4, 5.3, 2.06), (5.3, 8, 0)):
+        parts.append((box([7.5, south, bottom], [7.6, north, 2.7]), PLASTERBOARD))
+    for hinge_y, shut in ((2.7, 90), (5.3, -90)):
+        parts += placed(furniture.door(), 7.65, hinge_y, shut * rng.uniform(0, 0.3))
+    for x, y in ((1.5, 0.02), (4.6, 0.02), (9.0, 0.02), (9.0, 7.97)):
+        parts.append((box([x, y, 0.9], [x + 1.6, y + 0.01, 2.2]), GLASS))
+    return parts
+
+
+def flat_scene(seed=0):
+    """Three rooms with curved and bevelled furniture, in over 10,000 triangles. The seed moves it about."""
+    rng = np.random.default_rng(seed)
+    dining = [*furniture.table(0.9, 0.45, 0.75), *placed(furniture.vase(), 0.1, 0, z=0.75)]
+    for x in (-0.55, 0, 0.55):
+        for y, facing in ((0.7, 0), (-0.7, 180)):
+            dining += placed(furniture.chair(), x, y, facing + rng.uniform(-12, 12))
+    desk = [
+        *furniture.table(0.8, 0.4, 0.75),
+        *placed(furniture.screen(), 0, 0.15, rng.uniform(-20, 20), 0.75),
+    ]
+    desk += placed(furniture.chair(), 0.1, -0.75, 180 + rng.uniform(-30, 30))
+    sideboard = [*furniture.cupboard(3, 0.55), *placed(furniture.screen(), 0, 0, z=0.55)]
+    loose = [
+        (dining, 4.8, 5.6, 0),
+        (furniture.sofa(3), 2.2, 3.3, 0),
+        (furniture.sofa(1), 4.4, 1.7, -70),
+        ([*furniture.table(0.55, 0.3, 0.42), *placed(furniture.vase(), 0.2, 0, z=0.42)], 2.3, 1.9, 0),
+        (furniture.sofa(1), 8.7, 6.9, 40),
+        (desk, 10.8, 7.2, 0),
+        *((furniture.lamp(), x, y, 0) for x, y in ((0.5, 3.4), (6.9, 0.6), (8.1, 0.5))),
+    ]
+    along_walls = [
+        (sideboard, 2.3, 0.36, 180),
+        (furniture.cupboard(5, 0.9), 1.55, 7.68, 0),
+        (furniture.cupboard(1, 1.85, METAL), 0.32, 6.4, 90),
+        (furniture.bed(), 10.9, 1.5, -90),
+        (furniture.cupboard(3, 2.1), 10.9, 3.63, 0),
+        *((furniture.bookcase(rng), *at) for at in ((7.32, 6.6, -90), (0.18, 4.7, 90), (11.0, 4.23, 180))),
+    ]
+    parts = flat_walls(rng)
+    for piece, x, y, facing in loose:
+        parts += placed(piece, *rng.uniform(-0.1, 0.1, 2) + np.array([x, y]), facing + rng.uniform(-8, 8))
+    for piece, *place in along_walls:
+        parts += placed(piece, *place)
+    return scene_of(parts, "flat")
+
+
+def flat_receivers(count, seed=0):
+    return np.random.default_rng(seed).uniform([0.2, 0.2, 0.9], [11.8, 7.8, 1.8], (count, 3))

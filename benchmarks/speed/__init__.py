@@ -1,0 +1,1 @@
+"""The sections of `benchmarks/race.py`, and what they share."""
