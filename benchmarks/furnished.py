@@ -1,9 +1,9 @@
 """Generated furnished buildings as triangle meshes: an office of plain boxes, and a flat in full detail."""
 
+import furniture
 import numpy as np
 import trimesh
-from speed import furniture
-from speed.furniture import CONCRETE, GLASS, MATERIALS, METAL, PLASTERBOARD, WOOD, box, placed
+from furniture import CONCRETE, GLASS, MATERIALS, METAL, PLASTERBOARD, WOOD, box, placed
 
 from raytest.scene.geometry.from_triangles import scene_from_triangles
 from raytest.scene.model.itu import material

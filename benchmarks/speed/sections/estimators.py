@@ -1,10 +1,8 @@
 """The compiled batch estimators beside a loop of NumPy and SciPy calls, one pair at a time.
 
-Both run on one thread over the same MPCs, and must agree. Run with: python benchmarks/estimators.py
+Both run on one thread over the same MPCs, and must agree.
 """
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,17 +23,19 @@ from raytest.estimators import (
 )
 from raytest.receiver.error_model.noise import ErrorModel, measure
 from raytest.receiver.mpcs import MpcPairs
+from speed.tables import figure, print_table
+from speed.timing import best_seconds, in_turns
 
-PAIRS, OBSERVERS, DELAY_SPREAD_S = 2000, 3, 30.3e-9
+OBSERVERS, DELAY_SPREAD_S = 3, 30.3e-9
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def paper_mpcs() -> tuple[MpcPairs, Pairing]:
+def paper_mpcs(count: int) -> tuple[MpcPairs, Pairing]:
     """The paper's default case: 12 MPCs, and nodes 2.5 m apart."""
-    keys, nodes, ids = seed_keys(0, np.arange(PAIRS)), [], []
+    keys, nodes, ids = seed_keys(0, np.arange(count)), [], []
     model = ErrorModel(threshold_db="off", merge=False, direction_std_deg=0)
-    both = statistical_channels(Statistical(), PAPER_RADIO, np.tile([2.5, 0, 0], (PAIRS, 1)), keys)
+    both = statistical_channels(Statistical(), PAPER_RADIO, np.tile([2.5, 0, 0], (count, 1)), keys)
     for name, channels in zip("AB", both, strict=True):
         link_keys = derive(seed_keys(1, np.arange(channels.links)), name)
         mpcs, truth = measure(channels, PAPER_RADIO, model, link_keys, np.zeros(channels.links))
@@ -103,43 +103,42 @@ def mle(mpcs: MpcPairs, rows: Rows) -> float:
     return minimize(cost, [np.ptp(x) / 2, (x.max() + x.min()) / 2], method="Nelder-Mead").x[0]
 
 
-def best_time(work: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+def compare(name, batch, one, rows, mpcs):
+    """Seconds a pair of the batch and of the loop."""
+    looped = len(mpcs) // (20 if name == "mle" else 4)
 
-
-def compare(name: str, batch: Callable, one: Callable, rows: Callable, mpcs: MpcPairs) -> None:
-    looped = 100 if name == "mle" else 500
-
-    def loop() -> list[float]:
+    def loop():
         return [one(mpcs, rows(mpcs, pair)) for pair in range(looped)]
 
     gap = np.abs(batch().distance_m[:looped] - loop()).max()
     if not gap < (1e-3 if name == "mle" else 1e-9):
-        raise SystemExit(f"{name}: the batch and the loop differ by {gap:.2g} m")
-    ours, theirs = best_time(batch, 15) / PAIRS, best_time(loop) / looped
-    print(f"{name:6}{1e6 * ours:12.2f}{1e6 * theirs:12.1f}{theirs / ours:10.0f}x")
+        raise RuntimeError(f"{name}: the batch and the loop differ by {gap:.2g} m")
+    ours, theirs = in_turns({job: partial(best_seconds, job, 0.05) for job in (batch, loop)}, 3).values()
+    return ours / len(mpcs), theirs / looped
 
 
-def main() -> None:
-    mpcs, pairing = paper_mpcs()
+def table(count):
+    mpcs, pairing = paper_mpcs(count)
     known, by_order = partial(known_rows, pairing), partial(known_rows, associate_by_order(mpcs))
     hungarian = partial(associate_hungarian, mpcs, delay_spread_s=DELAY_SPREAD_S)
-    print(f"Microseconds of CPU for each pair of 12 MPCs\n{'':6}{'batch':>12}{'loop':>12}{'ratio':>11}")
-    compare("mvue", lambda: distance_mvue(mpcs, pairing), mvue, known, mpcs)
-    compare("sort", lambda: distance_mvue(mpcs, associate_by_order(mpcs)), mvue, by_order, mpcs)
-    compare("dd", lambda: position_dd(mpcs, pairing), dd, known, mpcs)
-    compare("pwa", lambda: position_pwa(mpcs, pairing), partial(dd, plane_wave=True), known, mpcs)
-    compare("tau", lambda: position_tau(mpcs, pairing), tau, known, mpcs)
-    compare("ddn", lambda: position_dd(mpcs, hungarian()), dd, hungarian_rows, mpcs)
-    compare("tna", lambda: position_tau(mpcs, hungarian()), tau, hungarian_rows, mpcs)
-    compare("mle", lambda: distance_mle(mpcs, pairing), mle, known, mpcs)
-    print(f"{'na':6}{1e6 * best_time(lambda: distance_unassociated(mpcs), 3) / PAIRS:12.2f}")
+    jobs = {
+        "mvue": (lambda: distance_mvue(mpcs, pairing), mvue, known),
+        "sort": (lambda: distance_mvue(mpcs, associate_by_order(mpcs)), mvue, by_order),
+        "dd": (lambda: position_dd(mpcs, pairing), dd, known),
+        "pwa": (lambda: position_pwa(mpcs, pairing), partial(dd, plane_wave=True), known),
+        "tau": (lambda: position_tau(mpcs, pairing), tau, known),
+        "ddn": (lambda: position_dd(mpcs, hungarian()), dd, hungarian_rows),
+        "tna": (lambda: position_tau(mpcs, hungarian()), tau, hungarian_rows),
+        "mle": (lambda: distance_mle(mpcs, pairing), mle, known),
+    }
+    seconds = [compare(name, *job, mpcs) for name, job in jobs.items()]
+    distance_unassociated(mpcs)
+    na = best_seconds(lambda: distance_unassociated(mpcs), 1.0) / count
+    return ["", *(f"`{name}`" for name in (*jobs, "na"))], [
+        ["µs a pair", *(figure(1e6 * ours, 2) for ours, _ in seconds), figure(1e6 * na, 2)],
+        ["times faster than the loop", *(figure(theirs / ours, 2) for ours, theirs in seconds), "-"],
+    ]
 
 
-if __name__ == "__main__":
-    main()
+def run(race):
+    print_table("Pairs of 12 MPCs, on one thread:", *race.ours.call(table, race.size(2000, 60)))

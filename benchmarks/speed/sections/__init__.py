@@ -1,0 +1,1 @@
+"""Each section has a function `run(race)` that prints its tables."""
