@@ -43,7 +43,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         trees = [Tree("this tree", ROOT, None)]
         if options.commit:
-            trees.append(exported(options.commit, Path(scratch), options.commit_cache))
+            trees.append(exported(options.commit, options.commit_cache or Path(scratch) / "commit"))
         race = Race(trees, options.peers, options.quick, options.samples, options.models or [], Path(scratch))
         for name in options.only:
             print(f"\n## {name}" + " (quick: these figures mean nothing)" * options.quick, flush=True)

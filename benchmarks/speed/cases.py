@@ -39,9 +39,9 @@ def case_of(name, scene, source, receivers, outline=None):
     )
 
 
-def scattered(scene, count, heights_m=(0.1, 2.7)):
+def scattered(plan, count, heights_m=(0.1, 2.7)):
     """Receivers all over the free space."""
-    plan, rng, points = scene.floor_plan, np.random.default_rng(0), np.empty((0, 3))
+    rng, points = np.random.default_rng(0), np.empty((0, 3))
     (x0, y0, x1, y1), (low, high) = plan.free_space.bounds, plan.floor_z_m + np.array(heights_m)
     shapely.prepare(plan.free_space)
     while len(points) < count:
@@ -57,7 +57,7 @@ def outline_case(name, corners, source, count):
     scene = scene_from_plan(
         {"height": HEIGHT_M, "outline": outline, "floor": surface, "ceiling": surface}, name
     )
-    return case_of(name, scene, source, scattered(scene, count), corners)
+    return case_of(name, scene, source, scattered(scene.floor_plan, count), corners)
 
 
 def box(count):
@@ -84,7 +84,7 @@ def office_outline(count, rooms=12):
 
 def office(count):
     scene = load_scene("office")
-    return case_of("office", scene, [6.3, 4.4, 2.3], scattered(scene, count))
+    return case_of("office", scene, [6.3, 4.4, 2.3], scattered(scene.floor_plan, count))
 
 
 OUTLINES = (box, l_room, office_outline)

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import furnished
 import numpy as np
+import shapely
 
 from raytest import InputWarning
 from raytest.scene import load_scene, place_observers
@@ -30,10 +31,13 @@ def plain_office(count):
 
 
 def from_file(name, path, count):
-    """The source stands where raytest would put one observer."""
+    """The source stands where raytest would put one observer, and no shut door parts it from a receiver."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         scene = load_scene(path)
-    case = case_of(name, scene, place_observers(scene, 1)[0], scattered(scene, count, (0.9, 1.8)))
+    plan, source = scene.floor_plan, place_observers(scene, 1)[0]
+    rooms = shapely.get_parts(plan.free_space.difference(plan.walls.buffer(0.02)))
+    room = min(rooms, key=shapely.Point(source[:2]).distance)
+    case = case_of(name, scene, source, scattered(replace(plan, free_space=room), count, (0.9, 1.8)))
     return replace(case, **_all_of_ifc(path)) if path.suffix.lower() == ".ifc" else case
 
 

@@ -14,7 +14,7 @@ CARRIER_HZ = 6.5e9
 
 
 class Raytest:
-    """Each run builds the tree of its source anew. What belongs to the scene alone is kept, as by the peers."""
+    """Each run builds the tree of its source anew. What belongs to the scene alone is kept, as by a peer."""
 
     def __init__(self, case):
         self._case, self._scene, self._radio = case, case.scene(), Radio(carrier_hz=CARRIER_HZ)

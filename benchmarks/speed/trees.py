@@ -1,6 +1,7 @@
 """A version of raytest on disk: this tree, or an exported commit."""
 
 import compileall
+import hashlib
 import os
 import subprocess
 import sys
@@ -37,11 +38,12 @@ class Tree:
         compileall.compile_dir(self.folder / "raytest", quiet=1)
 
 
-def exported(commit, scratch, cache=None):
+def exported(commit, cache):
+    """The files go beside the kernels, since numba's own cache holds only for one place of the source."""
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
         sys.exit(f"--commit {commit}: {archive.stderr.decode().strip()}")
-    folder = scratch / "commit"
-    folder.mkdir()
+    folder = cache.resolve() / f"tree-{hashlib.sha256(archive.stdout).hexdigest()[:16]}"
+    folder.mkdir(parents=True, exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return Tree(commit, folder, (cache or scratch / "commit_kernels").resolve())
+    return Tree(commit, folder, folder.parent)

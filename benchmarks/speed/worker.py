@@ -1,4 +1,4 @@
-"""A child process that runs functions, so that each side of a race has its own raytest, threads and memory."""
+"""A child process that runs functions, so that each side of a race has its own raytest and its own memory."""
 
 import os
 import pickle

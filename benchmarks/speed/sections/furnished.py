@@ -47,7 +47,7 @@ def speed_cells(seconds, commits):
 
 
 def path_cells(found, links):
-    if (exact := found["exact"]) is None:
+    if (exact := found["exact"]) is None or not len(exact):
         return [NONE] * 5
     cells = [figure(len(exact) / links)]
     for rows in (found["0.2 m"], found.get("sionna")):

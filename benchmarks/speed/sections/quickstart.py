@@ -1,4 +1,4 @@
-"""A newcomer's wait: `raytest run` on the commit's own quickstart file, with an empty cache and then again."""
+"""A newcomer's wait: `raytest run` on the commit's own quickstart file, with an empty cache and again."""
 
 import math
 import shutil
@@ -33,6 +33,6 @@ def run(race):
     heading = ["run", "this tree", *(title for name in race.commits for title in (name, "times faster"))]
     print_table(f"`raytest run` on the `quickstart` file of {race.trees[-1].name}:", heading, rows())
     for tree, filled in zip(race.trees[1:], cold[1:], strict=True):
-        if filled.cache.exists() and not tree.cache.exists():
+        if filled.cache.exists():
             # The later sections need not compile these kernels again.
-            shutil.copytree(filled.cache, tree.cache)
+            shutil.copytree(filled.cache, tree.cache, dirs_exist_ok=True)
