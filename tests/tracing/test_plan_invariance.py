@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from raytest.scene.load import load_scene
 from raytest.tracing import Tracer, trace, trace_chunks
+from raytest.tracing.plan import engine
 from tests.tracing import plans
 from tests.tracing.brute_force import assert_same_paths, path_rows
 
@@ -137,3 +138,25 @@ def test_common_paths_hold_the_papers_three_relations(name, seed, step):
     assert np.all(np.abs(length_b - length_a) <= np.linalg.norm(d) + 1e-12)
     assert np.abs(length_b[:, None] * e_b - length_a[:, None] * e_a - d).max() < 1e-11
     assert np.abs((length_b - length_a) * (1 + (e_a * e_b).sum(axis=1)) - (e_a + e_b) @ d).max() < 1e-11
+
+
+@pytest.mark.parametrize("plan", ["hall", "office"])
+def test_the_kernels_for_edges_wait_for_an_edge_and_change_no_other_path(plan, monkeypatch):
+    """The office has doors, so there a path's heights matter."""
+    scene, with_edges, find_routes = load_scene(plan), [], engine.find_routes
+    monkeypatch.setattr(
+        engine, "find_routes", lambda *given: with_edges.append(given[-1]) or find_routes(*given)
+    )
+    tracer, receivers = Tracer(scene, [3.13, 4.37, 1.21]), plans.points_inside(scene, 40)
+    before = tracer.trace(receivers)
+    met = before.interactions()
+    assert with_edges and not any(with_edges)
+
+    # The receiver on the floor comes in the middle of a block.
+    mixed = tracer.trace(np.insert(receivers, 20, [2.57, 3.91, 0], axis=0))
+    others = mixed.receiver != 20
+    assert any(with_edges) and not others.all()
+    for column in COLUMNS:
+        assert np.array_equal(getattr(mixed, column)[others], getattr(before, column))
+    assert np.array_equal(tracer.trace(receivers).interactions().point_m, met.point_m)
+    plans.assert_sound_interactions(mixed)

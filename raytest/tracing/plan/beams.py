@@ -41,12 +41,12 @@ def grow_beams(
     """All beams of a source in local coordinates, by rising order, and the most legs that a path has."""
     tree = _BeamGrower(layout, max_transmissions)
     tree.plant(source)
-    sizes = [0]
+    sizes, can_pass = [0], max_transmissions > 0 or layout.walls.panels["has_gap"].any()
     for order in range(max_order + 1):
         if order:
             tree.spawn(tree.beams, sizes[-2], sizes[-1], reflect=True)
         passed = sizes[-1]
-        while passed < tree.count <= MAX_BEAMS:
+        while can_pass and passed < tree.count <= MAX_BEAMS:
             start, passed = passed, tree.count
             tree.spawn(tree.beams, start, passed, reflect=False)
         sizes.append(tree.count)

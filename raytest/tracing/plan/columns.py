@@ -9,6 +9,7 @@ from raytest.tracing.columns import InteractionColumns, PathColumns, Routes, tot
 from raytest.tracing.plan.exact_edges import settle_along_level
 from raytest.tracing.plan.interactions import PlanWorkspace, write_interactions
 from raytest.tracing.plan.neighbours import best_neighbour
+from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.search import Found
 from raytest.tracing.plan.tree import ALONG_LEVEL, ON_EDGE, PlanTree, beam_of, image_of, local_point
 from raytest.tracing.plan.vertical_images import unfold
@@ -28,7 +29,7 @@ def fill_paths(
         route, path_id, order = out.route[start:stop], out.path_id[start:stop], out.order[start:stop]
         direction = out.direction[3 * start : 3 * stop]
         for path in range(len(route)):
-            beam, image = beams[beam_of(route[path])], image_of(route[path])
+            beam, image = beams[beam_of(as_int(route[path]))], image_of(as_int(route[path]))
             direction[3 * path] = x - beam.x
             direction[3 * path + 1] = y - beam.y
             direction[3 * path + 2] = z - images.z[image]
@@ -60,9 +61,17 @@ def _normalise(vectors: FloatArray, delay_s: FloatArray, slowness: float) -> Non
 
 @routine
 def fill_interactions(
-    tree: PlanTree, routes: Routes, work: PlanWorkspace, ends: IntArray, out: InteractionColumns
+    tree: PlanTree,
+    routes: Routes,
+    legs: Records,
+    edges: PlanWorkspace | None,
+    ends: IntArray,
+    out: InteractionColumns,
 ) -> None:
-    """Writes what the paths of some receivers meet, and where each path's rows end."""
+    """Writes what the paths of some receivers meet, and where each path's rows end.
+
+    `edges` may be None if the search did without them.
+    """
     end = total_of(routes.counts[: routes.offsets[0]])
     for receiver in range(len(routes.receivers)):
         point = local_point(tree, routes.receivers, receiver)
@@ -71,14 +80,14 @@ def fill_interactions(
             route = as_int(routes.route[path])
             index, start = beam_of(route), end
             ends[path] = end = end + routes.counts[path]
-            if route & (ON_EDGE | ALONG_LEVEL):
+            if edges is not None and route & (ON_EDGE | ALONG_LEVEL):
                 order = tree.beams[index].order + abs(tree.images.storey[image_of(route)])
                 passed, unfolded = as_int(end - start - order), -1
                 if route & ON_EDGE:
-                    best_neighbour(tree, route, point, (passed, passed), work, out, start)
+                    best_neighbour(tree, route, point, (passed, passed), edges, out, start)
                 else:
                     settle_along_level(tree, point, passed, out, start)
                 continue
             if index != unfolded:
-                unfolded, count = index, unfold(tree.walls, tree.beams, index, point[0], point[1], work.legs)
-            write_interactions(tree, route, point, work.legs, count, out, end)
+                unfolded, count = index, unfold(tree.walls, tree.beams, index, point[0], point[1], legs)
+            write_interactions(tree, route, point, legs, count, out, end)

@@ -21,8 +21,10 @@ from raytest.tracing.plan.tree import PlanTree
 from raytest.tracing.plan.vertical_images import vertical_images
 
 _BLOCK_PATHS = 1 << 19
-_TESTS_PER_TASK = 90_000
+_TESTS_PER_TASK = 45_000
 """The fewest beam tests that repay handing work to a thread."""
+_TESTS_PER_RECEIVER = 5
+"""What a receiver costs before its first beam."""
 
 _Block = tuple[int, int, Found]
 """A range of receivers, and their routes."""
@@ -41,7 +43,11 @@ class PlanEngine(Engine):
         self._tree = PlanTree(layout.walls, layout.floor, layout.ceiling, beams, images, origin, *limits)
         self._grid, self._most_hits = bin_beams(layout, beams)
         self._workspace = partial(plan_workspace, self._tree, self._most_hits, most_legs)
-        self._grain = 1 + _TESTS_PER_TASK // self._most_hits
+        self._usual_hits = 1 + len(self._grid.beam) // len(self._grid.offsets)
+        self._grain = 1 + _TESTS_PER_TASK // (self._usual_hits + _TESTS_PER_RECEIVER)
+        self._heights_matter = bool((beams["gated"] | beams["off_floor"]).any())
+        self._met_edge = False
+        """Few receivers lie on an edge or on the floor. The kernels for them are compiled when one does."""
 
     def ids_of(self, paths: Paths) -> IntArray:
         """Ids for another engine's paths: our own where we know the virtual source, or else new ones."""
@@ -73,14 +79,22 @@ class PlanEngine(Engine):
 
     def _find(self, receivers: FloatArray, counts: IntArray, start: int, stop: int) -> list[_Block]:
         work = self._workspace()
-        most_paths = self._most_hits * len(self._tree.images.z)
-        capacity = most_paths + min(most_paths * (stop - start), _BLOCK_PATHS) + BURST
+        images = len(self._tree.images.z)
+        # Blocks far larger than their content go back to the system, and each call pays for fresh pages.
+        expected = self._usual_hits * (images // 2 + 1) * (stop - start)
+        capacity = self._most_hits * images + min(expected, _BLOCK_PATHS) + BURST
         blocks: list[_Block] = []
         first, paths = start, 0
         while start < stop:
             found = Found(np.empty(capacity, np.uint32), np.empty(capacity, np.int8))
             rows = slice(start, stop)
-            served, total = find_routes(self._tree, self._grid, receivers[rows], counts[rows], found, work)
+            edges = work if self._met_edge else None
+            legs = work.legs if edges or self._heights_matter else None
+            served, total, met_edge = find_routes(
+                self._tree, self._grid, receivers[rows], counts[rows], found, work.hits, legs, edges
+            )
+            if met_edge:
+                self._met_edge = True
             blocks.append((start, start + served, found))
             start, paths = start + served, paths + total
             if paths > 20 * _BLOCK_PATHS:
@@ -88,4 +102,5 @@ class PlanEngine(Engine):
         return blocks
 
     def _write_interactions(self, routes: Routes, ends: IntArray, out: InteractionColumns) -> None:
-        fill_interactions(self._tree, routes, self._workspace(), ends, out)
+        work = self._workspace()
+        fill_interactions(self._tree, routes, work.legs, work if self._met_edge else None, ends, out)

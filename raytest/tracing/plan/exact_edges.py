@@ -2,6 +2,8 @@
 
 The beams give such a path as the limit of its neighbours. But a surface includes its rim, so the limit
 may touch what the neighbours just miss. Here each of its straight stretches is held against every panel.
+
+Here and in the search, `inline="always"` saves compiling: each level of calls compiles all below it again.
 """
 
 import math
@@ -17,7 +19,7 @@ from raytest.tracing.plan.tree import PlanTree, local_point
 from raytest.tracing.plan.vertical_images import BLOCKED
 
 
-@inlined
+@helper(inline="always")
 def settle(
     tree: PlanTree,
     route: int,
@@ -58,7 +60,7 @@ def settle(
     return transmissions
 
 
-@helper
+@helper(inline="always")
 def settle_along_level(tree: PlanTree, receiver: Vector, most: int, out: InteractionColumns, row: int) -> int:
     """The same for an ALONG_LEVEL route. Rays beside it clear all walls, so only what it touches counts."""
     return _write_touches(

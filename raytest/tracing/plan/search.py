@@ -33,6 +33,7 @@ from raytest.tracing.plan.vertical_images import (
 
 BURST = 8
 """Routes are written so many at a time, without a branch. The next beam overwrites the excess."""
+_NEEDS_EDGES = -1
 
 
 class Found(NamedTuple):
@@ -44,31 +45,48 @@ class Found(NamedTuple):
 
 @routine
 def find_routes(
-    tree: PlanTree, grid: BeamGrid, receivers: FloatArray, counts: IntArray, found: Found, work: PlanWorkspace
-) -> tuple[int, int]:
-    """Serves receivers until `found` is full. Returns how many were served, and their number of paths."""
+    tree: PlanTree,
+    grid: BeamGrid,
+    receivers: FloatArray,
+    counts: IntArray,
+    found: Found,
+    hits: IntArray,
+    legs: Records | None,
+    edges: PlanWorkspace | None,
+) -> tuple[int, int, bool]:
+    """Serves receivers until `found` is full, or until one needs `edges` and they are None.
+
+    Returns how many were served, their number of paths, and whether `edges` were missed. `legs` may be None
+    if no beam's heights matter. numba leaves out the code behind a None, which is most of what it compiles.
+    """
     walls, beams, images = tree.walls, tree.beams, tree.images
     total = as_int(0)
     for receiver in range(len(receivers)):
         point = local_point(tree, receivers, receiver)
-        count = _beams_around(walls, beams, grid, point[0], point[1], work.hits)
+        count = _beams_around(walls, beams, grid, point[0], point[1], hits)
         if total + count * len(images.z) + BURST > len(found.route):
-            return receiver, total
+            return receiver, total, False
         first = total
         on_level = min(point[2], walls.height - point[2]) <= walls.contact
         if on_level:
-            total = _add_along_level(tree, point, work, found, total)
+            if edges is None:
+                return receiver, first, True
+            total = _add_along_level(tree, point, edges, found, total)
         for hit in range(count):
-            route = as_int(work.hits[hit])
+            route = as_int(hits[hit])
             beam = beams[beam_of(route)]
             if on_level or route & ON_EDGE or beam.gated or beam.off_floor:
-                total = _add_survivors(tree, route, point, work, found, first, total)
+                if legs is None:
+                    return receiver, first, True
+                total = _add_survivors(tree, route, point, legs, edges, found, first, total)
+                if total == _NEEDS_EDGES:
+                    return receiver, first, True
             else:
                 paths = images.within[tree.max_order - beam.order]
                 _add_all(route, beam.transmissions, paths, found, total)
                 total += paths
         counts[receiver] = total - first
-    return len(receivers), total
+    return len(receivers), total, False
 
 
 @inlined
@@ -112,10 +130,17 @@ def _add_all(route: int, transmissions: int, count: int, found: Found, total: in
 
 @inlined
 def _add_survivors(
-    tree: PlanTree, hit: int, point: Vector, work: PlanWorkspace, found: Found, first: int, total: int
+    tree: PlanTree,
+    hit: int,
+    point: Vector,
+    legs: Records,
+    edges: PlanWorkspace | None,
+    found: Found,
+    first: int,
+    total: int,
 ) -> int:
     """Adds those paths in one beam that survive at their heights and have no leg of zero length."""
-    walls, images, legs = tree.walls, tree.images, work.legs
+    walls, images = tree.walls, tree.images
     x, y, z = point
     beam = tree.beams[beam_of(hit)]
     count = unfold(walls, tree.beams, beam_of(hit), x, y, legs)
@@ -131,7 +156,9 @@ def _add_survivors(
             on_edge |= bounces_at_panel(walls, legs, count, climb)
             added += BLOCKED * (not finds_mirrors(walls, legs, count, climb))
         if on_edge or hit & ON_EDGE:
-            total = _add_on_edge(tree, hit | ON_EDGE | image, point, work, found, first, total)
+            if edges is None:
+                return _NEEDS_EDGES
+            total = _add_on_edge(tree, hit | ON_EDGE | image, point, edges, found, first, total)
             # The search has used the legs for other beams, and has turned their nudges.
             unfold(walls, tree.beams, beam_of(hit), x, y, legs)
         else:
@@ -140,7 +167,7 @@ def _add_survivors(
     return total
 
 
-@helper
+@helper(inline="always")
 def _add_on_edge(
     tree: PlanTree, route: int, point: Vector, work: PlanWorkspace, found: Found, first: int, total: int
 ) -> int:
@@ -157,7 +184,7 @@ def _add_on_edge(
     return total + (row == total)
 
 
-@helper
+@helper(inline="always")
 def _add_along_level(tree: PlanTree, point: Vector, work: PlanWorkspace, found: Found, total: int) -> int:
     source = tree.beams[0]
     at_source = max(abs(point[0] - source.x), abs(point[1] - source.y)) <= tree.walls.contact
