@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from raytest.scene.geometry.facets import TOUCH_M, Facets, facets_of, float32_rounding, plane_frames
     from raytest.scene.geometry.free_space import cut_segments
     from raytest.scene.geometry.from_triangles import scene_from_triangles
-    from raytest.scene.geometry.planes import COPLANAR_M
+    from raytest.scene.geometry.planes import COPLANAR_M, find_planes
     from raytest.scene.geometry.polygons import segments_of
     from raytest.scene.load import load_scene, plan_path, read_scene
     from raytest.scene.model.itu import material

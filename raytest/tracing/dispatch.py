@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, rows_of_groups
+from raytest.scene import Scene
 from raytest.tracing.columns import PathColumns, Routes
 from raytest.tracing.engine import Engine, PathFinder, TraceRequest, assemble_paths
 from raytest.tracing.paths import Interactions, Paths
@@ -24,10 +25,25 @@ def engine_for(request: TraceRequest, diffracts: bool) -> PathFinder:
 
 
 def _specular_engine(request: TraceRequest) -> PathFinder:
-    layout = layout_of(request.scene)
-    if layout is None or not layout.holds_source(request.source):
-        return _mesh_engine(request)
-    return BothEngines(request, layout)
+    layout = layout_for(request.scene, request.source, request.min_reflector_m)
+    if layout is not None:
+        return BothEngines(request, layout)
+    if request.min_reflector_m:
+        from raytest.tracing.mirrors.engine import MirrorEngine
+
+        return MirrorEngine(request)
+    return _mesh_engine(request)
+
+
+def layout_for(scene: Scene, source: FloatArray, min_reflector_m: float) -> PlanLayout | None:
+    """The layout, if the plan engine serves. All its surfaces mirror, so none of them may be too small."""
+    if min_reflector_m:
+        from raytest.tracing.mirrors.surfaces import surfaces_of
+
+        if surfaces_of(scene, min_reflector_m).any_small:
+            return None
+    layout = layout_of(scene)
+    return layout if layout is not None and layout.holds_source(source) else None
 
 
 def _mesh_engine(request: TraceRequest) -> Engine:

@@ -23,6 +23,7 @@ class TraceRequest(NamedTuple):
     max_order: int
     max_transmissions: int
     speed_m_s: float
+    min_reflector_m: float = 0.0
 
 
 class PathFinder(Protocol):

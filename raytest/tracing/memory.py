@@ -47,8 +47,8 @@ def paths_fit(count: float) -> bool:
     return count * _BYTES_PER_PATH <= physical_bytes()
 
 
-def refuse_if_too_many(paths_per_receiver: float, receivers: int) -> None:
-    if not paths_fit(count := paths_per_receiver * receivers):
+def refuse_if_too_many(paths_per_receiver: float, receivers: int, copies: int = 1) -> None:
+    if not paths_fit(count := paths_per_receiver * receivers * copies):
         raise InputError(
             f"{receivers:,} receivers with about {paths_per_receiver:,.0f} paths each need "
             f"{count * _BYTES_PER_PATH / 1e9:,.0f} GB, more than this machine has: lower max_order, or "

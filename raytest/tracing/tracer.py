@@ -31,6 +31,7 @@ class Tracer:
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
+        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
 
     Example:
@@ -50,6 +51,7 @@ class Tracer:
         max_transmissions: int = 0,
         max_diffractions: int = 0,
         solid_walls: bool = False,
+        min_reflector_m: float = 0.0,
         speed_m_s: float = SPEED_OF_LIGHT,
     ) -> None:
         if not isinstance(scene, Scene):
@@ -63,8 +65,9 @@ class Tracer:
             raise InputError(f"speed_m_s must be a positive number from 1e-30 to 1e30, not {speed_m_s!r}")
         order = _whole(max_order, "max_order", 0, _MOST_INTERACTIONS)
         transmissions = _whole(max_transmissions, "max_transmissions", 0, _MOST_INTERACTIONS)
-        request = TraceRequest(scene, position[0], order, transmissions, float(speed_m_s))
         diffracts = _whole(max_diffractions, "max_diffractions", 0, 1) == 1
+        least_m = _least_width(min_reflector_m, diffracts)
+        request = TraceRequest(scene, position[0], order, transmissions, float(speed_m_s), least_m)
         if not isinstance(solid_walls, bool | np.bool_):
             raise InputError(f"solid_walls must be True or False, not {solid_walls!r}")
         self._engine: PathFinder = (
@@ -126,6 +129,7 @@ def trace(
     max_transmissions: int = 0,
     max_diffractions: int = 0,
     solid_walls: bool = False,
+    min_reflector_m: float = 0.0,
     speed_m_s: float = SPEED_OF_LIGHT,
     threads: int | None = None,
 ) -> Paths:
@@ -139,6 +143,7 @@ def trace(
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
+        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         threads: How many threads work. By default, one for each core. It never changes the result.
 
@@ -158,6 +163,7 @@ def trace(
         max_transmissions=max_transmissions,
         max_diffractions=max_diffractions,
         solid_walls=solid_walls,
+        min_reflector_m=min_reflector_m,
         speed_m_s=speed_m_s,
     )
     return tracer.trace(receivers, threads=threads)
@@ -172,6 +178,7 @@ def trace_chunks(
     max_transmissions: int = 0,
     max_diffractions: int = 0,
     solid_walls: bool = False,
+    min_reflector_m: float = 0.0,
     speed_m_s: float = SPEED_OF_LIGHT,
     chunk_size: int = 10_000,
     threads: int | None = None,
@@ -186,6 +193,7 @@ def trace_chunks(
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
+        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         chunk_size: The most receivers in one chunk.
         threads: How many threads work. By default, one for each core. It never changes the result.
@@ -207,6 +215,7 @@ def trace_chunks(
         max_transmissions=max_transmissions,
         max_diffractions=max_diffractions,
         solid_walls=solid_walls,
+        min_reflector_m=min_reflector_m,
         speed_m_s=speed_m_s,
     )
     return tracer.trace_chunks(receivers, chunk_size=chunk_size, threads=threads)
@@ -219,6 +228,16 @@ def _solid_engine(request: TraceRequest, diffracts: bool) -> PathFinder:
     if diffracts:
         raise InputError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
     return SolidEngine(request)
+
+
+def _least_width(value: float, diffracts: bool) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= _FARTHEST_M:
+        raise InputError(f"min_reflector_m must be a length from 0 to {_FARTHEST_M:g} m, not {value!r}")
+    if value and diffracts:
+        raise InputError(
+            "diffraction needs every mirror: set either min_reflector_m or max_diffractions to 0"
+        )
+    return float(value)
 
 
 def _points(values: ArrayLike, name: str) -> FloatArray:

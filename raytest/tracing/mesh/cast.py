@@ -82,7 +82,7 @@ def _cast_beam(
 ) -> int:
     """Append one beam's cells. Returns the new count of cells, or −1 if an array is full."""
     apex, zero = head(beams.apex, beam), as_int(0)
-    near = _seen_plane(geometry, beams.near[beam], apex, -1.0)
+    near = seen_plane(geometry, beams.near[beam], apex, -1.0)
     if beams.offsets[beam + 1] - beams.offsets[beam] > len(work.rows):
         return -1
     stop = copy_cone(beams.rows, beams.offsets[beam], beams.offsets[beam + 1], work.rows, zero)
@@ -115,7 +115,7 @@ def _walk(
     """Walk on until a piece hides some of the part, but not all. Returns the piece and its number of cuts."""
     rows, walk = work.rows, work.walk
     first, stop, far_piece, entry, entries = part
-    far = _seen_plane(geometry, far_piece, apex, 1.0)
+    far = seen_plane(geometry, far_piece, apex, 1.0)
     axis, bundle = axis_of(rows, first, stop), bundle_of(rows, first, stop)
     span = span_of(rows, first, stop, near, far)
     while entry != NONE:
@@ -139,7 +139,7 @@ def _walk(
             if cuts > 0:
                 return _BeamPart(first, stop, far_piece, entry, entries), piece, cuts
             if cuts == 0:
-                far_piece, far = piece, _seen_plane(geometry, piece, apex, 1.0)
+                far_piece, far = piece, seen_plane(geometry, piece, apex, 1.0)
                 span = span_of(rows, first, stop, near, far)
             break
     return _BeamPart(first, stop, far_piece, entry, entries), far_piece, as_int(0)
@@ -164,7 +164,7 @@ def _fits(work: CastWorkspace, parts: int, part: _BeamPart) -> bool:
 
 
 @inlined
-def _seen_plane(geometry: Geometry, piece: int, apex: Vector, distance_of_none: float) -> SeenPlane:
+def seen_plane(geometry: Geometry, piece: int, apex: Vector, distance_of_none: float) -> SeenPlane:
     if piece == NONE:
         return SeenPlane((0.0, 0.0, 0.0), distance_of_none, as_int(NONE))
     above = height(geometry.piece_plane, piece, apex)
@@ -180,7 +180,7 @@ def _outline(
 
     That is 0 if it hides all, and −1 if nothing. Slivers as thin as the mesh's seams are not cut off.
     """
-    (near, far), own = ends, _seen_plane(geometry, piece, apex, 1.0)
+    (near, far), own = ends, seen_plane(geometry, piece, apex, 1.0)
     rows, cuts, first, stop = work.rows, work.cuts, part.first, part.stop
     if own.plane == near.plane or own.plane == far.plane or own.distance <= geometry.tolerance_m:
         return -1

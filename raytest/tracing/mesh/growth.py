@@ -49,17 +49,21 @@ class Generation(NamedTuple):
     """beside `sides`, or empty if no generation follows"""
 
 
-def first_generation(geometry: Geometry, source: FloatArray) -> Generation:
-    """All directions, as four beams. They are askew, so that round-numbered nodes miss their borders."""
+def all_directions() -> tuple[FloatArray, FloatArray]:
+    """Corners and sides of four cones. They are askew, so that round-numbered nodes miss their borders."""
     tips = np.array([[0.63, 0.55, 0.59], [0.53, -0.61, -0.57], [-0.6, 0.56, -0.51], [-0.52, -0.58, 0.65]])
     tips /= np.linalg.norm(tips, axis=1, keepdims=True)
     corners = tips[[[0, 1, 2], [0, 3, 1], [0, 2, 3], [1, 3, 2]]]
     sides = np.cross(corners, np.roll(corners, -1, axis=1))
     sides /= np.linalg.norm(sides, axis=2, keepdims=True)
+    return corners.reshape(-1, 3), sides.reshape(-1, 3)
+
+
+def first_generation(geometry: Geometry, source: FloatArray) -> Generation:
     none, zero = np.full(4, NONE, np.int32), np.zeros(4, np.int8)
     cones = np.array([[0, 3], [3, 6], [6, 9], [9, 12]])
     seeds = Seeds(np.tile(source, (4, 1)), none, none, np.full(4, REFLECTION), zero, zero, cones)
-    return _cast_all(geometry, seeds, corners.reshape(-1, 3), sides.reshape(-1, 3), False, 1)
+    return _cast_all(geometry, seeds, *all_directions(), False, 1)
 
 
 def seeds_of(geometry: Geometry, generation: Generation, limits: Limits) -> Seeds:

@@ -51,7 +51,7 @@ def receiver_at(points: FloatArray, leaf: int, place: int) -> Vector:
 @inlined
 def _faces(geometry: Geometry, tree: MeshTree, beam: int, cell: int, faces: FloatArray) -> int:
     """A cell includes its sides and its far end, but not its near end: no leg has zero length."""
-    apex, count = head(tree.apex, beam), 0
+    apex, count = head(tree.apex, beam), as_int(0)
     for row in range(tree.side_offsets[cell], tree.side_offsets[cell + 1]):
         put(faces, count, head(tree.sides, row))
         faces[count, _OFFSET] = dot(head(tree.sides, row), apex) - geometry.rounding_m
@@ -62,6 +62,12 @@ def _faces(geometry: Geometry, tree: MeshTree, beam: int, cell: int, faces: Floa
             put(faces, count, scaled(head(geometry.piece_plane, piece), sign))
             faces[count, _OFFSET] = sign * geometry.piece_plane[piece, 3] + away * geometry.tolerance_m
             count += 1
+    return pad_faces(faces, count)
+
+
+@inlined
+def pad_faces(faces: FloatArray, count: int) -> int:
+    """Fill the last pass with faces that hold everything."""
     while count % AT_ONCE:
         put(faces, count, (0.0, 0.0, 0.0))
         faces[count, _OFFSET] = -1.0
@@ -78,15 +84,15 @@ def _match_cell(
     used = _faces(geometry, tree, beam, cell, faces)
     border_m = 10 * geometry.rounding_m
     for top in range(len(receivers.group_boxes)):
-        groups = _boxes_in_cell(faces, used, receivers.group_boxes, top)
+        groups = boxes_in_cell(faces, used, receivers.group_boxes, top)
         while groups:
             group = top * WIDTH + lowest_bit(groups)
             groups &= groups - 1
-            leaves = _boxes_in_cell(faces, used, receivers.leaf_boxes, group)
+            leaves = boxes_in_cell(faces, used, receivers.leaf_boxes, group)
             while leaves:
                 leaf = group * WIDTH + lowest_bit(leaves)
                 leaves &= leaves - 1
-                inside, clear = _points_in_cell(faces, used, receivers.points, leaf, border_m)
+                inside, clear = points_in_cell(faces, used, receivers.points, leaf, border_m)
                 if count + WIDTH >= len(hits):
                     return -1
                 _record(hits, count, (leaf, beam, clear, as_int(tree.transmissions[beam])))
@@ -109,7 +115,7 @@ def _record(hits: IntArray, row: int, hit: tuple[int, int, int, int]) -> None:
 
 
 @inlined
-def _boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -> int:
+def boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -> int:
     """One bit for each box of a node that may reach into the cell. The inner loop compiles to vectors."""
     mask = -1
     for first in range(0, used, AT_ONCE):
@@ -126,7 +132,7 @@ def _boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -
 
 
 @inlined
-def _points_in_cell(
+def points_in_cell(
     faces: FloatArray, used: int, points: FloatArray, leaf: int, border_m: float
 ) -> tuple[int, int]:
     """One bit for each point of a leaf that is in the cell, and one for each that is clear of its border."""

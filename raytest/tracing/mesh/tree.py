@@ -80,8 +80,12 @@ def finish_tree(
         newest = next_generation(geometry, generations[-1], seeds, limits, threads)
         generations[-1] = generations[-1]._replace(corners=np.empty((0, 3)))
         generations.append(newest)
-    # A tilt from rounding grows with the distance to the image.
-    return _assemble(generations, same_source_m=min(100 * geometry.tolerance_m, 5e-4))
+    return _assemble(generations, same_source_m(geometry.tolerance_m))
+
+
+def same_source_m(tolerance_m: float) -> float:
+    """A tilt from rounding grows with the distance to the image."""
+    return min(100 * tolerance_m, 5e-4)
 
 
 def _advice(geometry: Geometry, first: Generation, limits: Limits) -> str:
@@ -104,11 +108,11 @@ def _refusal(scene_name: str, limits: Limits, advice: str) -> InputError:
     return TreeTooLargeError(
         f"{scene_name}: order {limits.order} with {limits.transmissions} transmissions needs more than "
         f"{MAX_CELLS:,} beam cells",
-        f"Lower {advice} (max_order, max_transmissions), or simplify the mesh",
+        f"Lower {advice} (max_order, max_transmissions), set min_reflector_m, or simplify the mesh",
     )
 
 
-def _assemble(generations: list[Generation], same_source_m: float) -> MeshTree:
+def _assemble(generations: list[Generation], same_m: float) -> MeshTree:
     def beams(name: str) -> np.ndarray:
         return np.concatenate([getattr(generation.seeds, name) for generation in generations])
 
@@ -120,12 +124,12 @@ def _assemble(generations: list[Generation], same_source_m: float) -> MeshTree:
     parent[: counts[0]] = NONE
     cell_counts = [np.bincount(each.beam, minlength=len(each.seeds.near)) for each in generations]
     apex, near, kind, order, transmissions = map(beams, ("apex", "near", "kind", "order", "transmissions"))
-    path_id = identify(apex, same_source_m)
+    path_id = identify(apex, same_m)
     by_id = np.argsort(path_id, kind="stable").astype(np.int32)
     cell_offsets, side_offsets = map(offsets_from_counts, (np.concatenate(cell_counts), cells("sizes")))
     cell_arrays = (cell_offsets, cells("far"), side_offsets, cells("sides"))
     beam_arrays = (apex, near, parent, kind, order, transmissions, path_id, by_id)
-    return MeshTree(*beam_arrays, *cell_arrays, same_source_m)
+    return MeshTree(*beam_arrays, *cell_arrays, same_m)
 
 
 def identify(apex: FloatArray, tolerance_m: float) -> IntArray:

@@ -1,0 +1,97 @@
+"""A scene's triangles, each with its plane. Unlike facets, they cost next to nothing to prepare."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from raytest._core.arrays import BoolArray, FloatArray, IntArray
+from raytest._core.jit import as_int, routine
+from raytest._core.vectors import Vector, cross, dot, head, height, minus, put, scaled
+from raytest.scene import TOUCH_M, Scene, find_planes, float32_rounding
+
+
+class Triangles(NamedTuple):
+    """The T triangles that have an area, about `origin`."""
+
+    origin: Vector
+    corners: FloatArray
+    """(3 T, 3) anticlockwise about the plane's normal"""
+    plane: IntArray
+    planes: FloatArray
+    """(P, 4) unit normal and offset"""
+    normal: FloatArray
+    """(T, 3) it points to the side of the material's first layer"""
+    coat: IntArray
+    """twice the material, plus 1 if `normal` is against the plane's. In an overlap, the highest shows"""
+    absorbs: BoolArray
+    seam_m: float
+    tolerance_m: float
+    """as in `Geometry`"""
+
+
+_CACHE: WeakKeyDictionary[Scene, Triangles] = WeakKeyDictionary()
+
+
+def triangles_of(scene: Scene) -> Triangles:
+    if scene not in _CACHE:
+        _CACHE[scene] = _prepare(scene)
+    return _CACHE[scene]
+
+
+def _prepare(scene: Scene) -> Triangles:
+    points = scene.triangles.reshape(-1, 3)
+    x, y, z = (float(np.round((each.min() + each.max()) / 2)) if len(each) else 0.0 for each in points.T)
+    corners, normal = np.array(points, order="C"), np.empty((len(points) // 3, 3))
+    material = scene.triangle_material.copy()
+    count = _keep_solid(corners, (x, y, z), normal, material)
+    corners, normal, material = corners[: 3 * count], normal[:count], material[:count]
+    plane, planes = find_planes(corners.reshape(-1, 3, 3), normal)
+    one_sided = np.array([not each.symmetric for each in scene.materials], bool)[material]
+    absorbs, coat = np.array([each.absorbs for each in scene.materials], bool)[material], 2 * material
+    seam_m = max(TOUCH_M, 2 * _orient(corners, plane, planes, one_sided, normal, coat))
+    tolerance_m = max(seam_m, float32_rounding(points))
+    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, seam_m, tolerance_m)
+
+
+@routine
+def _keep_solid(corners: FloatArray, origin: Vector, area_normals: FloatArray, material: IntArray) -> int:
+    """Move the triangles that have an area to the front, and to the origin. Returns their number."""
+    count = as_int(0)
+    for row in range(len(material)):
+        a = minus(head(corners, 3 * row), origin)
+        b, c = minus(head(corners, 3 * row + 1), origin), minus(head(corners, 3 * row + 2), origin)
+        ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
+        normal = cross(ab, bc)
+        if dot(normal, normal) > TOUCH_M**2 * max(dot(ab, ab), dot(bc, bc), dot(ca, ca)):
+            put(corners, 3 * count, a)
+            put(corners, 3 * count + 1, b)
+            put(corners, 3 * count + 2, c)
+            put(area_normals, count, normal)
+            material[count] = material[row]
+            count += 1
+    return count
+
+
+@routine
+def _orient(
+    corners: FloatArray,
+    plane: IntArray,
+    planes: FloatArray,
+    one_sided: BoolArray,
+    normal: FloatArray,
+    coat: IntArray,
+) -> float:
+    """Give each triangle the winding and the normal of its plane. Returns how far corners lie off them."""
+    farthest_m = 0.0
+    for row in range(len(plane)):
+        facing = head(planes, plane[row])
+        if dot(head(normal, row), facing) < 0:
+            first = head(corners, 3 * row)
+            put(corners, 3 * row, head(corners, 3 * row + 1))
+            put(corners, 3 * row + 1, first)
+            coat[row] += one_sided[row]
+        put(normal, row, scaled(facing, -1.0 if coat[row] & 1 else 1.0))
+        for corner in range(3 * row, 3 * row + 3):
+            farthest_m = max(farthest_m, abs(height(planes, plane[row], head(corners, corner))))
+    return farthest_m
