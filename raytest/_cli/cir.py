@@ -29,6 +29,7 @@ def cir(
     transmissions: plan_options.Transmissions = 0,
     diffractions: plan_options.Diffractions = 0,
     solid_walls: plan_options.SolidWalls = False,
+    min_reflector: plan_options.MinReflector = 0.0,
     oversampling: Annotated[int, typer.Option(metavar="N", min=1, max=64, help="Of the CIRs.")] = 2,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the noise and the clocks.")] = 0,
     preset: Annotated[
@@ -99,6 +100,7 @@ def cir(
         max_transmissions=transmissions,
         max_diffractions=diffractions,
         solid_walls=solid_walls,
+        min_reflector_m=min_reflector,
     )
     channels = tracer.channels(nodes, radio)
     clock_keys = derive(seed_keys(seed, np.arange(len(nodes))), "clock")

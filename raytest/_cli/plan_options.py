@@ -68,6 +68,13 @@ SolidWalls = Annotated[
     bool, typer.Option("--solid-walls", help="Walls reflect at their faces, and delay what passes through.")
 ]
 
+MinReflector = Annotated[
+    float,
+    typer.Option(
+        "--min-reflector", metavar="METRES", min=0, help="Narrower flat surfaces block, and do not mirror."
+    ),
+]
+
 Diffractions = Annotated[
     int,
     typer.Option(

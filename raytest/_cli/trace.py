@@ -22,6 +22,7 @@ def trace(
     transmissions: plan_options.Transmissions = 0,
     diffractions: plan_options.Diffractions = 0,
     solid_walls: plan_options.SolidWalls = False,
+    min_reflector: plan_options.MinReflector = 0.0,
     frequency: Annotated[
         float,
         typer.Option(
@@ -84,6 +85,7 @@ def trace(
             max_transmissions=transmissions,
             max_diffractions=diffractions,
             solid_walls=solid_walls,
+            min_reflector_m=min_reflector,
         )
         for first, paths in chunks_of(tracer, nodes, most_interactions, threads):
             write(path_table(paths, first, radio, departures, most_interactions, threads))

@@ -32,6 +32,7 @@ class LinkTracer:
         max_transmissions: The most surfaces that a path passes through.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
+        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
 
     Example:
         >>> from raytest import load_scene
@@ -51,6 +52,7 @@ class LinkTracer:
         max_transmissions: int = 0,
         max_diffractions: int = 0,
         solid_walls: bool = False,
+        min_reflector_m: float = 0.0,
     ) -> None:
         position = array(observer, "observer", np.float64, (3,), (1, 3), finite=True).flatten()
         tracer = Tracer(
@@ -60,6 +62,7 @@ class LinkTracer:
             max_transmissions=max_transmissions,
             max_diffractions=max_diffractions,
             solid_walls=solid_walls,
+            min_reflector_m=min_reflector_m,
         )
         if scene.floor_plan is None:
             raise InputError("scene has no floor plan; `scene_from_triangles` finds one")

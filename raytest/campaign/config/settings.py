@@ -145,11 +145,16 @@ class Tracing(Settings):
     max_transmissions: int = Field(default=0, ge=0)
     max_diffractions: int = Field(default=0, ge=0, le=1)
     solid_walls: bool = False
+    min_reflector_m: float = Field(default=0.0, ge=0, le=1e9)
 
     @model_validator(mode="after")
     def _solid_or_diffracting(self) -> Self:
         if self.solid_walls and self.max_diffractions:
             raise ValueError("solid walls do not diffract: turn off either solid_walls or max_diffractions")
+        if self.min_reflector_m and self.max_diffractions:
+            raise ValueError(
+                "diffraction needs every mirror: set either min_reflector_m or max_diffractions to 0"
+            )
         return self
 
 

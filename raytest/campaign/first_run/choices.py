@@ -133,7 +133,7 @@ def _tracing(effort: AffordableTracing) -> Choice:
     if tracing != wanted:
         walls = f" and {wanted.max_transmissions} walls" * (wanted.max_transmissions > 0)
         words += f" With so many surfaces, {wanted.max_order} reflections{walls} would take too long."
-    limits = tracing.model_dump(exclude={"max_diffractions"})
+    limits = tracing.model_dump(exclude={"max_diffractions", "min_reflector_m"})
     return Choice("Tracing", words, {f"tracing.{key}": value for key, value in limits.items()})
 
 
