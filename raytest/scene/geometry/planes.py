@@ -3,8 +3,8 @@
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import inlined, kernel
-from raytest._core.vectors import Vector, dot, head, length, moved, put
+from raytest._core.jit import as_int, inlined, kernel
+from raytest._core.vectors import Vector, dot, head, length, lowest_bit, moved, put
 
 COPLANAR_M = 2e-5
 """How far a corner may lie from its triangle's plane. It covers float32 rounding out to some 200 m."""
@@ -24,39 +24,48 @@ def find_planes(corners: FloatArray, area_normals: FloatArray) -> tuple[IntArray
 
     `corners` is (T, 3, 3), and `area_normals` (T, 3) holds normals whose lengths are as the areas.
     """
-    areas = np.linalg.norm(area_normals, axis=1)
+    areas = np.sqrt(sum(area_normals.T**2))
     # Sorted by this key, the triangles that may be parallel to a given one form a short run.
     key = np.abs(area_normals @ _SORTING_AXIS) / areas
     by_key = np.argsort(key, kind="stable")
-    runs = np.searchsorted(key[by_key], key[by_key, None] + [-_TILT, _TILT])
-    own_planes = np.empty((len(corners), 4))
-    own_planes[:, :3] = area_normals / areas[:, None]
-    own_planes[:, 3] = np.sum(own_planes[:, :3] * corners.mean(axis=1), axis=1)
-    seed_of = np.full(len(corners), -1, np.int64)
-    fitted = own_planes[by_key]
-    largest_first = np.argsort(-areas[by_key], kind="stable")
-    triangles = corners[by_key].reshape(-1, 3), area_normals[by_key], areas[by_key]
-    _grow_planes(triangles, runs, largest_first, seed_of, fitted)
-    seeds, plane = np.unique(seed_of, return_inverse=True)
-    return plane[np.argsort(by_key)], fitted[seeds]
+    key, areas = key[by_key], areas[by_key]
+    runs = np.column_stack([np.searchsorted(key, key + tilt) for tilt in (-_TILT, _TILT)])
+    triangles = corners.take(by_key, axis=0).reshape(-1, 3), area_normals.take(by_key, axis=0), areas
+    seed_of, fitted = np.full(len(corners), -1, np.int64), np.empty((len(corners), 4))
+    largest_first, firsts = np.argsort(-areas, kind="stable"), triangles[0][::3].T.copy()
+    _grow_planes(triangles, firsts, runs, largest_first, seed_of, fitted)
+    is_seed, plane = seed_of == np.arange(len(corners)), np.empty(len(corners), np.int64)
+    plane[by_key] = np.cumsum(is_seed)[seed_of] - 1
+    return plane, fitted.compress(is_seed, axis=0)
 
 
 @kernel
 def _grow_planes(
-    triangles: Triangles, runs: IntArray, seeds: IntArray, seed_of: IntArray, planes: FloatArray
+    triangles: Triangles,
+    firsts: FloatArray,
+    runs: IntArray,
+    seeds: IntArray,
+    seed_of: IntArray,
+    planes: FloatArray,
 ) -> None:
-    """Let each free triangle in turn claim those in its plane, and refit the plane while it gains more."""
+    """Let each free triangle in turn claim those in its plane, and refit the plane while it gains more.
+
+    `firsts` is (3, T): the first corners, laid out for vector instructions.
+    """
     members = np.empty(len(seeds), np.int64)
     for seed in seeds:
         if seed_of[seed] >= 0:
             continue
-        plane, count = (head(planes, seed), planes[seed, 3]), 1
+        plane, count = _own_plane(triangles, seed), 1
         for attempt in range(_REFITS):
             before, count = count, 0
-            for other in range(runs[seed, 0], runs[seed, 1]):
-                if seed_of[other] < 0 and _lies_in(plane, triangles, other):
-                    members[count] = other
-                    count += 1
+            for start in range(runs[seed, 0], runs[seed, 1], 64):
+                near = _near(plane, firsts, start, min(64, runs[seed, 1] - start))
+                while near:
+                    other, near = start + lowest_bit(near), near & (near - 1)
+                    if seed_of[other] < 0 and _lies_in(plane, triangles, other):
+                        members[count] = other
+                        count += 1
             if count <= before or attempt == _REFITS - 1:
                 break
             refit = _mean_plane(triangles, members[:count], plane[0])
@@ -67,6 +76,27 @@ def _grow_planes(
         planes[seed, 3], seed_of[seed] = plane[1], seed
         for member in range(count):
             seed_of[members[member]] = seed
+
+
+@inlined
+def _own_plane(triangles: Triangles, row: int) -> Plane:
+    corners, (x, y, z), area = triangles[0], head(triangles[1], row), triangles[2][row]
+    total = moved(
+        moved(head(corners, 3 * row), head(corners, 3 * row + 1), 1.0), head(corners, 3 * row + 2), 1.0
+    )
+    normal = x / area, y / area, z / area
+    return normal, dot(normal, (total[0] / 3, total[1] / 3, total[2] / 3))
+
+
+@inlined
+def _near(plane: Plane, points: FloatArray, start: int, count: int) -> int:
+    """One bit for each of up to 64 points that lies in a plane."""
+    mask = 0
+    for place in range(count):
+        at = np.uint64(start + place)
+        above = dot(plane[0], (points[0, at], points[1, at], points[2, at])) - plane[1]
+        mask |= as_int(abs(above) <= COPLANAR_M) << place
+    return mask
 
 
 @inlined
