@@ -71,7 +71,7 @@ SolidWalls = Annotated[
 MinReflector = Annotated[
     float,
     typer.Option(
-        "--min-reflector", metavar="METRES", min=0, help="Narrower flat surfaces block, and do not mirror."
+        "--min-reflector", metavar="METRES", min=0, help="Smaller flat surfaces block, and do not mirror."
     ),
 ]
 

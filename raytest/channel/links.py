@@ -32,7 +32,7 @@ class LinkTracer:
         max_transmissions: The most surfaces that a path passes through.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
-        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
+        min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
 
     Example:
         >>> from raytest import load_scene

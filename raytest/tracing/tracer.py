@@ -31,7 +31,7 @@ class Tracer:
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
-        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
+        min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
 
     Example:
@@ -143,7 +143,7 @@ def trace(
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
-        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
+        min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         threads: How many threads work. By default, one for each core. It never changes the result.
 
@@ -193,7 +193,7 @@ def trace_chunks(
         max_transmissions: The most surfaces that a path passes through, from 0 to 100.
         max_diffractions: 1 adds the paths that bend once round an edge. That counts towards `max_order`.
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
-        min_reflector_m: [m] flat surfaces narrower than this block, and do not mirror. With 0, all mirror.
+        min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
         chunk_size: The most receivers in one chunk.
         threads: How many threads work. By default, one for each core. It never changes the result.

@@ -29,15 +29,15 @@ class Outlines(NamedTuple):
     """(T,) the triangles, by surface"""
     offsets: IntArray
     sizes: FloatArray
-    """(S, 4) with the columns WIDTH, AREA, COSINE and SINE"""
+    """(S, 5) with the columns AREA, WIDTH, HULL_AREA, COSINE and SINE"""
 
 
-WIDTH, AREA, COSINE, SINE = range(4)
-"""The least width, the sum of the triangles' areas, and the turn of the smallest rectangle about them."""
+AREA, WIDTH, HULL_AREA, COSINE, SINE = range(5)
+"""The sum of the triangles' areas; their convex hull's least width, its area, and the turn of its box."""
 
 
 def outlines_of(triangles: Triangles, narrow_m: float) -> Outlines:
-    """A surface that is plainly narrower than `narrow_m` gets an upper bound of its width, and no turn."""
+    """A surface that is plainly narrower than `narrow_m` gets no hull, and a width of 0."""
     count, plane = len(triangles.plane), triangles.plane
     axes, flat, boxes = np.zeros((len(triangles.planes), 6)), np.empty((3 * count, 2)), np.empty((count, 4))
     _lay_flat(triangles.corners, plane, triangles.planes, axes, flat, boxes)
@@ -46,7 +46,7 @@ def outlines_of(triangles: Triangles, narrow_m: float) -> Outlines:
     _connect(flat, boxes, plane, by_start, root)
     members, counts = np.sort(root * count + np.arange(count)) % max(count, 1), np.bincount(root)
     offsets = offsets_from_counts(counts[counts > 0])
-    outlines = Outlines(axes, flat, members, offsets, np.empty((len(offsets) - 1, 4)))
+    outlines = Outlines(axes, flat, members, offsets, np.empty((len(offsets) - 1, 5)))
     _measure(outlines, boxes, narrow_m, np.empty((3 * counts.max(initial=0) + 1, 2)))
     return outlines
 
@@ -141,10 +141,17 @@ def _measure(outlines: Outlines, boxes: FloatArray, narrow_m: float, hull: Float
         for row in members:
             area += _turn(point_at(flat, 3 * row), point_at(flat, 3 * row + 1), point_at(flat, 3 * row + 2))
             low, high = min(low, boxes[row, 2]), max(high, boxes[row, 3])
-        width, cosine, sine = high - low, 1.0, 0.0
-        if width >= narrow_m:
-            width, cosine, sine = _calipers(hull, _convex_hull(flat, members, hull))
-        sizes[surface, WIDTH], sizes[surface, AREA] = width, area / 2
+        width, hull_area, cosine, sine = 0.0, 0.0, 1.0, 0.0
+        if high - low >= narrow_m:
+            count = _convex_hull(flat, members, hull)
+            width, cosine, sine = _calipers(hull, count)
+            for edge in range(count):
+                hull_area += _turn(point_at(hull, as_int(0)), point_at(hull, edge), point_at(hull, edge + 1))
+        sizes[surface, AREA], sizes[surface, WIDTH], sizes[surface, HULL_AREA] = (
+            area / 2,
+            width,
+            hull_area / 2,
+        )
         sizes[surface, COSINE], sizes[surface, SINE] = cosine, sine
 
 

@@ -15,14 +15,16 @@ from raytest._core.arrays import (
 )
 from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import NONE, Geometry, hierarchy
-from raytest.tracing.mirrors.outlines import AREA, COSINE, SINE, WIDTH, outlines_of
+from raytest.tracing.mirrors.outlines import AREA, COSINE, HULL_AREA, SINE, WIDTH, outlines_of
 from raytest.tracing.mirrors.trapezoids import trapezoids_of
 from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 
 _WALL_M2 = 1.5
 """A smaller surface does not cut beams. That changes the speed, and never the paths."""
-_SAME_WIDTH_M = 1e-4
-"""A surface that was drawn just as wide as the limit mirrors, however its corners were rounded."""
+_LEAST_SHARE = 0.005
+"""Nor does a smaller part of a wall: a jagged rim would cut each beam hundreds of times."""
+_SAME_SIZE_M = 1e-4
+"""A surface that was drawn just as large as the limit mirrors, however its corners were rounded."""
 
 
 class Surfaces(NamedTuple):
@@ -37,7 +39,7 @@ class Surfaces(NamedTuple):
     mirrors: BoolArray
     boxes: FloatArray
     child: IntArray
-    """with `boxes`, the BVH of the mirrors that are not walls"""
+    """with `boxes`, the BVH of the mirrors that `walls` lacks, wholly or in part"""
     of_triangle: IntArray
     """(T,) each triangle's surface, or NONE"""
     any_small: bool
@@ -50,15 +52,18 @@ _CACHE: WeakKeyDictionary[Scene, tuple[float, Surfaces]] = WeakKeyDictionary()
 def surfaces_of(scene: Scene, min_reflector_m: float) -> Surfaces:
     kept = _CACHE.get(scene)
     if kept is None or kept[0] != min_reflector_m:
-        kept = _CACHE[scene] = min_reflector_m, _find(triangles_of(scene), min_reflector_m - _SAME_WIDTH_M)
+        kept = _CACHE[scene] = min_reflector_m, _find(triangles_of(scene), min_reflector_m - _SAME_SIZE_M)
     return kept[1]
 
 
 def _find(triangles: Triangles, least_m: float) -> Surfaces:
-    outlines = outlines_of(triangles, min(least_m, 0.2))
+    outlines = outlines_of(triangles, least_m / 2)
     reflects = np.logical_or.reduceat(~triangles.absorbs[outlines.members], outlines.offsets[:-1])
-    is_wide, is_wall = outlines.sizes[:, WIDTH] >= least_m, outlines.sizes[:, AREA] >= _WALL_M2
-    chosen = np.concatenate([np.flatnonzero(is_wall), np.flatnonzero(is_wide & reflects & ~is_wall)])
+    is_large = (
+        np.minimum(2 * outlines.sizes[:, WIDTH], np.sqrt(outlines.sizes[:, HULL_AREA].clip(0))) >= least_m
+    )
+    is_wall = outlines.sizes[:, AREA] >= _WALL_M2
+    chosen = np.concatenate([np.flatnonzero(is_wall), np.flatnonzero(is_large & reflects & ~is_wall)])
     walls = np.count_nonzero(is_wall)
     offsets, rows = rows_of_groups(outlines.offsets, chosen)
     members, surface = outlines.members[rows], group_of_rows(offsets)
@@ -76,10 +81,15 @@ def _find(triangles: Triangles, least_m: float) -> Surfaces:
         return polygons @ axes[owner] + (planes[owner, :3] * planes[owner, 3:])[:, None]
 
     pieces, owner = trapezoids_of(flat[: offsets[walls]], offsets[: walls + 1], triangles.tolerance_m)
-    geometry = _walls(triangles, plane, lifted(pieces, owner), owner)
-    rectangles = lifted(bounds[walls:, [[0, 2], [1, 2], [1, 3], [0, 3]]], np.arange(walls, len(chosen)))
-    bvh = _hierarchy(rectangles, np.arange(walls, len(chosen)), triangles.tolerance_m)
-    mirrors, any_small = (is_wide & reflects)[chosen], bool(np.any(reflects & ~is_wide))
+    (left, right), (bottom, top) = pieces[:, :2, 0].T, pieces[:, :, 1].reshape(-1, 2, 2).mean(axis=2).T
+    cuts = (right - left) * (top - bottom) >= _LEAST_SHARE * outlines.sizes[chosen[owner], AREA]
+    geometry = _walls(triangles, plane, lifted(pieces[cuts], owner[cuts]), owner[cuts])
+    mirrors, any_small = (is_large & reflects)[chosen], bool(np.any(reflects & ~is_large))
+    is_loose = np.arange(len(chosen)) >= walls
+    is_loose[owner[~cuts]] = True
+    loose = np.flatnonzero(is_loose & mirrors)
+    rectangles = lifted(bounds[loose][:, [[0, 2], [1, 2], [1, 3], [0, 3]]], loose)
+    bvh = _hierarchy(rectangles, loose, triangles.tolerance_m)
     return Surfaces(geometry, axes.reshape(-1, 6), bounds.copy(), mirrors, *bvh, of_triangle, any_small)
 
 
