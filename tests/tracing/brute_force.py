@@ -10,9 +10,12 @@ The rules where a path meets an edge exactly:
 - In a joint of two planes, only those neighbours tell whether a mirror absorbs: it may be hidden.
 - Paths are the same if their corners are. With transmissions, two paths may share a virtual source.
 - A receiver at the source has no direct path.
+- With `min_reflector_m`, a surface mirrors only if its convex hull has the area of a square of that size,
+  and half of that width. A surface is all the triangles of a plane that come within 1 mm of each other.
 """
 
 import numpy as np
+import shapely
 
 TOUCH_M = 1e-7
 SAME_SOURCE_M = 1e-5
@@ -23,7 +26,7 @@ NUDGE_ANGLES = 0.01 + np.arange(91) * 2 * np.pi / 91
 class Sheets:
     """A scene's triangles, grouped by plane, about a local origin."""
 
-    def __init__(self, scene, origin, coplanar_m):
+    def __init__(self, scene, origin, coplanar_m, min_reflector_m=0.0):
         corners = scene.triangles - origin
         edges = np.roll(corners, -1, axis=1) - corners
         cross = np.cross(edges[:, 0], edges[:, 1])
@@ -45,19 +48,23 @@ class Sheets:
                 seeds.append(seed)
         self.normal = normals[seeds]
         self.offset = np.sum(self.normal * corners[seeds, 0], axis=1)
+        self.is_large = np.ones(len(keep), bool)
+        for plane in range(len(seeds) if min_reflector_m else 0):
+            own, axes = self.plane == plane, np.linalg.svd(self.normal[plane, None])[2][1:]
+            self.is_large[own] = in_large_surfaces(shapely.polygons(corners[own] @ axes.T), min_reflector_m)
 
     def height(self, planes, points):
         return np.sum(self.normal[planes] * points, axis=-1) - self.offset[planes]
 
-    def material_at(self, planes, points, slack=TOUCH_M):
+    def material_at(self, planes, points, slack=TOUCH_M, among=True):
         """The material at each point of its plane, or -1 where no triangle is within `slack`."""
         found = np.full(len(planes), -1)
         for plane in np.unique(planes):
-            rows, own = np.flatnonzero(planes == plane), np.flatnonzero(self.plane == plane)
+            rows, own = np.flatnonzero(planes == plane), np.flatnonzero((self.plane == plane) & among)
             at = points[rows]
             inside = (np.einsum("pk,tek->pte", at, self.inward[own]) >= self.rim[own] - slack).all(axis=2)
             inside &= ((at[:, None] >= self.low[own]) & (at[:, None] <= self.high[own])).all(axis=2)
-            found[rows] = np.where(inside, self.material[own], -1).max(axis=1)
+            found[rows] = np.where(inside, self.material[own], -1).max(axis=1, initial=-1)
         return found
 
     def in_joint(self, planes, points):
@@ -67,13 +74,26 @@ class Sheets:
         return np.isin(np.arange(len(points)), row[touches])
 
 
+def in_large_surfaces(triangles, least_m):
+    """Which triangles of one plane belong to a surface that mirrors."""
+    is_large = np.zeros(len(triangles), bool)
+    for surface in shapely.get_parts(shapely.union_all(shapely.buffer(triangles, 5e-4))):
+        own = shapely.intersects(triangles, surface)
+        hull = shapely.multipoints(shapely.get_coordinates(triangles[own])).convex_hull
+        ring = shapely.get_coordinates(hull)
+        across = np.diff(ring, axis=0)[:, ::-1] * [1, -1]
+        width_m = (np.ptp(ring @ across.T, axis=0) / np.linalg.norm(across, axis=1)).min()
+        is_large[own] = min(2 * width_m, hull.area**0.5) >= least_m - 1e-9
+    return is_large
+
+
 def all_images(sheets, source, max_order):
     """Per order: the sequences of planes (S, order) and their images (S, order + 1, 3)."""
     planes, images = np.zeros((1, 0), int), source[None, None]
     levels = [(planes, images)]
     for _ in range(max_order):
         heights = images[:, -1] @ sheets.normal.T - sheets.offset
-        usable = np.abs(heights) > TOUCH_M
+        usable = (np.abs(heights) > TOUCH_M) & (np.bincount(sheets.plane, sheets.is_large) > 0)
         if planes.shape[1]:
             usable[np.arange(len(planes)), planes[:, -1]] = False
         parent, plane = np.nonzero(usable)
@@ -96,7 +116,7 @@ def unfold(sheets, planes, images, targets):
         keep = np.flatnonzero(ahead > (TOUCH_M if step == order - 1 else -TOUCH_M))
         share = ahead[keep] / (ahead[keep] + np.abs(behind[keep]))
         point = target[keep] + share[:, None] * (image[keep] - target[keep])
-        material = sheets.material_at(plane[keep], point)
+        material = sheets.material_at(plane[keep], point, among=sheets.is_large)
         reflects = (material >= 0) & ~sheets.absorbs[material]
         doubtful = (material >= 0) & ~reflects
         reflects[doubtful] = sheets.in_joint(plane[keep[doubtful]], point[doubtful])
@@ -177,10 +197,12 @@ def paths_to(sheets, levels, receiver, max_transmissions):
     return np.array(rows).reshape(-1, 5)
 
 
-def brute_force(scene, source, receivers, max_order, max_transmissions=0, *, coplanar_m=1e-6):
+def brute_force(
+    scene, source, receivers, max_order, max_transmissions=0, *, coplanar_m=1e-6, min_reflector_m=0.0
+):
     """Per receiver, an array of rows: virtual source x, y, z, order, transmissions."""
     origin = np.asarray(source, float)
-    sheets = Sheets(scene, origin, coplanar_m)
+    sheets = Sheets(scene, origin, coplanar_m, min_reflector_m)
     levels = all_images(sheets, np.zeros(3), max_order)
     return [
         paths_to(sheets, levels, receiver - origin, max_transmissions) + np.array([*origin, 0, 0])
