@@ -4,7 +4,7 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, kernel
-from raytest._core.vectors import Vector, dot, head, length, lowest_bit, moved, put
+from raytest._core.vectors import Vector, dot, head, length, lowest_bit, moved, put, reach, tail
 
 COPLANAR_M = 2e-5
 """How far a corner may lie from its triangle's plane. It covers float32 rounding out to some 200 m."""
@@ -12,6 +12,7 @@ COPLANAR_M = 2e-5
 _TILT = 0.01
 _SORTING_AXIS = np.array([0.36, 0.48, 0.8])
 _REFITS = 8
+_BLOCK = 64
 
 Plane = tuple[Vector, float]
 """The unit normal n and the offset n·x."""
@@ -33,7 +34,11 @@ def find_planes(corners: FloatArray, area_normals: FloatArray) -> tuple[IntArray
     triangles = corners.take(by_key, axis=0).reshape(-1, 3), area_normals.take(by_key, axis=0), areas
     seed_of, fitted = np.full(len(corners), -1, np.int64), np.empty((len(corners), 4))
     largest_first, firsts = np.argsort(-areas, kind="stable"), triangles[0][::3].T.copy()
-    _grow_planes(triangles, firsts, runs, largest_first, seed_of, fitted)
+    low, high = (
+        each.reduceat(firsts, np.arange(0, len(key), _BLOCK), axis=1).T for each in (np.minimum, np.maximum)
+    )
+    boxes = np.ascontiguousarray(np.hstack([high + low, high - low]) / 2)
+    _grow_planes(triangles, firsts, boxes, runs, largest_first, seed_of, fitted)
     is_seed, plane = seed_of == np.arange(len(corners)), np.empty(len(corners), np.int64)
     plane[by_key] = np.cumsum(is_seed)[seed_of] - 1
     return plane, fitted.compress(is_seed, axis=0)
@@ -43,6 +48,7 @@ def find_planes(corners: FloatArray, area_normals: FloatArray) -> tuple[IntArray
 def _grow_planes(
     triangles: Triangles,
     firsts: FloatArray,
+    boxes: FloatArray,
     runs: IntArray,
     seeds: IntArray,
     seed_of: IntArray,
@@ -50,7 +56,7 @@ def _grow_planes(
 ) -> None:
     """Let each free triangle in turn claim those in its plane, and refit the plane while it gains more.
 
-    `firsts` is (3, T): the first corners, laid out for vector instructions.
+    `firsts` is (3, T): the first corners, laid out for vector instructions. `boxes` hold blocks of them.
     """
     members = np.empty(len(seeds), np.int64)
     for seed in seeds:
@@ -59,8 +65,12 @@ def _grow_planes(
         plane, count = _own_plane(triangles, seed), 1
         for attempt in range(_REFITS):
             before, count = count, 0
-            for start in range(runs[seed, 0], runs[seed, 1], 64):
-                near = _near(plane, firsts, start, min(64, runs[seed, 1] - start))
+            for block in range(runs[seed, 0] // _BLOCK, (runs[seed, 1] - 1) // _BLOCK + 1):
+                above = dot(plane[0], head(boxes, block)) - plane[1]
+                if abs(above) > reach(plane[0], tail(boxes, block)) + 2 * COPLANAR_M:
+                    continue
+                start = max(block * _BLOCK, runs[seed, 0])
+                near = _near(plane, firsts, start, min((block + 1) * _BLOCK, runs[seed, 1]) - start)
                 while near:
                     other, near = start + lowest_bit(near), near & (near - 1)
                     if seed_of[other] < 0 and _lies_in(plane, triangles, other):
