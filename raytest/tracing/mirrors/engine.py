@@ -25,8 +25,7 @@ from raytest.tracing.paths import Interactions, Paths
 MAX_BEAMS = 5_000_000
 """Some 1.5 GB while the tree grows, and half of that afterwards."""
 
-_FEW_BEAMS = 600
-_FAST_GROWTH = 100
+_FAST_GROWTH = 40
 """A tree that fits even if each generation is so many times the last needs no forecast."""
 _TRIAL_RECEIVERS = 64
 
@@ -41,12 +40,8 @@ class MirrorEngine:
         self._request, self._triangles = request, triangles_of(request.scene)
         self._surfaces = surfaces_of(request.scene, request.min_reflector_m)
         self._generations = [source_generation(request.source - self._triangles.origin)]
-        self._grow(_FEW_BEAMS, 1)
-        newest, remaining = self._generations[-1], request.max_order + 1 - len(self._generations)
-        if len(newest.near) * _FAST_GROWTH**remaining > MAX_BEAMS:
-            sizes = forecast(self._surfaces, newest, Limits(remaining, request.max_transmissions), MAX_BEAMS)
-            if sum(sizes) > MAX_BEAMS:
-                raise self._refusal(len(self._generations) + len(sizes) - 2)
+        self._grow(min(request.max_order, 1), 1)
+        self._check_size()
         self._finished: tuple[World, MirrorTree] | None = None
         self._growing = threading.Lock()
 
@@ -67,35 +62,41 @@ class MirrorEngine:
         write_paths(tree, local, hits, request.speed_m_s, offsets.copy(), out)
         return assemble_paths(request, _Hits(self._triangles, tree.apex, hits), receivers, offsets, out)
 
-    def _grow(self, most_beams: float, threads: int | None) -> None:
-        """Add generations, while the newest has no more than `most_beams`."""
-        generations, request = self._generations, self._request
-        while len(generations) <= request.max_order and 0 < len(generations[-1].near) <= most_beams:
-            # The forecast is only a sample, so memory has a second guard.
-            if sum(len(each.near) for each in generations) > MAX_BEAMS:
-                raise self._refusal(len(generations) - 2)
-            generations.append(
-                next_generation(self._surfaces, generations[-1], request.max_transmissions, threads)
-            )
+    def _grow(self, order: int, threads: int | None) -> None:
+        generations, transmissions = self._generations, self._request.max_transmissions
+        while len(generations) <= order and len(generations[-1].near):
+            # The first forecast is only a sample, and a later one is better.
+            if len(generations[-1].near) * _FAST_GROWTH > MAX_BEAMS:
+                self._check_size(1.2)
+            generations.append(next_generation(self._surfaces, generations[-1], transmissions, threads))
+
+    def _check_size(self, leeway: float = 1.0) -> None:
+        request, generations = self._request, self._generations
+        limits = Limits(request.max_order + 1 - len(generations), request.max_transmissions)
+        free = leeway * MAX_BEAMS - sum(len(each.near) for each in generations)
+        if len(generations[-1].near) * _FAST_GROWTH**limits.order > free:
+            sizes = forecast(self._surfaces, generations[-1], limits, free)
+            if sum(sizes) > free:
+                order = len(generations) + len(sizes) - 2
+                raise TreeTooLargeError(
+                    f"{request.scene.name}: order {request.max_order} with {request.max_transmissions} "
+                    f"transmissions needs more than {MAX_BEAMS:,} beams",
+                    f"Lower the order to {order} (max_order), or raise min_reflector_m",
+                )
 
     def _finish(self, threads: int | None) -> tuple[World, MirrorTree]:
         with self._growing:
             if self._finished is None:
-                jobs = (lambda: obstacles_of(self._request.scene), lambda: self._grow(np.inf, threads))
+                jobs = (
+                    lambda: obstacles_of(self._request.scene),
+                    lambda: self._grow(self._request.max_order, threads),
+                )
                 map_ranges(lambda start, stop: [job() for job in jobs[start:stop]], len(jobs), threads, 1)
                 surfaces, obstacles = self._surfaces, obstacles_of(self._request.scene)
                 world = World(self._triangles, obstacles, surfaces.of_triangle, surfaces.walls.piece_plane)
                 self._finished = world, assemble(self._generations, self._triangles.tolerance_m)
                 self._generations = []
             return self._finished
-
-    def _refusal(self, order: int) -> TreeTooLargeError:
-        request = self._request
-        return TreeTooLargeError(
-            f"{request.scene.name}: order {request.max_order} with {request.max_transmissions} transmissions "
-            f"needs more than {MAX_BEAMS:,} beams",
-            f"Lower the order to {order} (max_order), or raise min_reflector_m",
-        )
 
     def _hits(self, world: World, tree: MirrorTree, receivers: Receivers, threads: int | None) -> IntArray:
         """In order of their path ids."""

@@ -5,50 +5,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray, IntArray, offsets_from_counts
+from raytest._core.arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
 from raytest._core.jit import as_int, helper, inlined, routine
-from raytest._core.vectors import cross, dot, head, minus, put_both, tail, unit
+from raytest._core.vectors import cross, dot, head, minus, moved, put_both, scaled, tail, unit
 from raytest.tracing.mirrors.triangles import Triangles
 
 GAP_M = 1e-3
 """Coplanar triangles that come closer than this are one surface."""
 
-_HULL_M = 1e-6
-"""A corner that stands out less than this is left out of a hull."""
+_HULL_M, _ROUGH_HULL_M = 1e-6, 0.05
+"""A corner that stands out less than this is left out of a hull. A rough one will do for a wide surface."""
 _Point = tuple[float, float]
 
 
 class Outlines(NamedTuple):
-    """S flat surfaces. Each plane has coordinates u and v of its own."""
+    """S flat surfaces, each with coordinates u and v of its own."""
 
-    axes: FloatArray
-    """(P, 6) the directions of u and v in each plane"""
-    flat: FloatArray
-    """(3 T, 2) the corners in u and v"""
     members: IntArray
     """(T,) the triangles, by surface"""
     offsets: IntArray
-    sizes: FloatArray
-    """(S, 5) with the columns AREA, WIDTH, HULL_AREA, COSINE and SINE"""
+    flat: FloatArray
+    """(3 T, 2) each triangle's corners in u and v, by rising u"""
+    axes: FloatArray
+    """(S, 6) the directions of u and v. The surface is longer in v"""
+    bounds: FloatArray
+    """(S, 4) from and to in u, and then in v"""
+    area_m2: FloatArray
+    """the sum over its triangles"""
+    is_large: BoolArray
 
 
-AREA, WIDTH, HULL_AREA, COSINE, SINE = range(5)
-"""The sum of the triangles' areas; their convex hull's least width, its area, and the turn of its box."""
-
-
-def outlines_of(triangles: Triangles, narrow_m: float) -> Outlines:
-    """A surface that is plainly narrower than `narrow_m` gets no hull, and a width of 0."""
+def outlines_of(triangles: Triangles, least_m: float) -> Outlines:
+    """A surface is large if its convex hull has the area of a square of `least_m`, and half of its width."""
     count, plane = len(triangles.plane), triangles.plane
     axes, flat, boxes = np.zeros((len(triangles.planes), 6)), np.empty((3 * count, 2)), np.empty((count, 4))
     _lay_flat(triangles.corners, plane, triangles.planes, axes, flat, boxes)
-    by_start = np.argsort(plane * (1 + 2 * np.abs(boxes[:, 0]).max(initial=0)) + boxes[:, 0])
     root = np.arange(count)
-    _connect(flat, boxes, plane, by_start, root)
+    _connect(
+        flat, boxes, plane, sorted_within(plane, boxes[:, 0]), np.empty(count), np.empty_like(root), root
+    )
     members, counts = np.sort(root * count + np.arange(count)) % max(count, 1), np.bincount(root)
-    offsets = offsets_from_counts(counts[counts > 0])
-    outlines = Outlines(axes, flat, members, offsets, np.empty((len(offsets) - 1, 5)))
-    _measure(outlines, boxes, narrow_m, np.empty((3 * counts.max(initial=0) + 1, 2)))
+    first = np.flatnonzero(counts)
+    sizes = np.empty((len(first), 4)), np.empty(len(first)), np.zeros(len(first), bool)
+    outlines = Outlines(
+        members, offsets_from_counts(counts[first]), flat, axes.take(plane[first], axis=0), *sizes
+    )
+    _measure(outlines, boxes, least_m, np.empty((3 * counts.max(initial=0) + 1, 2)))
     return outlines
+
+
+def sorted_within(group: IntArray, values: FloatArray) -> IntArray:
+    """The order by group and value, up to rounding. It is several times faster than `lexsort`."""
+    return np.argsort(group * (1 + 2 * np.abs(values).max(initial=0)) + values)
 
 
 @inlined
@@ -89,19 +97,37 @@ def _lay_flat(
 
 @routine
 def _connect(
-    flat: FloatArray, boxes: FloatArray, plane: IntArray, by_start: IntArray, root: IntArray
+    flat: FloatArray,
+    boxes: FloatArray,
+    plane: IntArray,
+    by_start: IntArray,
+    reach: FloatArray,
+    skip: IntArray,
+    root: IntArray,
 ) -> None:
-    """Sweep each plane along u, and give each triangle the lowest number in its surface."""
+    """Sweep each plane along u, and give each triangle the lowest number in its surface.
+
+    Up to each place, triangles end at `reach`. Those back to its `skip` are known to be of its surface.
+    """
+    first = 0
     for place in range(len(by_start)):
         a = by_start[place]
-        for later in range(place + 1, len(by_start)):
-            b = by_start[later]
-            if plane[b] != plane[a] or boxes[b, 0] > boxes[a, 1] + GAP_M:
-                break
-            if max(boxes[b, 2] - boxes[a, 3], boxes[a, 2] - boxes[b, 3]) <= GAP_M:
-                first, second = _root_of(root, a), _root_of(root, b)
-                if first != second and _touch(flat, a, b):
-                    root[max(first, second)] = min(first, second)
+        if plane[a] != plane[by_start[first]]:
+            first = place
+        reach[place] = max(boxes[a, 1], reach[place - 1] if place > first else -np.inf)
+        earlier = skip[place] = place - 1
+        own = a
+        while earlier >= first and reach[earlier] >= boxes[a, 0] - GAP_M:
+            b = by_start[earlier]
+            other = _root_of(root, b)
+            apart = max(boxes[a, 0] - boxes[b, 1], boxes[b, 2] - boxes[a, 3], boxes[a, 2] - boxes[b, 3])
+            if other != own and (apart > GAP_M or not _touch(flat, a, b)):
+                earlier -= 1
+                continue
+            root[max(own, other)] = own = min(own, other)
+            while skip[earlier] >= first and _root_of(root, by_start[skip[earlier]]) == own:
+                skip[earlier] = skip[skip[earlier]]
+            earlier = skip[earlier]
     for row in range(len(root)):
         root[row] = root[root[row]]
 
@@ -133,30 +159,47 @@ def _touch(flat: FloatArray, a: int, b: int) -> bool:
 
 
 @routine
-def _measure(outlines: Outlines, boxes: FloatArray, narrow_m: float, hull: FloatArray) -> None:
-    flat, sizes = outlines.flat, outlines.sizes
-    for surface in range(len(sizes)):
+def _measure(outlines: Outlines, boxes: FloatArray, least_m: float, hull: FloatArray) -> None:
+    flat = outlines.flat
+    for surface in range(len(outlines.axes)):
         members = outlines.members[outlines.offsets[surface] : outlines.offsets[surface + 1]]
-        area, low, high = 0.0, np.inf, -np.inf
+        area, low, high, turn = 0.0, np.inf, -np.inf, (1.0, 0.0)
         for row in members:
             area += _turn(point_at(flat, 3 * row), point_at(flat, 3 * row + 1), point_at(flat, 3 * row + 2))
             low, high = min(low, boxes[row, 2]), max(high, boxes[row, 3])
-        width, hull_area, cosine, sine = 0.0, 0.0, 1.0, 0.0
-        if high - low >= narrow_m:
-            count = _convex_hull(flat, members, hull)
-            width, cosine, sine = _calipers(hull, count)
-            for edge in range(count):
-                hull_area += _turn(point_at(hull, as_int(0)), point_at(hull, edge), point_at(hull, edge + 1))
-        sizes[surface, AREA], sizes[surface, WIDTH], sizes[surface, HULL_AREA] = (
-            area / 2,
-            width,
-            hull_area / 2,
-        )
-        sizes[surface, COSINE], sizes[surface, SINE] = cosine, sine
+        outlines.area_m2[surface] = area / 2
+        # Most surfaces are plainly too narrow to mirror, or to be worth turning.
+        if high - low >= min(least_m / 2, 0.1):
+            for within_m in (_ROUGH_HULL_M if len(members) > 32 else _HULL_M, _HULL_M):
+                width, hull_area, turn = _calipers(hull, _convex_hull(flat, members, within_m, hull))
+                outlines.is_large[surface] = width >= least_m / 2 and math.sqrt(hull_area) >= least_m
+                if outlines.is_large[surface] or within_m == _HULL_M:
+                    break
+        _turn_surface(outlines, surface, members, turn)
 
 
 @inlined
-def _convex_hull(flat: FloatArray, members: IntArray, hull: FloatArray) -> int:
+def _turn_surface(outlines: Outlines, surface: int, members: IntArray, turn: _Point) -> None:
+    """Let u run along `turn`, and fill in the bounds."""
+    flat, (cosine, sine) = outlines.flat, turn
+    x, y = head(outlines.axes, surface), tail(outlines.axes, surface)
+    put_both(outlines.axes, surface, moved(scaled(x, cosine), y, sine), moved(scaled(y, cosine), x, -sine))
+    left, right, low, high = np.inf, -np.inf, np.inf, -np.inf
+    for row in members:
+        for corner in range(3 * row, 3 * row + 3):
+            u, v = point_at(flat, corner)
+            u, v, to = u * cosine + v * sine, v * cosine - u * sine, corner
+            while to > 3 * row and flat[to - 1, 0] > u:
+                flat[to, 0], flat[to, 1] = point_at(flat, to - 1)
+                to -= 1
+            flat[to, 0], flat[to, 1] = u, v
+            left, right, low, high = min(left, u), max(right, u), min(low, v), max(high, v)
+    bounds = outlines.bounds
+    bounds[surface, 0], bounds[surface, 1], bounds[surface, 2], bounds[surface, 3] = left, right, low, high
+
+
+@inlined
+def _convex_hull(flat: FloatArray, members: IntArray, within_m: float, hull: FloatArray) -> int:
     """Quickhull. Writes an anticlockwise ring with its first corner repeated, and returns its edges."""
     left = right = point_at(flat, 3 * members[0])
     for row in members:
@@ -171,7 +214,7 @@ def _convex_hull(flat: FloatArray, members: IntArray, hull: FloatArray) -> int:
     edge, count = as_int(0), as_int(2)
     while edge < count:
         start, end = point_at(hull, edge), point_at(hull, edge + 1)
-        farthest, least = as_int(-1), -_HULL_M * math.hypot(end[0] - start[0], end[1] - start[1])
+        farthest, least = as_int(-1), -within_m * math.hypot(end[0] - start[0], end[1] - start[1])
         for row in members:
             for corner in range(3 * row, 3 * row + 3):
                 turn = _turn(start, end, point_at(flat, corner))
@@ -188,18 +231,19 @@ def _convex_hull(flat: FloatArray, members: IntArray, hull: FloatArray) -> int:
 
 
 @inlined
-def _calipers(hull: FloatArray, count: int) -> tuple[float, float, float]:
-    """The least width of a hull, and the direction of the smallest rectangle about it."""
-    width, area, cosine, sine = np.inf, np.inf, 1.0, 0.0
+def _calipers(hull: FloatArray, count: int) -> tuple[float, float, _Point]:
+    """A hull's least width, its area, and the direction of the short side of the smallest box about it."""
+    width, area, box_area, turn = np.inf, 0.0, np.inf, (1.0, 0.0)
     for edge in range(count):
+        area += _turn(point_at(hull, as_int(0)), point_at(hull, edge), point_at(hull, edge + 1))
         du, dv = hull[edge + 1, 0] - hull[edge, 0], hull[edge + 1, 1] - hull[edge, 1]
-        size = math.hypot(du, dv)
+        size = math.sqrt(du * du + dv * dv)
         du, dv, back, ahead, across = du / size, dv / size, 0.0, 0.0, 0.0
         for corner in range(count):
             u, v = hull[corner, 0] - hull[edge, 0], hull[corner, 1] - hull[edge, 1]
             back, ahead = min(back, u * du + v * dv), max(ahead, u * du + v * dv)
             across = max(across, v * du - u * dv)
         width = min(width, across)
-        if (ahead - back) * across < area:
-            area, cosine, sine = (ahead - back) * across, du, dv
-    return width, cosine, sine
+        if (ahead - back) * across < box_area:
+            box_area, turn = (ahead - back) * across, (du, dv) if ahead - back < across else (-dv, du)
+    return width, abs(area) / 2, turn

@@ -10,7 +10,19 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined
-from raytest._core.vectors import Vector, cross, dot, head, height, length, lowest_bit, minus, moved, unit
+from raytest._core.vectors import (
+    Vector,
+    cross,
+    dot,
+    head,
+    height,
+    length,
+    lowest_bit,
+    minus,
+    moved,
+    put,
+    unit,
+)
 from raytest.tracing.mesh.bvh import MAX_DEPTH, NONE
 from raytest.tracing.mesh.legs import BLOCKED
 from raytest.tracing.mirrors.obstacles import WIDTH, Obstacles, boxes_met
@@ -45,11 +57,20 @@ class RayWorkspace(NamedTuple):
     shares: FloatArray
     """how far along the leg each crossing is"""
     stack: IntArray
+    corners: FloatArray
+    """(legs + 1, 3) from the receiver back to the source"""
+    mirrors: IntArray
+    hint: IntArray
+    """the leg and the leaf that blocked last. They are tried first, which changes only the speed"""
 
 
 def ray_workspace(max_order: int) -> RayWorkspace:
-    legs = np.empty((3, max_order + 1, _CROSSED + _MOST_CROSSED), np.int64)
-    return RayWorkspace(legs, np.empty(_CROSSED + _MOST_CROSSED), np.empty(WIDTH * MAX_DEPTH, np.int64))
+    legs, shares = (
+        np.empty((3, max_order + 1, _CROSSED + _MOST_CROSSED), np.int64),
+        np.empty(_CROSSED + _MOST_CROSSED),
+    )
+    route = np.empty((max_order + 2, 3)), np.empty(max_order + 1, np.int64)
+    return RayWorkspace(legs, shares, np.empty(WIDTH * MAX_DEPTH, np.int64), *route, np.zeros(2, np.int64))
 
 
 @inlined
@@ -123,9 +144,10 @@ def _follow(
     slot: int,
 ) -> tuple[int, int]:
     """From a point at or beside the receiver to the source: the transmissions, and how near edges are."""
-    (node, point), tolerance_m = ends, world.triangles.tolerance_m
-    passed, edge = as_int(0), as_int(_CLEAR)
-    for leg in range(tree.order[beam] + 1):
+    (receiver, point), tolerance_m = ends, world.triangles.tolerance_m
+    passed, edge, legs = as_int(0), as_int(_CLEAR), tree.order[beam] + 1
+    put(work.corners, as_int(0), point)
+    for leg in range(legs):
         mirror, corner = tree.near[beam], head(tree.apex, beam)
         if mirror != NONE:
             behind = height(world.planes, mirror, corner)
@@ -133,11 +155,20 @@ def _follow(
             if ahead <= (-tolerance_m if leg else tolerance_m):
                 return as_int(BLOCKED), edge
             corner = moved(point, minus(corner, point), ahead / (ahead + abs(behind)))
-        crossed, near = _cast(world, (node, point, corner), mirror, most - passed, work, work.legs[slot, leg])
+        put(work.corners, leg + 1, corner)
+        work.mirrors[leg], point, beam = mirror, corner, tree.parent[beam]
+    leg, leaf = min(work.hint[0], legs - 1), work.hint[1]
+    for _ in range(legs):
+        start = head(work.corners, leg)
+        points = start if leg else receiver, start, head(work.corners, leg + 1)
+        crossed, near = _cast(
+            world, points, work.mirrors[leg], most - passed, leaf, work, work.legs[slot, leg]
+        )
         passed, edge = passed + crossed, max(edge, near)
         if passed > most:
+            work.hint[0] = leg
             break
-        node, point, beam = corner, corner, tree.parent[beam]
+        leg, leaf = leg + 1 if leg + 1 < legs else as_int(0), as_int(0)
     return passed, edge
 
 
@@ -147,6 +178,7 @@ def _cast(
     points: tuple[Vector, Vector, Vector],
     mirror: int,
     most: int,
+    leaf: int,
     work: RayWorkspace,
     leg: IntArray,
 ) -> tuple[int, int]:
@@ -155,8 +187,8 @@ def _cast(
     ray, tolerance_m = minus(end, start), triangles.tolerance_m
     inverse = _inverse(ray[0]), _inverse(ray[1]), _inverse(ray[2])
     same_share = 10 * triangles.seam_m / length(ray) if most else 0.0
-    edge, on, crossed, depth = as_int(_CLEAR), as_int(NONE), as_int(0), as_int(1)
-    stack[0] = leg[_COUNT] = 0
+    edge, on, crossed, depth = as_int(_CLEAR), as_int(NONE), as_int(0), 1 + as_int(leaf < 0)
+    stack[0], stack[1], leg[_COUNT] = 0, leaf, 0
     while depth:
         depth -= 1
         parent = stack[np.uint64(depth)]
@@ -185,6 +217,7 @@ def _cast(
             if not at_end:
                 crossed += _insert(triangles, triangle, share, same_share, work.shares, leg) if most else 1
                 if crossed > most:
+                    work.hint[1] = parent
                     return as_int(BLOCKED), edge
             elif world.surface[triangle] != mirror:
                 edge = as_int(_IN_JOINT)
@@ -194,6 +227,8 @@ def _cast(
     # In a joint the absorber may lie behind the other surface, so there the neighbours decide.
     if mirror != NONE and (on == NONE or (triangles.absorbs[on] and edge != _IN_JOINT)):
         return as_int(BLOCKED), edge
+    if crossed < leg[_COUNT]:
+        edge = max(edge, _ON_RIM)
     return _merge_crossings(triangles, same_share, work.shares, leg), edge
 
 
@@ -212,7 +247,15 @@ def _holds(triangles: Triangles, triangle: int, normal: Vector, point: Vector) -
         inside, slack = dot(cross(normal, side), minus(point, corner)), triangles.seam_m**2 * dot(side, side)
         least, nearest = min(least, inside * abs(inside) + slack), min(nearest, inside * inside - slack)
         corner = following
-    return least >= 0, nearest <= 0
+    if least < 0 or nearest > 0:
+        return least >= 0, False
+    # The rims of a sliver go on far beyond its tips.
+    a, b = head(triangles.corners, 3 * triangle), head(triangles.corners, 3 * triangle + 1)
+    beyond_m = 0.0
+    for axis in range(3):
+        low, high = min(a[axis], b[axis], corner[axis]), max(a[axis], b[axis], corner[axis])
+        beyond_m = max(beyond_m, low - point[axis], point[axis] - high)
+    return beyond_m <= 2 * triangles.seam_m, True
 
 
 @inlined

@@ -15,14 +15,14 @@ from raytest._core.arrays import (
 )
 from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import NONE, Geometry, hierarchy
-from raytest.tracing.mirrors.outlines import AREA, COSINE, HULL_AREA, SINE, WIDTH, outlines_of
+from raytest.tracing.mirrors.outlines import outlines_of
 from raytest.tracing.mirrors.trapezoids import trapezoids_of
 from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 
 _WALL_M2 = 1.5
 """A smaller surface does not cut beams. That changes the speed, and never the paths."""
-_LEAST_SHARE = 0.005
-"""Nor does a smaller part of a wall: a jagged rim would cut each beam hundreds of times."""
+_FREE_PIECES, _PIECE_M2 = 12, 1.0
+"""Nor does one with more pieces than this, and one for each such area: a jagged rim would shred each beam."""
 _SAME_SIZE_M = 1e-4
 """A surface that was drawn just as large as the limit mirrors, however its corners were rounded."""
 
@@ -39,7 +39,7 @@ class Surfaces(NamedTuple):
     mirrors: BoolArray
     boxes: FloatArray
     child: IntArray
-    """with `boxes`, the BVH of the mirrors that `walls` lacks, wholly or in part"""
+    """with `boxes`, the BVH of the mirrors that are not walls"""
     of_triangle: IntArray
     """(T,) each triangle's surface, or NONE"""
     any_small: bool
@@ -57,40 +57,38 @@ def surfaces_of(scene: Scene, min_reflector_m: float) -> Surfaces:
 
 
 def _find(triangles: Triangles, least_m: float) -> Surfaces:
-    outlines = outlines_of(triangles, least_m / 2)
+    outlines = outlines_of(triangles, least_m)
     reflects = np.logical_or.reduceat(~triangles.absorbs[outlines.members], outlines.offsets[:-1])
-    is_large = (
-        np.minimum(2 * outlines.sizes[:, WIDTH], np.sqrt(outlines.sizes[:, HULL_AREA].clip(0))) >= least_m
-    )
-    is_wall = outlines.sizes[:, AREA] >= _WALL_M2
-    chosen = np.concatenate([np.flatnonzero(is_wall), np.flatnonzero(is_large & reflects & ~is_wall)])
-    walls = np.count_nonzero(is_wall)
+    mirrors, may_cut = outlines.is_large & reflects, outlines.area_m2 >= _WALL_M2
+    large = np.flatnonzero(may_cut)
+    chosen = np.concatenate([large, np.flatnonzero(mirrors & ~may_cut)])
     offsets, rows = rows_of_groups(outlines.offsets, chosen)
-    members, surface = outlines.members[rows], group_of_rows(offsets)
-    of_triangle = np.full(len(triangles.plane), NONE)
-    of_triangle[members] = surface
-
-    plane = triangles.plane[members[offsets[:-1]]]
-    turn = outlines.sizes[chosen][:, [[COSINE, SINE], [SINE, COSINE]]] * [[1, 1], [-1, 1]]
-    axes, planes = turn @ outlines.axes[plane].reshape(-1, 2, 3), triangles.planes[plane]
-    flat = outlines.flat.reshape(-1, 3, 2)[members] @ turn.transpose(0, 2, 1)[surface]
-    ends = [each.reduceat(flat.reshape(-1, 2), 3 * offsets[:-1]) for each in (np.minimum, np.maximum)]
-    bounds = np.stack(ends, axis=2).reshape(-1, 4)
+    members, of_triangle = outlines.members[rows], np.full(len(triangles.plane), NONE)
+    of_triangle[members] = group_of_rows(offsets)
+    plane, axes, bounds = (
+        triangles.plane[members[offsets[:-1]]],
+        outlines.axes[chosen],
+        outlines.bounds[chosen],
+    )
 
     def lifted(polygons: FloatArray, owner: IntArray) -> FloatArray:
-        return polygons @ axes[owner] + (planes[owner, :3] * planes[owner, 3:])[:, None]
+        planes = triangles.planes[plane[owner]]
+        return polygons @ axes[owner].reshape(-1, 2, 3) + (planes[:, :3] * planes[:, 3:])[:, None]
 
-    pieces, owner = trapezoids_of(flat[: offsets[walls]], offsets[: walls + 1], triangles.tolerance_m)
-    (left, right), (bottom, top) = pieces[:, :2, 0].T, pieces[:, :, 1].reshape(-1, 2, 2).mean(axis=2).T
-    cuts = (right - left) * (top - bottom) >= _LEAST_SHARE * outlines.sizes[chosen[owner], AREA]
-    geometry = _walls(triangles, plane, lifted(pieces[cuts], owner[cuts]), owner[cuts])
-    mirrors, any_small = (is_large & reflects)[chosen], bool(np.any(reflects & ~is_large))
-    is_loose = np.arange(len(chosen)) >= walls
-    is_loose[owner[~cuts]] = True
-    loose = np.flatnonzero(is_loose & mirrors)
+    flat = outlines.flat.reshape(-1, 3, 2).take(members[: offsets[len(large)]], axis=0)
+    most = _FREE_PIECES + np.minimum(
+        outlines.area_m2[large] / _PIECE_M2, 10 * np.diff(offsets[: len(large) + 1])
+    )
+    pieces, owner = trapezoids_of(
+        flat, offsets[: len(large) + 1], most.astype(np.int64), triangles.tolerance_m
+    )
+    walls = _walls(triangles, plane, lifted(pieces, owner), owner)
+    loose = np.flatnonzero(mirrors[chosen] & (np.bincount(owner, minlength=len(chosen)) == 0))
     rectangles = lifted(bounds[loose][:, [[0, 2], [1, 2], [1, 3], [0, 3]]], loose)
     bvh = _hierarchy(rectangles, loose, triangles.tolerance_m)
-    return Surfaces(geometry, axes.reshape(-1, 6), bounds.copy(), mirrors, *bvh, of_triangle, any_small)
+    return Surfaces(
+        walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, bool(np.any(reflects & ~mirrors))
+    )
 
 
 def _walls(triangles: Triangles, plane: IntArray, pieces: FloatArray, owner: IntArray) -> Geometry:

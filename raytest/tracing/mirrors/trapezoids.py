@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray, IntArray
+from raytest._core.arrays import FloatArray, IntArray, group_of_rows
 from raytest._core.jit import as_int, helper, inlined, routine
+from raytest.tracing.mirrors.outlines import sorted_within
 
 _Span = tuple[float, float, float, float]
 """The bottom and the top at the left, and then at the right."""
@@ -25,21 +26,22 @@ class _Sweep(NamedTuple):
     """(2, n) the trapezoids that reach the line, and those that will reach its next place"""
 
 
-def trapezoids_of(flat: FloatArray, offsets: IntArray, gap_m: float) -> tuple[FloatArray, IntArray]:
-    """From corners (T, 3, 2), ragged by surface: trapezoids (N, 4, 2), anticlockwise, and their surfaces."""
-    surface = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    flat = np.take_along_axis(flat, np.argsort(flat[:, :, 0], axis=1)[:, :, None], axis=1)
-    flat = flat[np.lexsort((flat[:, 0, 0], surface))]
-    work = _Sweep(
-        np.empty(len(flat), np.int64), *np.empty((2, len(flat), 4)), np.empty((2, len(flat)), np.int64)
-    )  # type: ignore[call-arg]
+def trapezoids_of(
+    flat: FloatArray, offsets: IntArray, most: IntArray, gap_m: float
+) -> tuple[FloatArray, IntArray]:
+    """Anticlockwise trapezoids (N, 4, 2) and their surfaces. One that needs more than its `most` gets none.
+
+    `flat` (T, 3, 2) holds the triangles, ragged by surface, with their corners by rising u.
+    """
+    surface, count = group_of_rows(offsets), len(flat)
+    flat = flat.take(sorted_within(surface, flat[:, 0, 0]), axis=0)
     stops = flat[:, :, 0].flatten()
-    stops, capacity = stops[np.lexsort((stops, np.repeat(surface, 3)))], 4 * len(flat) + 16
-    while True:
-        out, owner = np.empty((capacity, 6)), np.empty(capacity, np.int64)
-        if (count := _sweep(flat, offsets, stops, gap_m, work, out, owner)) >= 0:
-            return out[:count, [[4, 0], [5, 2], [5, 3], [4, 1]]], owner[:count]
-        capacity *= 4
+    stops = stops[sorted_within(np.repeat(surface, 3), stops)]
+    spans, runs = np.empty((count, 4)), np.empty((2 * count, 4))
+    work = _Sweep(np.empty(count, np.int64), spans, runs, np.empty((2, 2 * count), np.int64))
+    out, owner = np.empty((most.sum() + 2 * count, 6)), np.empty(most.sum() + 2 * count, np.int64)
+    used = _sweep(flat, offsets, stops, most, gap_m, work, out, owner)
+    return out[:used, [[4, 0], [5, 2], [5, 3], [4, 1]]], owner[:used]
 
 
 @routine
@@ -47,26 +49,27 @@ def _sweep(
     flat: FloatArray,
     offsets: IntArray,
     stops: FloatArray,
+    most: IntArray,
     gap_m: float,
     work: _Sweep,
     out: FloatArray,
     owner: IntArray,
 ) -> int:
-    """A row of `out` is a span, then its left and its right. Returns their number, or −1 if they are full."""
+    """A row of `out` is a span, then its left and its right. Returns their number."""
     count, growing = as_int(0), work.growing
     for surface in range(len(offsets) - 1):
-        waiting, left = offsets[surface], stops[3 * offsets[surface]]
+        waiting, left, first = offsets[surface], stops[3 * offsets[surface]], count
         active = reaching = as_int(0)
         for right in stops[3 * offsets[surface] : 3 * offsets[surface + 1]]:
             if right - left <= gap_m:
                 continue
-            while waiting < offsets[surface + 1] and flat[waiting, 0, 0] < right:
+            # Corners that differ only by rounding come in any order.
+            within = right - gap_m / 2
+            while waiting < offsets[surface + 1] and flat[waiting, 0, 0] < within:
                 work.active[active] = waiting
                 waiting, active = waiting + 1, active + 1
-            active = _advance(flat, left, right, work, active)
+            active = _advance(flat, left, within, right, work, active)
             runs = _unite(work, active, gap_m)
-            if count + runs > len(out):
-                return -1
             for run in range(runs):
                 span, row = _span_at(work.runs, run), count
                 for other in range(reaching):
@@ -80,6 +83,9 @@ def _sweep(
             for run in range(runs):
                 growing[0, run] = growing[1, run]
             left, reaching = right, runs
+            if count - first > most[surface]:
+                count = first
+                break
     return count
 
 
@@ -104,14 +110,14 @@ def _edge(flat: FloatArray, row: int, start: int, end: int, left: float, right: 
 
 
 @helper
-def _advance(flat: FloatArray, left: float, right: float, work: _Sweep, active: int) -> int:
+def _advance(flat: FloatArray, left: float, within: float, right: float, work: _Sweep, active: int) -> int:
     """Drop the triangles that have ended, and sort the spans of the others. Returns their number."""
     count = as_int(0)
     for place in range(active):
         row = work.active[place]
-        if flat[row, 2, 0] < right:
+        if flat[row, 2, 0] < within:
             continue
-        bend = as_int(flat[row, 1, 0] < right)
+        bend = as_int(flat[row, 1, 0] < within)
         a, b = (
             _edge(flat, row, as_int(0), as_int(2), left, right),
             _edge(flat, row, bend, bend + 1, left, right),

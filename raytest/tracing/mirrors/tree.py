@@ -52,7 +52,18 @@ def next_generation(surfaces: Surfaces, before: Windows, transmissions: int, thr
         batches = (np.arange(first, min(first + _BEAMS_AT_ONCE, stop)) for first in firsts)
         return [part for batch in batches for part in _children(surfaces, before, batch, transmissions)]
 
-    return _joined([part for parts in map_ranges(grow, len(before.near), threads, 256) for part in parts])
+    return _joined(
+        [
+            part
+            for parts in map_ranges(grow, len(before.near), threads, _grain(len(before.near)))
+            for part in parts
+        ]
+    )
+
+
+def _grain(count: int) -> int:
+    """Few and long ranges, since each begins with work that holds the GIL. The early beams are the widest."""
+    return max(16, min(count // 4, _BEAMS_AT_ONCE // 2))
 
 
 def forecast(surfaces: Surfaces, generation: Windows, limits: Limits, enough: float) -> list[float]:
