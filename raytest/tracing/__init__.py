@@ -6,7 +6,7 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.tracing.columns import DIFFRACTION, TRANSMISSION, Bends, Wedges
-    from raytest.tracing.forecast import tree_size
+    from raytest.tracing.forecast import is_plan, tree_size
     from raytest.tracing.memory import TreeTooLargeError
     from raytest.tracing.paths import EdgeInteractions, Interactions, Paths, SlabInteractions, is_diffracted
     from raytest.tracing.solid.walls import solid_walls_of

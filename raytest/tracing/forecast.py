@@ -7,6 +7,12 @@ from raytest._core.errors import InputError
 from raytest.scene import Scene, facets_of
 from raytest.tracing.dispatch import layout_for
 from raytest.tracing.plan.beams import grow_beams
+from raytest.tracing.plan.top_view import layout_of
+
+
+def is_plan(scene: Scene) -> bool:
+    """Whether the plan engine can trace a scene."""
+    return layout_of(scene) is not None
 
 
 def tree_size(

@@ -142,19 +142,21 @@ def _root_of(root: IntArray, row: int) -> int:
 
 @helper
 def _touch(flat: FloatArray, a: int, b: int) -> bool:
-    """Whether a corner is near an edge of the other triangle, or no edge parts the two."""
-    parted = False
+    """Whether no edge parts two triangles, or a corner is near an edge of the other one."""
+    parted = near = False
     for edge in range(6):
         own, other, side = (a, b, edge) if edge < 3 else (b, a, edge - 3)
         start, end = point_at(flat, 3 * own + side), point_at(flat, 3 * own + (side + 1) % 3)
-        du, dv, outside = end[0] - start[0], end[1] - start[1], True
+        du, dv, inside = end[0] - start[0], end[1] - start[1], -np.inf
+        squared = du * du + dv * dv
         for corner in range(3 * other, 3 * other + 3):
             u, v = flat[corner, 0] - start[0], flat[corner, 1] - start[1]
-            share = min(max((u * du + v * dv) / (du * du + dv * dv), 0.0), 1.0)
-            if (u - share * du) ** 2 + (v - share * dv) ** 2 < GAP_M**2:
-                return True
-            outside &= du * v < dv * u
-        parted |= outside
+            along, across = u * du + v * dv, du * v - dv * u
+            near |= across**2 + min(along, squared - along, 0.0) ** 2 < GAP_M**2 * squared
+            inside = max(inside, across)
+        if near or inside * abs(inside) < -(GAP_M**2) * squared:
+            return near
+        parted |= inside < 0
     return not parted
 
 
