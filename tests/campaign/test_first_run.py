@@ -117,11 +117,24 @@ def test_a_furnished_mesh_gets_the_tracing_that_it_can_afford(tmp_path, monkeypa
     monkeypatch.setattr(effort, "_ALL_TREES", 200_000)
     monkeypatch.setattr(choices, "_RANGING_TREES", 1_000_000)
     monkeypatch.setattr(tree, "MAX_CELLS", 500_000)
-    first = compose_first_run(str(furnished_house(tmp_path)), {}, {"pairs.total": 5})
+    first = compose_first_run(
+        str(furnished_house(tmp_path)), {}, {"pairs.total": 5, "tracing.min_reflector_m": 0}
+    )
     assert 1 <= first.loaded.campaign.tracing.max_order < 3
     assert "twr" not in {method.name for method in first.loaded.campaign.methods}
-    assert "would take too long" in next(each.words for each in first.choices if each.topic == "Tracing")
     assert package.simulate(first.loaded, workers=1).mpcs.min() > 0
+
+
+def test_small_surfaces_of_a_mesh_do_not_mirror_going_by_the_wavelength(tmp_path):
+    house = str(furnished_house(tmp_path))
+    first = compose_first_run(house, {}, {"pairs.total": 5})
+    saved = tomllib.loads(first.text)["tracing"]
+    assert (saved["min_reflector_m"], saved["max_order"], saved["max_transmissions"]) == (0.18, 3, 2)
+    assert "smaller than 0.18 m" in next(each.words for each in first.choices if each.topic == "Tracing")
+    assert package.simulate(first.loaded, workers=1).mpcs.min() > 0
+    low = compose_first_run(house, {}, {"radio.carrier_hz": 4e9})
+    assert low.loaded.campaign.tracing.min_reflector_m == 0.3
+    assert chosen("l_room").campaign.tracing.min_reflector_m == 0
 
 
 def test_the_saved_campaign_gives_the_same_rows_from_anywhere(capsys):

@@ -5,7 +5,6 @@ import re
 import pandas as pd
 import pytest
 
-from raytest.campaign.first_run import effort
 from tests.campaign.made_buildings import furnished_house, row_of_rooms
 from tests.commands import raytest
 
@@ -42,12 +41,13 @@ def test_a_weak_signal_is_not_blamed_on_the_observers(tmp_path, capsys):
     assert "Too few observers" not in capsys.readouterr().out
 
 
-def test_a_refused_mesh_runs_with_the_limits_that_the_refusal_gives(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(effort, "_ALL_TREES", 100_000)  # to be quick
+def test_a_refused_mesh_runs_with_the_limits_that_the_refusal_gives(tmp_path, capsys):
     command = ("run", "quickstart", "--set", f"plan={furnished_house(tmp_path)}", "--pairs", 5, *QUICK)
     command += ("--set", "observers=12", "--set", "tracing.max_transmissions=4", "--out", tmp_path / "run")
     assert raytest(*command) == 1
     message = capsys.readouterr().err
     assert "beam cells" in message
+    assert "tracing.min_reflector_m=0.18" in flags_in(message)
+    assert "max_order" not in message
     assert raytest(*command, *flags_in(message)) == 0
     assert unanswered(tmp_path / "run") == 0

@@ -9,7 +9,7 @@ from raytest._core.words import counted
 from raytest.campaign.config.placement import Placement
 from raytest.campaign.config.settings import Pairs
 from raytest.campaign.first_run.coverage import IN_SIGHT, REACH_M, Coverage, Sight, cover
-from raytest.campaign.first_run.effort import AffordableTracing, affordable
+from raytest.campaign.first_run.effort import MIRROR_WAVELENGTHS, AffordableTracing, affordable
 from raytest.scene import Scene
 
 _MOST_OBSERVERS = 48
@@ -34,11 +34,17 @@ class Choice(NamedTuple):
     """By dotted key"""
 
 
-def choose(scene: Scene) -> list[Choice]:
+def choose(scene: Scene, min_reflector_m: float) -> list[Choice]:
     pairs, sight = _fitting_pairs(scene), Sight(scene)
     coverage = cover(scene, sight, _MOST_OBSERVERS)
     hidden = 1 - sight.between(coverage.observers, sight.places(0), np.inf).mean()
-    effort = affordable(scene, coverage.observers, through_walls=bool(hidden > _MOST_HIDDEN), solid=True)
+    effort = affordable(
+        scene,
+        coverage.observers,
+        through_walls=bool(hidden > _MOST_HIDDEN),
+        solid=True,
+        min_reflector_m=min_reflector_m,
+    )
     distances, observers = len(pairs["distances_m"]), len(coverage.observers)
     count = next((n for n in _COUNTS if n * distances * observers <= _PAIRS_TIMES_OBSERVERS), _COUNTS[-1])
     return [
@@ -133,7 +139,14 @@ def _tracing(effort: AffordableTracing) -> Choice:
     if tracing != wanted:
         walls = f" and {wanted.max_transmissions} walls" * (wanted.max_transmissions > 0)
         words += f" With so many surfaces, {wanted.max_order} reflections{walls} would take too long."
-    limits = tracing.model_dump(exclude={"max_diffractions", "min_reflector_m"})
+    limits = tracing.model_dump(exclude={"max_diffractions"})
+    if tracing.min_reflector_m:
+        words += (
+            f" Flat surfaces smaller than {tracing.min_reflector_m:g} m, which is {MIRROR_WAVELENGTHS} "
+            "wavelengths, block and do not mirror."
+        )
+    else:
+        del limits["min_reflector_m"]
     return Choice("Tracing", words, {f"tracing.{key}": value for key, value in limits.items()})
 
 

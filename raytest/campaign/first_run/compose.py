@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 from raytest._core.errors import InputError
 from raytest._core.shipped import shipped_files
 from raytest.campaign.config.load import FILE_KEYS, LoadedCampaign, load_campaign
+from raytest.campaign.config.settings import Tracing
 from raytest.campaign.config.sweep import flatten, with_changes
 from raytest.campaign.first_run.choices import Choice, choose
 from raytest.campaign.first_run.commented import commented_toml
+from raytest.campaign.first_run.effort import least_mirror_m
 from raytest.campaign.first_run.recognise import SOURCE_KEYS
-from raytest.scene import load_scene
+from raytest.channel import Radio
+from raytest.scene import Scene, load_scene
 
 _HEADING = (
     "raytest chose these settings to suit the building. Edit them, and run this file into a new folder: "
@@ -44,7 +47,7 @@ def compose_first_run(building: str, options: Mapping[str, Any], changes: Mappin
         "description": "A first run, with settings that raytest chose to suit the building",
         "plan": {"file": file, **options},
     }
-    choices = choose(scene)
+    choices = choose(scene, _min_reflector_m(scene, changes))
     for choice in choices:
         settings = with_changes(settings, choice.settings)
     choices = [_overruled(choice, changes) for choice in choices]
@@ -52,6 +55,18 @@ def compose_first_run(building: str, options: Mapping[str, Any], changes: Mappin
     text = commented_toml(_HEADING, with_changes(settings, changes), comments)
     # From the text, so that the file cannot differ from what runs.
     return FirstRun(load_campaign(tomllib.loads(text), scene=scene), choices, text)
+
+
+def _min_reflector_m(scene: Scene, changes: Mapping[str, Any]) -> float:
+    """From the wavelength, unless the changes settle it. Loading will say what is wrong with bad ones."""
+    try:
+        given = with_changes({"radio": {}, "tracing": {}}, changes)
+        radio, tracing = Radio(**given["radio"]), Tracing(**given["tracing"])
+    except (InputError, TypeError, ValueError):
+        return least_mirror_m(scene, Radio().carrier_hz)
+    if tracing.max_diffractions or "tracing.min_reflector_m" in changes:
+        return tracing.min_reflector_m
+    return least_mirror_m(scene, radio.carrier_hz)
 
 
 def _whole_path(name: str) -> str:

@@ -92,7 +92,7 @@ class TracedSource(SimulatedSource):
         try:
             yield
         except TreeTooLargeError as error:
-            changes = less_tracing(self.site.scene, self.site.observers[point], self.points[point].tracing)
+            changes = less_tracing(self.site.scene, self.site.observers[point], self.points[point])
             if not changes:
                 raise
             advice = f"Simplify the mesh, or use limits that fit all observers: {as_flags(changes)}"

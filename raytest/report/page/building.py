@@ -37,6 +37,8 @@ def building_chart(run: Run) -> Chart:
         f"{counted(tracing.max_order, 'reflection')} and "
         f"{counted(tracing.max_transmissions, 'transmission')}."
     )
+    if tracing.min_reflector_m:
+        caption += f" Flat surfaces smaller than {tracing.min_reflector_m:g} m do not mirror."
     walls = pd.DataFrame(
         np.reshape(segments_of(plan.walls), (-1, 4)), columns=["x0_m", "y0_m", "x1_m", "y1_m"]
     )
