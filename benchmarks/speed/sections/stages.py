@@ -38,7 +38,12 @@ def rows(campaign, pairs):
     spent: dict[tuple[str, str], float] = {}
     for (file, _, name), row in measured.stats.items():
         spent[Path(file).name, name] = max(row[3], spent.get((Path(file).name, name), 0))
-    seconds = {stage: sum(spent[entry] for entry in entries) for stage, entries in STAGES.items()}
+    seconds = {}
+    for stage, entries in STAGES.items():
+        if spent.keys() >= set(entries):
+            seconds[stage] = sum(spent[entry] for entry in entries)
+        else:
+            print(f"{entries} did not run, so {stage!r} counts as the rest. Please correct STAGES.")
     seconds["the rest"] = measured.total_tt - sum(seconds.values())
     total = measured.total_tt
     return [
