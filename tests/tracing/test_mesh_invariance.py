@@ -133,6 +133,19 @@ def test_an_order_that_would_explode_is_refused_with_one_that_fits(cluttered, mo
     assert trace_mesh(cluttered, [1, 2, 1.5], random_points(3), advised).order.max() == advised
 
 
+@pytest.mark.parametrize("transmissions", [0, 1])
+def test_a_first_call_with_few_receivers_gives_what_the_whole_tree_gives(cluttered, transmissions):
+    tracer = Tracer(cluttered, [1, 2, 1.5], max_transmissions=transmissions)
+    receivers = np.vstack([random_points(20), np.round(random_points(20))])
+    first, few_cells = tracer.trace(receivers), len(tracer._engine._tree[0].far)
+    points_m = first.interactions().point_m
+    second = tracer.trace(receivers)
+    assert few_cells < len(tracer._engine._tree[0].far)
+    for name in ("offsets", "delay_s", "direction", "path_id", "transmissions"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+    np.testing.assert_array_equal(points_m, second.interactions().point_m)
+
+
 def test_the_tree_stops_growing_if_the_forecast_was_wrong(cluttered, monkeypatch):
     monkeypatch.setattr(_tree, "MAX_CELLS", 10_000)
     monkeypatch.setattr(_tree, "forecast", lambda *_: 0.0)

@@ -87,8 +87,21 @@ def seeds_of(geometry: Geometry, generation: Generation, limits: Limits) -> Seed
 def next_generation(
     geometry: Geometry, before: Generation, seeds: Seeds, limits: Limits, threads: int | None
 ) -> Generation:
-    last = int(seeds.order[0]) + int(seeds.transmissions[0]) >= limits.order + limits.transmissions
-    return _cast_all(geometry, seeds, before.corners, before.sides, last, threads)
+    return _cast_all(geometry, seeds, before.corners, before.sides, is_last(seeds, limits), threads)
+
+
+def is_last(seeds: Seeds, limits: Limits) -> bool:
+    return int(seeds.order[0]) + int(seeds.transmissions[0]) >= limits.order + limits.transmissions
+
+
+def partly_cast(
+    geometry: Geometry, before: Generation, seeds: Seeds, chosen: IntArray, threads: int | None
+) -> Generation:
+    """A last generation in which only the chosen beams have cells."""
+    chosen = np.union1d(chosen, [0])
+    some = Seeds._make(each[chosen] for each in seeds)
+    cast_ones = _cast_all(geometry, some, before.corners, before.sides, True, threads)
+    return cast_ones._replace(seeds=seeds, beam=chosen[cast_ones.beam])
 
 
 def forecast(geometry: Geometry, generation: Generation, limits: Limits, enough: float) -> float:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import as_int, inlined, routine
+from raytest._core.jit import as_int, helper, inlined, routine
 from raytest._core.vectors import Vector, dot, head, height, length, lowest_bit, minus, put, reach, scaled
 from raytest.tracing.mesh.bvh import NONE, Geometry
 from raytest.tracing.mesh.legs import Trail, follow
@@ -84,15 +84,15 @@ def _match_cell(
     used = _faces(geometry, tree, beam, cell, faces)
     border_m = 10 * geometry.rounding_m
     for top in range(len(receivers.group_boxes)):
-        groups = boxes_in_cell(faces, used, receivers.group_boxes, top)
+        groups = _boxes_in_cell(faces, used, receivers.group_boxes, top)
         while groups:
             group = top * WIDTH + lowest_bit(groups)
             groups &= groups - 1
-            leaves = boxes_in_cell(faces, used, receivers.leaf_boxes, group)
+            leaves = _boxes_in_cell(faces, used, receivers.leaf_boxes, group)
             while leaves:
                 leaf = group * WIDTH + lowest_bit(leaves)
                 leaves &= leaves - 1
-                inside, clear = points_in_cell(faces, used, receivers.points, leaf, border_m)
+                inside, clear = _points_in_cell(faces, used, receivers.points, leaf, border_m)
                 if count + WIDTH >= len(hits):
                     return -1
                 _record(hits, count, (leaf, beam, clear, as_int(tree.transmissions[beam])))
@@ -109,13 +109,33 @@ def _match_cell(
     return count
 
 
+@helper
+def places_within(faces: FloatArray, used: int, receivers: Receivers, places: IntArray) -> int:
+    """Write the places of the receivers that are above all faces, and return their number."""
+    count, is_small = 0, len(receivers.leaf_boxes) == 1
+    for top in range(len(receivers.group_boxes)):
+        groups = 1 if is_small else _boxes_in_cell(faces, used, receivers.group_boxes, top)
+        while groups:
+            group = top * WIDTH + lowest_bit(groups)
+            groups &= groups - 1
+            leaves = _boxes_in_cell(faces, used, receivers.leaf_boxes, group)
+            while leaves:
+                leaf = group * WIDTH + lowest_bit(leaves)
+                leaves &= leaves - 1
+                inside = _points_in_cell(faces, used, receivers.points, leaf, 0.0)[0]
+                while inside:
+                    places[count] = leaf * WIDTH + lowest_bit(inside)
+                    inside, count = inside & (inside - 1), count + 1
+    return count
+
+
 @inlined
 def _record(hits: IntArray, row: int, hit: tuple[int, int, int, int]) -> None:
     hits[row, LEAF], hits[row, BEAM], hits[row, MASK], hits[row, TRANSMISSIONS] = hit
 
 
 @inlined
-def boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -> int:
+def _boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) -> int:
     """One bit for each box of a node that may reach into the cell. The inner loop compiles to vectors."""
     mask = -1
     for first in range(0, used, AT_ONCE):
@@ -132,7 +152,7 @@ def boxes_in_cell(faces: FloatArray, used: int, boxes: FloatArray, node: int) ->
 
 
 @inlined
-def points_in_cell(
+def _points_in_cell(
     faces: FloatArray, used: int, points: FloatArray, leaf: int, border_m: float
 ) -> tuple[int, int]:
     """One bit for each point of a leaf that is in the cell, and one for each that is clear of its border."""

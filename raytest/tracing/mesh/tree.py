@@ -15,8 +15,10 @@ from raytest.tracing.mesh.bvh import NONE, Geometry
 from raytest.tracing.mesh.growth import (
     Generation,
     Limits,
+    Seeds,
     first_generation,
     forecast,
+    is_last,
     next_generation,
     seeds_of,
 )
@@ -68,19 +70,21 @@ def start_tree(geometry: Geometry, source: FloatArray, limits: Limits, scene_nam
     return generations
 
 
-def finish_tree(
-    geometry: Geometry, started: list[Generation], limits: Limits, scene_name: str, threads: int | None
-) -> MeshTree:
-    generations = list(started)
+def grow_inner(
+    geometry: Geometry, generations: list[Generation], limits: Limits, scene_name: str, threads: int | None
+) -> Seeds:
+    """Append all generations but the last, and return the seeds of that."""
     while len((seeds := seeds_of(geometry, generations[-1], limits)).near):
         # The forecast is only a sample, so memory has a second guard.
         if sum(len(generation.far) for generation in generations) + len(seeds.near) > 1.2 * MAX_CELLS:
             advice = "the order or the transmissions" if limits.transmissions else "the order"
             raise _refusal(scene_name, limits, advice)
+        if is_last(seeds, limits):
+            break
         newest = next_generation(geometry, generations[-1], seeds, limits, threads)
         generations[-1] = generations[-1]._replace(corners=np.empty((0, 3)))
         generations.append(newest)
-    return _assemble(generations, same_source_m(geometry.tolerance_m))
+    return seeds
 
 
 def same_source_m(tolerance_m: float) -> float:
@@ -112,7 +116,7 @@ def _refusal(scene_name: str, limits: Limits, advice: str) -> InputError:
     )
 
 
-def _assemble(generations: list[Generation], same_m: float) -> MeshTree:
+def assemble(generations: list[Generation], tolerance_m: float) -> MeshTree:
     def beams(name: str) -> np.ndarray:
         return np.concatenate([getattr(generation.seeds, name) for generation in generations])
 
@@ -124,12 +128,12 @@ def _assemble(generations: list[Generation], same_m: float) -> MeshTree:
     parent[: counts[0]] = NONE
     cell_counts = [np.bincount(each.beam, minlength=len(each.seeds.near)) for each in generations]
     apex, near, kind, order, transmissions = map(beams, ("apex", "near", "kind", "order", "transmissions"))
-    path_id = identify(apex, same_m)
+    path_id = identify(apex, same_source_m(tolerance_m))
     by_id = np.argsort(path_id, kind="stable").astype(np.int32)
     cell_offsets, side_offsets = map(offsets_from_counts, (np.concatenate(cell_counts), cells("sizes")))
     cell_arrays = (cell_offsets, cells("far"), side_offsets, cells("sides"))
     beam_arrays = (apex, near, parent, kind, order, transmissions, path_id, by_id)
-    return MeshTree(*beam_arrays, *cell_arrays, same_m)
+    return MeshTree(*beam_arrays, *cell_arrays, same_source_m(tolerance_m))
 
 
 def identify(apex: FloatArray, tolerance_m: float) -> IntArray:

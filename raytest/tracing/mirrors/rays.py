@@ -240,15 +240,16 @@ def _inverse(length_m: float) -> float:
 @inlined
 def _holds(triangles: Triangles, triangle: int, normal: Vector, point: Vector) -> tuple[bool, bool]:
     """Whether a point of its plane lies in a triangle or on its rim, and whether on its rim."""
-    corner, least, nearest = head(triangles.corners, 3 * triangle + 2), np.inf, np.inf
+    corner, on_rim = head(triangles.corners, 3 * triangle + 2), False
     for row in range(3):
         following = head(triangles.corners, 3 * triangle + row)
         side = minus(following, corner)
         inside, slack = dot(cross(normal, side), minus(point, corner)), triangles.seam_m**2 * dot(side, side)
-        least, nearest = min(least, inside * abs(inside) + slack), min(nearest, inside * inside - slack)
-        corner = following
-    if least < 0 or nearest > 0:
-        return least >= 0, False
+        if inside * abs(inside) < -slack:
+            return False, False
+        corner, on_rim = following, on_rim | (inside * inside <= slack)
+    if not on_rim:
+        return True, False
     # The rims of a sliver go on far beyond its tips.
     a, b = head(triangles.corners, 3 * triangle), head(triangles.corners, 3 * triangle + 1)
     beyond_m = 0.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
-from raytest._core.vectors import dot, head, length, lowest_bit, minus, put
+from raytest._core.vectors import dot, head, length, minus, put
 from raytest.tracing.mesh.cast import seen_plane
-from raytest.tracing.mesh.match import AT_ONCE, boxes_in_cell, pad_faces, points_in_cell, receiver_at
+from raytest.tracing.mesh.match import AT_ONCE, pad_faces, places_within, receiver_at
 from raytest.tracing.mesh.receivers import WIDTH, Receivers
 from raytest.tracing.mirrors.rays import RayWorkspace, World, judge, ray_workspace, write_met
 from raytest.tracing.mirrors.surfaces import Surfaces
@@ -21,11 +21,14 @@ RECEIVER, BEAM, TRANSMISSIONS, ON_EDGE, MET = range(5)
 
 class SearchWorkspace(NamedTuple):
     faces: FloatArray
+    places: IntArray
     rays: RayWorkspace
 
 
-def search_workspace(max_order: int) -> SearchWorkspace:
-    return SearchWorkspace(np.empty((MOST_CORNERS + 1 + AT_ONCE, 4)), ray_workspace(max_order))
+def search_workspace(max_order: int, receivers: int) -> SearchWorkspace:
+    return SearchWorkspace(
+        np.empty((MOST_CORNERS + 1 + AT_ONCE, 4)), np.empty(receivers, np.int64), ray_workspace(max_order)
+    )
 
 
 @routine
@@ -45,9 +48,8 @@ def search(
         beam = beams[done]
         if count + len(receivers.row) > len(hits):
             return done, count
-        end = _candidates(faces, _faces(surfaces, tree, beam, faces), receivers, hits, count)
-        for row in range(count, end):
-            place = as_int(hits[row, RECEIVER])
+        found = places_within(faces, _faces(surfaces, tree, beam, faces), receivers, work.places)
+        for place in work.places[:found]:
             point = receiver_at(receivers.points, place // WIDTH, place % WIDTH)
             if beam == 0 and length(minus(point, head(tree.apex, beam))) <= world.triangles.tolerance_m:
                 continue
@@ -73,24 +75,3 @@ def _faces(surfaces: Surfaces, tree: MirrorTree, beam: int, faces: FloatArray) -
         faces[count, 3] = dot(side, apex) - spare_m
         count += 1
     return pad_faces(faces, count)
-
-
-@inlined
-def _candidates(faces: FloatArray, used: int, receivers: Receivers, hits: IntArray, count: int) -> int:
-    """Append the places of the receivers within the faces. Returns where they stop."""
-    for top in range(len(receivers.group_boxes)):
-        groups = (
-            1 if len(receivers.leaf_boxes) == 1 else boxes_in_cell(faces, used, receivers.group_boxes, top)
-        )
-        while groups:
-            group = top * WIDTH + lowest_bit(groups)
-            groups &= groups - 1
-            leaves = boxes_in_cell(faces, used, receivers.leaf_boxes, group)
-            while leaves:
-                leaf = group * WIDTH + lowest_bit(leaves)
-                leaves &= leaves - 1
-                inside = points_in_cell(faces, used, receivers.points, leaf, 0.0)[0]
-                while inside:
-                    hits[count, RECEIVER] = leaf * WIDTH + lowest_bit(inside)
-                    inside, count = inside & (inside - 1), count + 1
-    return count
