@@ -51,9 +51,11 @@ def _beams_between_mirrors(
     scene: Scene, source: FloatArray, enough: float, limits: tuple[int, int], min_reflector_m: float
 ) -> float:
     from raytest.tracing.mesh.growth import Limits
-    from raytest.tracing.mirrors.surfaces import surfaces_of
+    from raytest.tracing.mirrors.surfaces import for_source, surfaces_of
     from raytest.tracing.mirrors.tree import forecast, source_generation
 
     surfaces = surfaces_of(scene, min_reflector_m)
-    first = source_generation(source - surfaces.walls.origin)
-    return 1 + sum(forecast(surfaces, first, Limits(*limits), enough))
+    local = source - surfaces.walls.origin
+    return 1 + sum(
+        forecast(for_source(surfaces, local, limits[1]), source_generation(local), Limits(*limits), enough)
+    )

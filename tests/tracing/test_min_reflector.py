@@ -160,6 +160,32 @@ def test_nothing_leaks_between_small_surfaces(source):
     assert len(trace(scene, source, beyond, 3, min_reflector_m=0.5)) == 0
 
 
+@pytest.mark.parametrize("source", [(3, 3, 2), (1.2, 1.3, 0.4), (1.5, 1.5, 1)])
+def test_closed_bodies_shut_no_path_out(source):
+    sheet = quad([5, 1, 1], [5.5, 2, 1], [5.5, 2, 2], [5, 1, 2])
+    things = [
+        box([1, 1, 0], [2, 2, 1]),
+        box([3, 4, 0], [4, 5, 1])[:, ::-1],
+        box([6, 4, 0.5], [7, 5, 1.5])[2:],
+        np.concatenate([sheet, sheet[:, ::-1]]),
+        np.concatenate([box([6, 1, 0], [6.5, 1.8, 1]), box([6.5, 1, 0.5], [7, 2, 1.5])]),
+    ]
+    scene = mesh_of([(box([0, 0, 0], ROOM), CONCRETE), *((each, BRICK) for each in things)])
+    receivers = np.vstack([random_points(60), [[1.7, 1.6, 0.5], [6.5, 4.4, 1.1]]])
+    paths = trace(scene, source, receivers, min_reflector_m=0.2)
+    assert_same_paths(paths, path_rows(trace(scene, source, receivers)))
+    assert np.count_nonzero(surfaces.surfaces_of(scene, 0.2).shut) >= 15
+
+
+def test_a_sheet_a_hair_above_the_floor_gives_one_echo():
+    # The bent quad widens the mesh's tolerance to more than the gap.
+    bent = quad([5, 5, 1], [6, 5, 1], [6, 5.01, 1 + 1.9e-5], [5, 6, 1])
+    rug = plate(-1, -1, 1, 1) + np.array([0, 0, 2.2e-5])
+    scene = mesh_of([(plate(-2, -2, 2, 2), CONCRETE), (rug, GLASS), (bent, BRICK)])
+    assert surfaces.triangles_of(scene).tolerance_m > 2.2e-5
+    assert trace(scene, ABOVE, [0.5, 0.1, 1], 1, min_reflector_m=0.2).order.tolist() == [0, 1]
+
+
 def test_threads_and_batches_change_no_bit():
     points, options = random_points(1500), {"max_transmissions": 1, "min_reflector_m": 0.2}
     whole = trace(furnished(), points[0], points[1:], **options, threads=1)

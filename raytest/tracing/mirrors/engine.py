@@ -17,7 +17,7 @@ from raytest.tracing.mirrors.columns import strike_doubles, write_interactions, 
 from raytest.tracing.mirrors.obstacles import obstacles_of
 from raytest.tracing.mirrors.rays import World
 from raytest.tracing.mirrors.search import MET, ON_EDGE, RECEIVER, search, search_workspace
-from raytest.tracing.mirrors.surfaces import surfaces_of
+from raytest.tracing.mirrors.surfaces import for_source, surfaces_of
 from raytest.tracing.mirrors.tree import MirrorTree, assemble, forecast, next_generation, source_generation
 from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 from raytest.tracing.paths import Interactions, Paths
@@ -38,8 +38,12 @@ class MirrorEngine:
 
     def __init__(self, request: TraceRequest) -> None:
         self._request, self._triangles = request, triangles_of(request.scene)
-        self._surfaces = surfaces_of(request.scene, request.min_reflector_m)
-        self._generations = [source_generation(request.source - self._triangles.origin)]
+        source, surfaces = (
+            request.source - self._triangles.origin,
+            surfaces_of(request.scene, request.min_reflector_m),
+        )
+        self._surfaces = for_source(surfaces, source, request.max_transmissions)
+        self._generations = [source_generation(source)]
         self._grow(min(request.max_order, 1), 1)
         self._check_size()
         self._finished: tuple[World, MirrorTree] | None = None
@@ -113,7 +117,7 @@ class MirrorEngine:
                 start += done
             return parts
 
-        grain = 1 + 100_000 // (100 + len(receivers.row))
+        grain = 1 + 4000 // (1 + len(receivers.row))
         return np.concatenate(
             [part for parts in map_ranges(search_range, len(tree.by_id), threads, grain) for part in parts]
         )

@@ -109,6 +109,10 @@ def _connect(
 
     Up to each place, triangles end at `reach`. Those back to its `skip` are known to be of its surface.
     """
+    for row in range(1, len(root)):
+        # Files tend to list neighbours together, which leaves the sweep little to do.
+        if plane[row] == plane[row - 1] and _touch(flat, row, row - 1):
+            root[row] = root[row - 1]
     first = 0
     for place in range(len(by_start)):
         a = by_start[place]
@@ -116,7 +120,7 @@ def _connect(
             first = place
         reach[place] = max(boxes[a, 1], reach[place - 1] if place > first else -np.inf)
         earlier = skip[place] = place - 1
-        own = a
+        own = _root_of(root, a)
         while earlier >= first and reach[earlier] >= boxes[a, 0] - GAP_M:
             b = by_start[earlier]
             other = _root_of(root, b)

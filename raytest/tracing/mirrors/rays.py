@@ -220,7 +220,9 @@ def _cast(
                     work.hint[1] = parent
                     return as_int(BLOCKED), edge
             elif world.surface[triangle] != mirror:
-                edge = as_int(_IN_JOINT)
+                # A surface that lies flat on the mirror makes no joint, which no neighbour could leave.
+                is_flat = abs(dot(head(obstacles.planes, row), head(world.planes, mirror))) > 0.9999
+                edge = max(edge, _ON_RIM if is_flat else _IN_JOINT)
             elif on == NONE or triangles.coat[triangle] > triangles.coat[on]:
                 on = triangle
     leg[_MIRROR] = on

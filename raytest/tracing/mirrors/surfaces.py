@@ -16,6 +16,7 @@ from raytest._core.arrays import (
 from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import NONE, Geometry, hierarchy
 from raytest.tracing.mirrors.outlines import outlines_of
+from raytest.tracing.mirrors.shut_sides import shut_sides
 from raytest.tracing.mirrors.trapezoids import trapezoids_of
 from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 
@@ -42,6 +43,10 @@ class Surfaces(NamedTuple):
     """with `boxes`, the BVH of the mirrors that are not walls"""
     of_triangle: IntArray
     """(T,) each triangle's surface, or NONE"""
+    shut: FloatArray
+    """(S,) the sign of the heights on the side that lies in closed bodies, or 0"""
+    bodies: FloatArray
+    """(S, 6) the lower and the upper corner of those bodies"""
     any_small: bool
     """whether the limit keeps any surface from mirroring"""
 
@@ -52,11 +57,20 @@ _CACHE: WeakKeyDictionary[Scene, tuple[float, Surfaces]] = WeakKeyDictionary()
 def surfaces_of(scene: Scene, min_reflector_m: float) -> Surfaces:
     kept = _CACHE.get(scene)
     if kept is None or kept[0] != min_reflector_m:
-        kept = _CACHE[scene] = min_reflector_m, _find(triangles_of(scene), min_reflector_m - _SAME_SIZE_M)
+        kept = _CACHE[scene] = min_reflector_m, _find(scene, min_reflector_m - _SAME_SIZE_M)
     return kept[1]
 
 
-def _find(triangles: Triangles, least_m: float) -> Surfaces:
+def for_source(surfaces: Surfaces, source: FloatArray, transmissions: int) -> Surfaces:
+    """A body shuts nothing out if the source may be in it, or if paths may pass its skin."""
+    is_outside = (np.maximum(surfaces.bodies[:, :3] - source, source - surfaces.bodies[:, 3:]) > 1e-3).any(
+        axis=1
+    )
+    return surfaces._replace(shut=surfaces.shut * (is_outside & (transmissions == 0)))
+
+
+def _find(scene: Scene, least_m: float) -> Surfaces:
+    triangles = triangles_of(scene)
     outlines = outlines_of(triangles, least_m)
     reflects = np.logical_or.reduceat(~triangles.absorbs[outlines.members], outlines.offsets[:-1])
     mirrors, may_cut = outlines.is_large & reflects, outlines.area_m2 >= _WALL_M2
@@ -86,9 +100,13 @@ def _find(triangles: Triangles, least_m: float) -> Surfaces:
     loose = np.flatnonzero(mirrors[chosen] & (np.bincount(owner, minlength=len(chosen)) == 0))
     rectangles = lifted(bounds[loose][:, [[0, 2], [1, 2], [1, 3], [0, 3]]], loose)
     bvh = _hierarchy(rectangles, loose, triangles.tolerance_m)
-    return Surfaces(
-        walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, bool(np.any(reflects & ~mirrors))
+    # Adding 0 gives −0 the bits of 0.
+    corners = (scene.triangles.reshape(-1, 9) - np.tile(triangles.origin, 3) + 0.0).reshape(-1, 3)
+    shut = shut_sides(
+        corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
     )
+    any_small = bool(np.any(reflects & ~mirrors))
+    return Surfaces(walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, *shut, any_small)
 
 
 def _walls(triangles: Triangles, plane: IntArray, pieces: FloatArray, owner: IntArray) -> Geometry:

@@ -25,6 +25,8 @@ class Triangles(NamedTuple):
     coat: IntArray
     """twice the material, plus 1 if `normal` is against the plane's. In an overlap, the highest shows"""
     absorbs: BoolArray
+    row: IntArray
+    """(T,) among the scene's triangles"""
     seam_m: float
     tolerance_m: float
     """as in `Geometry`"""
@@ -43,22 +45,23 @@ def _prepare(scene: Scene) -> Triangles:
     points = scene.triangles.reshape(-1, 3)
     x, y, z = (float(np.round((each.min() + each.max()) / 2)) if len(each) else 0.0 for each in points.T)
     corners, normal = np.array(points, order="C"), np.empty((len(points) // 3, 3))
-    material = scene.triangle_material.copy()
-    count = _keep_solid(corners, (x, y, z), normal, material)
-    corners, normal, material = corners[: 3 * count], normal[:count], material[:count]
+    row = np.empty(len(normal), np.int64)
+    count = _keep_solid(corners, (x, y, z), normal, row)
+    corners, normal, row = corners[: 3 * count], normal[:count], row[:count]
+    material = scene.triangle_material[row]
     plane, planes = find_planes(corners.reshape(-1, 3, 3), normal)
     one_sided = np.array([not each.symmetric for each in scene.materials], bool)[material]
     absorbs, coat = np.array([each.absorbs for each in scene.materials], bool)[material], 2 * material
     seam_m = max(TOUCH_M, 2 * _orient(corners, plane, planes, one_sided, normal, coat))
     tolerance_m = max(seam_m, float32_rounding(points))
-    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, seam_m, tolerance_m)
+    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, row, seam_m, tolerance_m)
 
 
 @routine
-def _keep_solid(corners: FloatArray, origin: Vector, area_normals: FloatArray, material: IntArray) -> int:
+def _keep_solid(corners: FloatArray, origin: Vector, area_normals: FloatArray, rows: IntArray) -> int:
     """Move the triangles that have an area to the front, and to the origin. Returns their number."""
     count = as_int(0)
-    for row in range(len(material)):
+    for row in range(len(rows)):
         a = minus(head(corners, 3 * row), origin)
         b, c = minus(head(corners, 3 * row + 1), origin), minus(head(corners, 3 * row + 2), origin)
         ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
@@ -68,7 +71,7 @@ def _keep_solid(corners: FloatArray, origin: Vector, area_normals: FloatArray, m
             put(corners, 3 * count + 1, b)
             put(corners, 3 * count + 2, c)
             put(area_normals, count, normal)
-            material[count] = material[row]
+            rows[count] = row
             count += 1
     return count
 

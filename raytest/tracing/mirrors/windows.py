@@ -164,6 +164,8 @@ def _light(
                 stack[depth], stack[depth + 1], depth = node, node + 1, depth + 2
                 continue
         mirror = ~node
+        if surfaces.shut[mirror] * height(walls.piece_plane, mirror, apex) > 0:
+            continue
         own = seen_plane(walls, mirror, apex, 1.0)
         if own.plane == near.plane or own.distance <= walls.tolerance_m:
             continue
