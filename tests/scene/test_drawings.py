@@ -66,15 +66,15 @@ def test_turned_buildings_of_mixed_walls_keep_their_rooms(seed, tmp_path):
     assert scene.floor_plan.free_space.intersection(masonry).area < 0.02 * masonry.area
 
 
-def test_layers_within_a_wall_and_a_frame_around_it(opened):
+def test_layers_within_a_wall_and_a_porch_before_it(opened):
     document, space = new_drawing()
     for offset in (-0.2, -0.18, 0.05, 0.2):
         add_rings(space, box(0, 0, 10, 6).buffer(offset, join_style="mitre"))
     scene = opened(document)
     assert (len(scene.floor_plan.walls.geoms), scene.materials[-1].layers[0].thickness_m) == (4, 0.4)
     assert not warned(scene, "single lines")
-    add_rings(space, box(-4, -4, 16, 10))
-    assert warned(opened(document), "68 m of single lines")
+    space.add_lwpolyline([(0, -0.2), (0, -4), (10, -4), (10, -0.2)], dxfattribs={"layer": "A-WALL"})
+    assert warned(opened(document), "18 m of single lines")
 
 
 def test_sloppy_single_lines_are_closed_and_doorways_are_not(opened):

@@ -2,9 +2,11 @@
 
 A space is indoors if its openings are narrow for its size. If they are not, it is still indoors if it has
 walls of its own, which bound no other room. That tells a hall with an open front from a yard between wings.
+A very wide opening must also run along the walls or square to them, as a front would.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from scipy.spatial import Delaunay
 from shapely import Geometry, Polygon
 
 from raytest._core.arrays import BoolArray
-from raytest.scene.geometry.masonry import is_cavity, masonry_among, width_of
+from raytest.scene.geometry.masonry import is_cavity, is_narrower, masonry_among, width_of
 from raytest.scene.geometry.polygons import areas_only, cells_of, grown, polygons_of, segments_of
 
 Spot = tuple[float, float]
@@ -28,6 +30,7 @@ _OWN_WALLS = 0.2
 """The least length of a space's own walls, over that of its openings."""
 _WORTH_A_DOUBT = 0.1
 """As a share of the indoor area."""
+_SQUARE_RAD = 0.15
 _BESIDE_M = 0.4
 _STRIP_M = 1.6
 _SAMPLES = 2500
@@ -46,6 +49,23 @@ class Enclosure(NamedTuple):
     masonry: list[Polygon]
     """The closed cells that are the insides of walls and pillars."""
     doubts: list[Doubt]
+    """Also those that the points `inside` have settled."""
+
+
+class _Borders(NamedTuple):
+    """The lengths [m] around a space."""
+
+    own_walls: float
+    openings: float
+    """To the outdoors."""
+    askew: float
+    """The part of those that neither runs along its own walls nor is square to them."""
+    doors: float
+    """Openings to rooms."""
+
+    @property
+    def walled(self) -> bool:
+        return self.own_walls > _OWN_WALLS * self.openings
 
 
 def enclosed_by(walls: Geometry) -> Geometry:
@@ -84,9 +104,10 @@ def enclosure_of(
     for space in polygons_of(hull.difference(judge.indoors)):
         if judge.is_marked(space):
             judge.take(space)
-    indoors = judge.indoors if judge.has_rooms() else shapely.union(cover or hull, judge.indoors)
-    indoors = areas_only(indoors.simplify(1e-5))
-    return Enclosure(indoors, masonry_among(cells, indoors), [] if inside else judge.doubts())
+    doubts = judge.doubts()
+    if not judge.has_rooms():
+        judge.take(cover or hull)
+    return Enclosure(areas_only(judge.indoors.simplify(1e-5)), judge.masonry, doubts)
 
 
 class _Judge:
@@ -96,22 +117,27 @@ class _Judge:
         self, walls: Geometry, cells: list[Polygon], indoors: Geometry, inside: Sequence[Spot]
     ) -> None:
         self.indoors, self._cells, self._walls = indoors, cells, walls
-        self._strips = [cell for cell in cells if grown(cell, -_STRIP_M / 2).is_empty]
+        self._strips = [cell for cell in cells if is_narrower(cell, _STRIP_M)]
         self._marks = shapely.MultiPoint(inside)
         self._doubts: list[Doubt] = []
         ends = segments_of(shapely.segmentize(walls, max(walls.length / _SAMPLES, 0.1)))
         self._pieces = shapely.STRtree(shapely.points(ends.mean(axis=1)))
-        self._lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        self._runs = (ends[:, 1] - ends[:, 0]) @ (1, 1j)
         self._survey()
 
     def _survey(self) -> None:
-        """Finds the rooms so far, and the pieces of wall that bound none."""
+        """Finds the masonry and the rooms so far."""
+        self.masonry = masonry_among(self._cells, self.indoors)
         # A thick wall shows only beside its room, which may not be taken yet.
-        masonry = masonry_among(self._cells, self.indoors) + self._strips
-        self._rooms = areas_only(grown(self.indoors.difference(shapely.union_all(masonry)), -0.05))
-        reach = _BESIDE_M + max(map(width_of, masonry), default=0.0)
-        self._is_bare = np.ones(len(self._lengths), bool)
-        self._is_bare[self._pieces.query(self._rooms, "dwithin", reach)] = False
+        self._solids = list(dict.fromkeys(self.masonry + self._strips))
+        self._rooms = areas_only(grown(self.indoors.difference(shapely.union_all(self._solids)), -0.05))
+        vars(self).pop("_is_bare", None)
+
+    @cached_property
+    def _is_bare(self) -> BoolArray:
+        """The pieces of wall that bound no room."""
+        reach = _BESIDE_M + max(map(width_of, self._solids), default=0.0)
+        return ~np.isin(np.arange(len(self._runs)), self._pieces.query(self._rooms, "dwithin", reach))
 
     def has_rooms(self) -> bool:
         return self._rooms.area > 0.01 * self._walls.convex_hull.area
@@ -127,39 +153,44 @@ class _Judge:
     def consider(self, space: Polygon, *, sure: bool) -> None:
         if is_cavity(space):
             return
-        own, openings, doors = self._borders(space)
-        walled = own > _OWN_WALLS * openings
+        borders = self._borders(space)
         # With three walls and nothing else, there is no other building to mean.
         sure = sure or not self.has_rooms()
-        if self.is_marked(space) or (walled and (sure or self._marks.is_empty)):
+        likely = borders.walled and (sure or borders.askew < borders.openings / 2)
+        if self.is_marked(space) or (likely and (sure or self._marks.is_empty)):
             self.take(space)
-        if (walled and not sure) or (not walled and doors > 0.5 and sure):
-            self._doubts.append(Doubt(space, walled))
+        if (borders.walled and not sure) or (not borders.walled and borders.doors > 0.5 and sure):
+            self._doubts.append(Doubt(space, likely))
 
     def consider_cover(self, space: Polygon) -> None:
         """Eaves and aprons lie around a building. A floor that reaches far beyond its walls may be a hall."""
         if is_cavity(space):
             return
-        own, openings, _ = self._borders(space)
         frame = shapely.oriented_envelope(self._rooms)
         vast = space.difference(frame).area > 1.5 * frame.area
-        walled = own > _OWN_WALLS * openings
+        # The walls of a court that runs out from under the roof speak neither for it nor for the eaves.
+        courts = (doubt.space for doubt in self._doubts if not doubt.taken)
+        beside_court = any(0 < court.intersection(space).area < 0.9 * court.area for court in courts)
+        walled = not beside_court and self._borders(space).walled
         hall = space.area > 20 * frame.area
         if vast and not walled and self.has_rooms():
             self._doubts.append(Doubt(space, hall))
         if self.is_marked(space) or walled or (hall and self._marks.is_empty):
             self.take(space)
 
-    def _borders(self, space: Polygon) -> tuple[float, float, float]:
-        """The lengths [m] of its own walls, of its openings to the outdoors, and of those to rooms."""
+    def _borders(self, space: Polygon) -> _Borders:
         near = self._pieces.query(space, "dwithin", 1e-3)
-        own = self._lengths[near[self._is_bare[near]]].sum()
+        own = self._runs[near[self._is_bare[near]]]
         ends = segments_of(shapely.segmentize(space.boundary, max(space.length / 500, 0.2)))
-        middles, lengths = shapely.points(ends.mean(axis=1)), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        middles, runs = shapely.points(ends.mean(axis=1)), (ends[:, 1] - ends[:, 0]) @ (1, 1j)
         shapely.prepare([self._walls, self.indoors])
         is_open = ~shapely.dwithin(self._walls, middles, 1e-3)
         leads_in = shapely.dwithin(self.indoors, middles, 1e-3)
-        return own, lengths[is_open & ~leads_in].sum(), lengths[is_open & leads_in].sum()
+        openings = runs[is_open & ~leads_in]
+        # The fourth power of a direction is the same for all four sides of a rectangle.
+        grid = (np.abs(own) * np.exp(4j * np.angle(own))).sum()
+        askew = openings[np.abs(np.angle(openings**4 * grid.conjugate())) > 4 * _SQUARE_RAD]
+        return _Borders(*(np.abs(found).sum() for found in (own, openings, askew, runs[is_open & leads_in])))
 
     def doubts(self) -> list[Doubt]:
         """Without the small ones, and without those that grew into a later one."""

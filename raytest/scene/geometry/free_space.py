@@ -16,6 +16,7 @@ from raytest.scene.geometry.polygons import (
     grown,
     lines_from,
     polygons_of,
+    segments_of,
     without_holes,
 )
 from raytest.scene.geometry.slopes import LEVEL, WALKABLE, sloping_floor
@@ -23,6 +24,7 @@ from raytest.scene.model.floor_height import floor_height
 from raytest.scene.model.scene import HEADROOM_M, STEP_M, FloorPlan
 
 _CUT_HEIGHT_M = 1.2
+_LINTEL_M = 2.4
 _LEVEL_BAND_M = 0.06
 _SMALLEST_BUILDING_M2 = 30.0
 _MAX_PEAKS = 200
@@ -68,9 +70,12 @@ def survey_storey(
         ), []
 
     under_ceiling = above_floor & (triangles[..., 2].mean(axis=1) < ceiling_z - 2 * STEP_M)
-    overhead = above_floor & (model[..., 2].max(axis=1) > min(HEADROOM_M, height - 2 * STEP_M))
-    lintels = _section(model, min(HEADROOM_M + 0.5, 0.95 * height))
-    footprint, masonry, doubts = _indoors(walls, lintels, floor, shadow_of(model[overhead]), inside)
+    is_high = model[..., 2].max(axis=1) > min(HEADROOM_M, height - 2 * STEP_M)
+    overhead = above_floor & is_high
+    # The foot of a dome or a mansard is steep, but it is still a roof.
+    shelter = shadow_of(model[overhead | (is_high & ~lying & (upright > 0.05))])
+    lintels = lines_from(cut_segments(model, min(_LINTEL_M, 0.95 * height))[0])
+    footprint, masonry, doubts = _indoors(walls, lintels, floor, shelter, inside)
     footprint = footprint or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
     low = shadow_of(_below(model[above_floor & (lowest < HEADROOM_M)], min(HEADROOM_M, height - 2 * STEP_M)))
     lids = shadow_of(model[under_ceiling & _is_level(triangles, upright)])
@@ -151,7 +156,9 @@ def _levels(triangles: FloatArray) -> list[float]:
     """The heights of floors and ceilings: where horizontal surfaces cover much of the building."""
     peaks = _horizontal_peaks(triangles)
     # The ground around a building is no measure of it, so the walls set an upper bound.
-    walls, _ = cut_segments(triangles, (triangles[..., 2].min() + triangles[..., 2].max()) / 2)
+    bottom, height = triangles[..., 2].min(), np.ptp(triangles[..., 2])
+    # The cut passes over fences.
+    walls, _ = cut_segments(triangles, bottom + max(height / 2, min(_LINTEL_M, 0.75 * height)))
     built = shapely.multipoints(walls.reshape(-1, 2)).convex_hull.area
     # Where floor and roof both slope, the largest level surface is a desk.
     areas, normals = areas_and_normals(triangles)
@@ -212,7 +219,7 @@ def shadow_of(triangles: FloatArray) -> Geometry:
     shapes = list(shapely.polygons(flat[order[:_EXACT_TRIANGLES]]))
     if len(small := order[_EXACT_TRIANGLES:]):
         shapes += _tiles_under(flat[small].mean(axis=1), max(0.05, float(widths[small[0]])))
-    return areas_only(shapely.union_all(shapes, grid_size=_GRID_M))
+    return areas_only(shapely.set_precision(shapely.union_all(shapes), _GRID_M))
 
 
 def _tiles_under(points: FloatArray, width_m: float) -> list[shapely.Polygon]:
@@ -244,24 +251,34 @@ def _indoors(
     roofed = areas_only(floor.intersection(without_holes(roof, SMALLEST_ROOM_M2)))
     has_roof = grown(roofed, -0.3).area > 0.1 * grown(walls.convex_hull, -0.3).area
     cover = (roofed if has_roof else floor) if has_floor else shapely.Polygon()
-    fronts = shapely.GeometryCollection(
-        [lintels, *shapely.get_rings(polygons_of(cover) or [shapely.Polygon()])]
-    )
+    fronts = lines_from(segments_of([lintels, *shapely.boundary(polygons_of(cover))]))
     indoors, masonry, doubts = enclosure_of(walls, fronts=fronts, cover=cover, inside=inside)
     if cover and not has_roof:
         # Open ground around a model without a ceiling is no hall.
         doubts = [doubt for doubt in doubts if doubt.taken or walls.convex_hull.contains(doubt.space)]
     if has_floor:
         indoors = areas_only(indoors.intersection(floor)) or floor
-    if roofed.intersection(indoors).area > 0.5 * indoors.area:
-        marks = shapely.MultiPoint(inside)
-        for sky in polygons_of(indoors.difference(roofed)):
-            # A skylight does not reach the walls.
-            if sky.area > SMALLEST_ROOM_M2 and not sky.intersects(marks):
-                rim = shapely.line_interpolate_point(sky.exterior, np.linspace(0, 1, 50), normalized=True)
-                if shapely.dwithin(walls, rim, 1.0).mean() > 0.6:
-                    indoors = areas_only(indoors.difference(sky))
+    yards = _yards(indoors, roofed, walls, lintels)
+    if yards := [yard for yard in yards if not yard.intersects(shapely.MultiPoint(inside))]:
+        indoors = areas_only(indoors.difference(shapely.MultiPolygon(yards)))
     doubts = [
         doubt for doubt in doubts if doubt.space.intersection(cover or indoors).area > doubt.space.area / 2
     ]
     return indoors or floor, masonry, doubts
+
+
+def _yards(enclosed: Geometry, roofed: Geometry, walls: Geometry, lintels: Geometry) -> list[shapely.Polygon]:
+    """The courtyards, and the gardens within low fences. Other spaces without a roof only lack a ceiling."""
+
+    def share_along(lines: Geometry, sky: shapely.Polygon) -> float:
+        rim = shapely.line_interpolate_point(sky.exterior, np.linspace(0, 1, 50), normalized=True)
+        return float(shapely.dwithin(lines, rim, 1.0).mean())
+
+    sheltered = roofed.intersection(enclosed)
+    # A skylight does not reach the walls.
+    skies = [sky for sky in polygons_of(enclosed.difference(roofed)) if sky.area > SMALLEST_ROOM_M2]
+    skies = [sky for sky in skies if share_along(walls, sky) > 0.6]
+    if not skies or sheltered.area > enclosed.area / 2:
+        return skies
+    has_house = grown(sheltered, -1.0).area > SMALLEST_ROOM_M2
+    return [sky for sky in skies if has_house and share_along(lintels, sky) < 0.4]

@@ -15,7 +15,12 @@ _ROOM_OVER_WALL = 2.5
 
 def is_cavity(cell: Polygon) -> bool:
     """Whether a closed cell is too small or too narrow to be a room."""
-    return bool(cell.area < SMALLEST_ROOM_M2 or grown(cell, -_NARROWEST_ROOM_M / 2).is_empty)
+    return bool(cell.area < SMALLEST_ROOM_M2 or is_narrower(cell, _NARROWEST_ROOM_M))
+
+
+def is_narrower(cell: Polygon, width_m: float) -> bool:
+    # Its area alone shows that a large room is wider, and that is far quicker than an offset.
+    return bool(cell.area < width_m * cell.length and grown(cell, -width_m / 2).is_empty)
 
 
 def width_of(area: Geometry) -> float:

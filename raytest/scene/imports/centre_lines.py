@@ -4,9 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
+from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
-from raytest.scene.geometry.masonry import width_of
+from raytest.scene.geometry.masonry import is_cavity, width_of
 from raytest.scene.geometry.polygons import segments_of
 from raytest.scene.imports.strokes import GAP_M, Stroke, joined, lines_of, merged, remaining, strokes_from
 
@@ -14,45 +17,53 @@ _THICKEST_M = 0.75
 _THICKEST_SOLID_M = 1.2
 _THICKEST_LAYER_M = 0.4
 _MAX_SINE = 0.14
+_CURVE_SINE = 0.3
 _MARGIN_M = 0.03
 _MAX_NEIGHBOURS = 400
 
 
 def centre_lines(
-    faces: Sequence[Stroke], solids: shapely.Geometry | None = None, thick: Sequence[shapely.Polygon] = ()
+    faces: Sequence[Stroke], solids: shapely.Geometry | None = None, masonry: Sequence[shapely.Polygon] = ()
 ) -> list[Stroke]:
     """Sheets from drawn lines. Lines without a partner stay as they are.
 
-    If `solids` says where the masonry is, only lines with masonry between them pair up. Lines as far apart
-    as the sides of a corridor pair up only across the `thick` walls.
+    If the file says where the `solids` are, only lines with one between them pair up. `masonry` is the closed
+    cells that were taken for walls. Lines as far apart as the sides of a corridor pair up only across those.
     """
     faces = merged(faces, 0.002)
     singles = [face for face in faces if face.thickness == 0]
     if solids is None:
-        singles = _without_inner_lines(singles)
+        singles = _without_inner_lines(singles, masonry)
     taken: list[list[tuple[float, float]]] = [[] for _ in singles]
     middles = []
     usual_m = _THICKEST_M if solids is None else _THICKEST_SOLID_M
-    masonry = shapely.union_all(thick)
+    thick = [cell for cell in masonry if not is_cavity(cell)]
+    thick_walls = shapely.union_all(thick)
     for first, second in _facing_pairs(singles, max([usual_m, *(1.05 * width_of(wall) for wall in thick)])):
         a, b = singles[first], singles[second]
         low, high = a.span_of(b)
         busy = taken[first] + [a.span_of(b.part(*span)) for span in taken[second]]
         for span in remaining(max(low, 0.0), min(high, a.length), busy):
             middle = _middle(a.part(*span), b)
-            within = masonry if middle and middle.thickness > usual_m else solids
+            within = thick_walls if middle and middle.thickness > usual_m else solids
             if middle and (within is None or within.contains(lines_of([middle])[0].centroid)):
                 middles.append(middle)
                 taken[first].append(span)
                 taken[second].append(b.span_of(a.part(*span)))
-    middles = merged(joined(merged([*middles, *(face for face in faces if face.thickness)], _MARGIN_M)), 1e-6)
+    middles = merged([*middles, *(face for face in faces if face.thickness)], _MARGIN_M)
+    # What is shorter than a drawing error is a mullion or a door frame.
+    middles = merged(joined([middle for middle in middles if middle.length > 0.9 * GAP_M]), 1e-6)
     unpaired = zip(singles, taken, strict=True)
     rest = [face.part(*span) for face, used in unpaired for span in remaining(0, face.length, used)]
     return merged(joined(merged([*middles, *_outside(rest, middles)])), 1e-6)
 
 
-def _without_inner_lines(faces: Sequence[Stroke]) -> list[Stroke]:
-    """A line with another close on either side marks a layer within a wall, such as its plaster."""
+def _without_inner_lines(faces: Sequence[Stroke], masonry: Sequence[shapely.Polygon]) -> list[Stroke]:
+    """A line with another close on either side marks a layer within a wall, such as its plaster.
+
+    But a line with masonry on one side alone is a face, and what stands close to it is something else.
+    """
+    cells, lines = shapely.STRtree(masonry), shapely.STRtree(lines_of(faces))
     flanked: list[tuple[list[tuple[float, float]], ...]] = [([], []) for _ in faces]
     for pair in _facing_pairs(faces, _THICKEST_LAYER_M):
         for own, other in (pair, pair[::-1]):
@@ -61,18 +72,44 @@ def _without_inner_lines(faces: Sequence[Stroke]) -> list[Stroke]:
     outer = []
     for face, sides in zip(faces, flanked, strict=True):
         exposed = [span for spans in sides for span in remaining(0.0, face.length, spans)]
-        inner = remaining(0.0, face.length, exposed)
+        inner = [
+            span
+            for span in remaining(0.0, face.length, exposed)
+            if not _is_face(face.part(*span), cells, lines)
+        ]
         # At a corner an inner line outruns one of its neighbours by a stub.
         shortest = _THICKEST_LAYER_M if any(b - a > _THICKEST_M for a, b in inner) else 0.0
         outer += [face.part(a, b) for a, b in remaining(0.0, face.length, inner) if b - a > shortest]
     return outer
 
 
+def _is_face(stroke: Stroke, masonry: shapely.STRtree, lines: shapely.STRtree) -> bool:
+    middle, across = stroke.at(stroke.length / 2), 1j * stroke.direction
+    probes = lines_of(Stroke(middle + 0.005 * way, middle + GAP_M * way, "") for way in (across, -across))
+    solid, crossed = (set(tree.query(probes, "intersects")[0]) for tree in (masonry, lines))
+    return len(solid) == len(solid | crossed) == 1
+
+
+def _curve_lengths(ends: np.ndarray, tree: shapely.STRtree) -> FloatArray:
+    """The length [m] of the smooth curve of which each line is a chord. `ends` is (n, 2) complex points."""
+    runs = ends[:, 1] - ends[:, 0]
+    a, b = tree.query(tree.geometries, "dwithin", _MARGIN_M / 10)
+    turn = runs[a] / runs[b]
+    smooth = np.abs(turn.imag) < _CURVE_SINE * np.abs(turn)
+    _, curve = connected_components(
+        coo_array((smooth[smooth], (a[smooth], b[smooth])), shape=(len(ends),) * 2)
+    )
+    return np.bincount(curve, np.abs(runs))[curve]
+
+
 def _facing_pairs(faces: Sequence[Stroke], thickest_m: float) -> list[tuple[int, int]]:
-    """Parallel lines that are longer than they are apart, the closest first."""
+    """Parallel lines or curves that are longer than they are apart, the closest first."""
+    if not faces:
+        return []
     lines = lines_of(faces)
     tree = shapely.STRtree(lines)
     ends = np.array([face[:2] for face in faces])
+    lengths = _curve_lengths(ends, tree)
     pairs = []
     for first, a in enumerate(faces):
         near = tree.query(lines[first], "dwithin", thickest_m)
@@ -83,7 +120,7 @@ def _facing_pairs(faces: Sequence[Stroke], thickest_m: float) -> list[tuple[int,
         run = local[:, 1] - local[:, 0]
         apart = np.abs(local.imag.mean(axis=1))
         fits = (np.abs(run.imag) < _MAX_SINE * np.abs(run)) & (apart <= thickest_m)
-        shorter, longer = np.minimum(np.abs(run), a.length), np.maximum(np.abs(run), a.length)
+        shorter, longer = np.minimum(lengths[near], lengths[first]), np.maximum(lengths[near], lengths[first])
         fits &= (shorter > 0.8 * apart) & (longer > apart)
         pairs += [(round(d, 4), first, second) for d, second in zip(apart[fits], near[fits], strict=True)]
     return [(first, second) for _, first, second in sorted(pairs)]

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
+from raytest._core.arrays import BoolArray
 from raytest._core.errors import InputError
 from raytest._core.words import counted
 from raytest.scene.geometry.masonry import is_cavity
@@ -60,11 +61,15 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
         raise InputError("there are no walls among the lines read. Check --layers and --units.")
     posts = [shape.exterior for shape, _ in pillars]
     lines = _linework(faces, [*lines_of(sketch.openings), *posts])
-    inside, masonry, _ = indoors_of(lines, reading, sketch.fronts, sketch.paved, sketch.solids)
+    inside, masonry, doubts = indoors_of(lines, reading, sketch.fronts, sketch.paved, sketch.solids)
     thick = [cell for cell in masonry if not is_cavity(cell)]
-    sheets = _with_openings(centre_lines(faces, sketch.solids, thick), sketch.openings)
+    sheets = _with_openings(centre_lines(faces, sketch.solids, masonry), sketch.openings)
     doorways = [opening for opening in sketch.openings if opening.material == "none"]
-    inside, sheets = _one_building(inside, sheets, reading)
+    # A court in doubt belongs to the building, whether it is indoors or not.
+    site = shapely.union_all([inside, *(grown(doubt.space, GAP_M) for doubt in doubts)])
+    site, is_near = _one_building(site, [*lines_of(sheets), *posts], reading)
+    inside = areas_only(shapely.MultiPolygon([part for part in polygons_of(inside) if part.intersects(site)]))
+    sheets, pillars = list(compress(sheets, is_near)), list(compress(pillars, is_near[len(sheets) :]))
     reading.indoor_area_m2 = inside.area
     sheets = refitted(_with_closed_facade(sheets, inside, reading), doorways)
     _warn_of_single_lines(sheets, reading)
@@ -82,10 +87,15 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     for surface in ("floor", "ceiling"):
         keys[surface] = {"material": mapped_material([surface], reading) or DEFAULT_MATERIAL}
     keys["walls"] = [_wall_keys(sheet) for sheet in sheets if sheet.length > 1e-8]
-    standing = [(shape, material) for shape, material in pillars if shape.intersects(floor)]
-    if outdoors := len(pillars) - len(standing):
-        reading.notes.append(f"Left out {counted(outdoors, 'pillar')} outside the building.")
-    keys["pillars"] = [{"points": _points(shape.exterior), "material": name} for shape, name in standing]
+    keys["pillars"] = []
+    for shape, material in pillars:
+        # A plan's pillars stand on its floor. Those outside it still reflect, as rings of wall.
+        kind, ring = (
+            ("pillars", shape.exterior.coords[:-1])
+            if shape.intersects(floor)
+            else ("walls", shape.exterior.coords)
+        )
+        keys[kind].append({"points": _rounded(ring), "material": material})
     return scene_from_keys(
         {"thick_walls": doubled > 0, **with_heights(keys, sketch.heights, reading)}, reading
     )
@@ -107,9 +117,12 @@ def outline_keys(floor: Geometry, keep_out: Sequence[Geometry] = ()) -> dict[str
         raise InputError("the lines enclose no area. Check --layers and --units.")
     outline = parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts).convex_hull
     barred = shapely.union_all([outline.difference(floor), *keep_out])
+    return {"outline": {"points": _points(outline.exterior)}, "keep_out": keep_out_keys(barred)}
+
+
+def keep_out_keys(barred: Geometry) -> list[dict[str, Any]]:
     areas = [part for part in polygons_of(barred.simplify(1e-3)) if not grown(part, -0.01).is_empty]
-    areas = polygons_of(shapely.set_precision(shapely.MultiPolygon(areas), 1e-4))
-    return {"outline": {"points": _points(outline.exterior)}, "keep_out": [*map(_area_keys, areas)]}
+    return [*map(_area_keys, polygons_of(shapely.set_precision(shapely.MultiPolygon(areas), 1e-4)))]
 
 
 def _cavities(lines: np.ndarray) -> list[Polygon]:
@@ -144,9 +157,7 @@ def _split_off_pillars(strokes: list[Stroke]) -> tuple[list[Stroke], list[tuple[
 
 def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
     """The lines with drawing errors mended, and with both faces of those that have a width."""
-    wide = [face for face in faces if face.thickness]
-    widths = np.array([face.thickness / 2 for face in wide])
-    bodies = shapely.union_all(shapely.buffer(lines_of(wide), widths, cap_style="square"))
+    bodies = _bodies([face for face in faces if face.thickness])
     thin = joined(merged([face for face in faces if not face.thickness], 0.002))
     lines = [
         *lines_of(thin),
@@ -154,6 +165,19 @@ def _linework(faces: list[Stroke], others: list[Geometry]) -> Geometry:
         *(ring for body in polygons_of(bodies) for ring in shapely.get_rings(body)),
     ]
     return shapely.multilinestrings(shapely.get_parts(shapely.union_all(lines, grid_size=1e-6)))
+
+
+def _bodies(strokes: list[Stroke]) -> Geometry:
+    """The area of lines that have a width. A corner is where two of them would overlap if they ran on."""
+    widths = np.array([stroke.thickness for stroke in strokes])
+    reach = widths.max(initial=0.0)
+    longer = [stroke.part(-reach, stroke.length + reach) for stroke in strokes]
+    strips, longer_strips = (
+        shapely.buffer(lines_of(s), widths / 2, cap_style="flat") for s in (strokes, longer)
+    )
+    a, b = shapely.STRtree(strips).query(strips, "dwithin", GAP_M)
+    corners = shapely.intersection(longer_strips[a[a < b]], longer_strips[b[a < b]])
+    return grown(shapely.union_all(grown(np.concatenate([strips, corners]), 1e-6)), -1e-6)
 
 
 def _gaps(sheets: list[Stroke]) -> list[Stroke]:
@@ -213,8 +237,8 @@ def _warn_of_single_lines(sheets: list[Stroke], reading: Reading) -> None:
         )
 
 
-def _one_building(inside: Geometry, sheets: list[Stroke], reading: Reading) -> tuple[Geometry, list[Stroke]]:
-    """Drawings hold legends, stray lines, and storeys side by side."""
+def _one_building(inside: Geometry, lines: list[Geometry], reading: Reading) -> tuple[Geometry, BoolArray]:
+    """With the lines that belong to it. Drawings hold legends, stray lines, and storeys side by side."""
     parts = sorted(polygons_of(inside), key=lambda part: part.bounds)
     largest = max((part.area for part in parts), default=0.0)
     parts = [part for part in parts if part.area > 0.02 * largest]
@@ -235,16 +259,16 @@ def _one_building(inside: Geometry, sheets: list[Stroke], reading: Reading) -> t
             f"Pick one with --level 0 to {len(parts) - 1}, counted from the left, or with --inside X,Y."
         )
     inside = areas_only(shapely.MultiPolygon(parts))
-    distance = shapely.distance(lines_of(sheets), inside)
+    distance = shapely.distance(lines, inside)
     near = distance < _STRAY_M
     if others:
-        near &= ~(shapely.distance(lines_of(sheets), others) < distance)
+        near &= ~(shapely.distance(lines, others) < distance)
     elif parts and not near.all():
         strays = counted((~near).sum(), "line")
         reading.warn(
             f"The import left out {strays} more than {_STRAY_M:g} m from the building. Check --layers."
         )
-    return inside, list(compress(sheets, near))
+    return inside, near
 
 
 def _wall_keys(sheet: Stroke) -> dict[str, Any]:

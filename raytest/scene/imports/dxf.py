@@ -20,6 +20,7 @@ from raytest.scene.imports.names import assign_materials, mapped_material, role_
 from raytest.scene.imports.parts import Part
 from raytest.scene.imports.patterns import pattern_in
 from raytest.scene.imports.reading import Reading, listed, matches
+from raytest.scene.imports.sheet_frame import frame_in
 from raytest.scene.imports.strokes import strokes_from
 from raytest.scene.imports.units_and_axes import StatedUnit, choose_scale, warn_of_size
 from raytest.scene.imports.wall_heights import wall_heights
@@ -135,9 +136,14 @@ def _chosen(shapes: Shapes, hidden: set[str], reading: Reading) -> Shapes:
         default = [layer for layer in shown if roles[layer] not in ("note", "thing", "door")] or shown
     chosen = reading.choose_layers(layers, default)
     if not reading.options.layers and len(default) < len(layers):
-        read = f"{len(default)} of {len(layers)} layers were read: {listed(default)}."
+        read = f"Going by their names, {len(default)} of {len(layers)} layers were read: {listed(default)}."
         unknown = [layer for layer in shown if roles[layer] is None and layer not in chosen]
-        _account_for(_segments_on(shapes, unknown), _segments_on(shapes, default), unknown, read, reading)
+        _account_for(
+            {layer: _segments_on(shapes, [layer]) for layer in unknown},
+            _segments_on(shapes, default),
+            read,
+            reading,
+        )
     if (
         not reading.options.layers
         and walls
@@ -164,28 +170,44 @@ def _outer_walls(shapes: Shapes, walls: list[str], unnamed: list[str]) -> list[s
     for layer in unnamed:
         found = _segments_on(shapes, [layer])
         around = lines_from(found).convex_hull
-        if 3 * len(found) > len(named) and around.area > 3 * hull.area and around.contains(hull.centroid):
-            own = _usual_spacing(found)
-            if (own and 1 / 4 < own / (spacing or own) < 4) or not (own or spacing):
-                layers.append(layer)
+        larger = around.area > 3 * hull.area and around.contains(hull.centroid)
+        if larger and 3 * len(found) > len(named) and _is_drawn_alike(found, spacing):
+            layers.append(layer)
     return layers
 
 
-def _account_for(
-    left: FloatArray, taken: FloatArray, unknown: list[str], read: str, reading: Reading
-) -> None:
-    """Warns if the layers whose names say nothing make up much of the drawing."""
-    lengths = [lines_from(segments).length for segments in (left, taken)]
-    share = lengths[0] / (sum(lengths) or 1.0)
-    larger = lines_from(left).convex_hull.area > 3 * lines_from(taken).convex_hull.area
-    if share < 0.5 and not larger:
-        reading.notes.append(f"Going by their names, {read}")
-    else:
-        extent = ", and cover a far larger area" * larger
+def _is_drawn_alike(segments: FloatArray, spacing: float | None) -> bool:
+    """Whether lines are double at about the walls' `spacing`, or else single like the walls."""
+    own = _usual_spacing(segments)
+    return 1 / 4 < own / (spacing or own) < 4 if own else not spacing
+
+
+def _account_for(unknown: dict[str, FloatArray], taken: FloatArray, read: str, reading: Reading) -> None:
+    """Warns if the layers whose names say nothing hold many lines like the walls, or a far larger outline."""
+    walls, spacing = lines_from(taken), _usual_spacing(taken)
+    larger = [
+        name
+        for name, found in unknown.items()
+        if lines_from(found).convex_hull.area > 3 * walls.convex_hull.area
+    ]
+    shapely.prepare(walls)
+    # The outlines of rooms and slabs only repeat the walls.
+    alike = {
+        name: lines_from(
+            found[~shapely.dwithin(walls, shapely.points(found.mean(axis=1)), spacing or 0.0)]
+        ).length
+        for name, found in unknown.items()
+        if _is_drawn_alike(found, spacing)
+    }
+    advice = "Choose with --layers GLOB."
+    if larger:
         reading.warn(
-            f"Going by their names, {read} The lines on {listed(unknown)} were left out. They are "
-            f"{share:.0%} of what could be walls{extent}. Choose with --layers GLOB."
+            f"{read} The lines on {listed(larger)} were left out, but cover a far larger area. {advice}"
         )
+    elif sum(alike.values()) > walls.length:
+        reading.warn(f"{read} The many lines on {listed(alike)} were left out, but look like walls. {advice}")
+    else:
+        reading.notes.append(read)
 
 
 def _is_model(shapes: Shapes) -> bool:
@@ -258,7 +280,9 @@ def _sketch(shapes: Shapes, doors: list[FloatArray], units: StatedUnit, reading:
         target += strokes_from(found[long] * scale, materials[(key.layer,)], thickness)
         if key.layer in walls:
             spans.append(_spans(key, shapes[key][..., 2] * scale, len(found))[long])
-    sketch.heights = wall_heights(sketch.walls, np.concatenate(spans), reading)
+    is_wall = ~frame_in(sketch, reading)
+    sketch.walls = list(compress(sketch.walls, is_wall))
+    sketch.heights = wall_heights(sketch.walls, np.concatenate(spans)[is_wall], reading)
     sketch.walls = list(compress(sketch.walls, sketch.heights.kept))
     return sketch
 

@@ -42,7 +42,7 @@ _LOWEST_STOREY_M = 2.0
 def read_geojson(reading: Reading) -> Scene:
     reading.ignores("up")
     document = parsed_json(read_text(reading.path, MAX_TEXT_BYTES))
-    everything = features_of(document)
+    everything = features_of(document, reading.options)
     features = _on_level(everything, reading)
     fabric = [feature for feature in features if not feature.aside]
     fabric = fabric if any(feature.geometry.length for feature in fabric) else features
@@ -239,7 +239,7 @@ def _sketch(features: list[Feature], reading: Reading) -> Sketch:
 
 
 def _check_lines(features: list[Feature]) -> None:
-    count = sum(len(_edges(feature.geometry)) for feature in features)
+    count = len(_edges(shapely.GeometryCollection([feature.geometry for feature in features])))
     check_limit(count, MAX_SEGMENTS, "lines", "Pick fewer with --layers.")
 
 
@@ -275,8 +275,7 @@ def _one_body(shapes: list[Geometry], gap_m: float = 0.04) -> Geometry:
 
 def _edges(geometry: Geometry) -> np.ndarray:
     parts = shapely.get_parts(shapely.get_parts(geometry))
-    lines = [line for part in parts for line in (shapely.get_rings(part) if part.area else [part])]
-    segments = segments_of(shapely.GeometryCollection(lines))
+    segments = segments_of(np.where(shapely.area(parts) > 0, shapely.boundary(parts), parts))
     return segments[np.ptp(segments, axis=1).max(axis=1) > 1e-6]
 
 

@@ -12,7 +12,7 @@ from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
 from raytest.scene.geometry.free_space import cut_segments
 from raytest.scene.geometry.polygons import areas_only, flat_triangles, grown, polygons_of, without_holes
-from raytest.scene.imports.drawing import outline_keys, scene_from_keys
+from raytest.scene.imports.drawing import keep_out_keys, outline_keys, scene_from_keys
 from raytest.scene.imports.ifc_indoors import indoors_at
 from raytest.scene.imports.ifc_materials import MaterialFinder, PlanMaterial
 from raytest.scene.imports.ifc_process import Element, read_model
@@ -46,6 +46,7 @@ _FLOOR_REACH_M = 0.6
 """How far the walking surface may be from the storey's stated height."""
 _HIGHEST_M = 100.0
 _MOSTLY = 0.9
+_SMALLEST_YARD_M2 = 10.0
 
 
 def read_ifc(reading: Reading) -> Scene:
@@ -142,7 +143,8 @@ class _Storey:
 
         walls = [each for each in upright if each.role == "wall"]
         # The floor reaches under the walls around the rooms.
-        footprint = without_holes(grown(self._indoors, max(self._thicknesses) + GAP_M))
+        under_walls = grown(self._indoors, max(self._thicknesses) + GAP_M)
+        footprint = without_holes(under_walls)
         outline = shapely.Polygon(outline_keys(footprint)["outline"]["points"])
         pillars, posts = self._columns(having(upright, "column"), outline)
         fillings = [each for each in upright if each.role in ("door", "window", "pane")]
@@ -151,6 +153,9 @@ class _Storey:
         free = self._indoors.difference(shapely.union_all([*self._barred, self._masonry]))
         self.keys = outline_keys(footprint, [footprint.difference(free)])
         self.keys["outline"]["material"] = "none"
+        # The floor also spans the ground between buildings, and their courtyards.
+        outdoors = outline.difference(without_holes(under_walls, _SMALLEST_YARD_M2))
+        self.keys["keep_out"] += [area | {"outdoors": True} for area in keep_out_keys(outdoors)]
         self.keys |= {
             "floor_z": floor_z,
             "height": self._span.top - floor_z,

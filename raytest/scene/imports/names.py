@@ -46,14 +46,15 @@ _MATERIAL_WORDS = (
 )
 _ROLE_WORDS = (
     ("note", r"anno\w*|dims?|dimensions?|te?xt|notes?|iden|patt|grid|defpoints|title\w*|ttlb|border|"
-     r"viewport|bema(ss|ß)ung|stem|found\w*|fndn|foot(er|ing)s?|demo\w*|symb\w*"),
+     r"viewport|bema(ss|ß)ung|stem|found\w*|fndn|foot(er|ing)s?|demo\w*|symb\w*|"
+     r"ax[ie]s|\w*achsen?|raster|ejes?|оси|\w*轴\w*"),
     ("pillar", r"cols?|columns?|pillars?|\w*st[uü]e?tzen?|\w*s(ä|ae)ulen?|\w*pfeiler|poteaux?|pilar(es)?"),
     ("wall", r"\w*walls?|\w*w[aä]e?nde?|mauer\w*|murs?|mur[oi]s?|pared\w*|paret[ei]|partitions?|prtn|"
      r"cloisons?|muren|v[aä]gg\w*|стен\w*|\w*[墙壁]\w*"),
     ("window", rf"{_WINDOWS}|glaz\w*|glass|\w*verglasung|окн\w*|\w*窗\w*"),
     ("door", rf"{_DOORS}|doorway|openings?|entrance|двер\w*|\w*门\w*"),
     ("thing", r"furn\w*|m[oö]e?bel|fixt\w*|equip\w*|elec\w*|plumb\w*|hvac|roof|stairs?|hatch\w*|"
-     r"frame|sheet|legende?|(plan|blatt)?rahmen|plankopf|schriftfeld|cartouche"),
+     r"frame|sheet|legende?|(plan|blatt)?rahmen|plankopf|schriftfeld|cartouche|site|plot|parcel"),
 )  # fmt: skip
 
 

@@ -55,27 +55,31 @@ def pattern_in(segments: FloatArray) -> Pattern:
     tiles = _tiles_among(cells)
     if not len(tiles):
         return Pattern(shapely.MultiLineString(), shapely.Polygon())
-    span = 2 * shapely.minimum_bounding_radius(tiles).max()
-    is_small = 2 * shapely.minimum_bounding_radius(cells) < 1.1 * span
+    # Each cell is measured by the tiles beside it: a drawing may have both paving and long stair treads.
+    cell, tile = shapely.STRtree(tiles).query_nearest(cells)
+    spans = np.zeros(len(cells))
+    np.maximum.at(spans, cell, _spans(tiles)[tile])
+    is_small = _spans(cells) < 1.1 * spans
     small = cells[is_small]
     field = grown(shapely.union_all(grown(tiles, _JOINT_M)), -_JOINT_M)
     # A field no wider than a wall is the hatch within one, and its rim is the wall's face.
     paved = areas_only(grown(grown(field, -_THICKEST_WALL_M / 2), _THICKEST_WALL_M / 2))
     on_floor = tiles[shapely.intersects(tiles, paved)]
-    walls = _walls_among(cells[~is_small], span)
+    walls = _walls_among(cells[~is_small], spans[~is_small])
     single_lines = shapely.length(walls).sum() < 0.5 * paved.convex_hull.length
     rims = _sides(tiles)
     shared = rims[_count_near(tiles, _middles(rims), _JOINT_M) > 1]
     edges = _edges(small)
     repeats = _in_line(edges, np.concatenate([shared, _sides(on_floor)]))
+    repeats |= _on_rims(edges, _carried_on(on_floor))
     if single_lines:
         # A long line at the paving's edge may be a wall.
         lines = shapely.linestrings(segments)
-        is_long = _count_near(lines[shapely.length(lines) > 1.5 * span], _middles(edges), 1e-3) > 0
+        is_long = _count_near(lines[shapely.length(lines) > 1.5 * spans.max()], _middles(edges), 1e-3) > 0
         repeats &= ~is_long | (_count_near(small, _middles(edges), _JOINT_M) > 1)
     elif len(on_floor):
         # The sides of cut tiles go too, but not where they are the face of any piece of wall or glass.
-        pieces = _walls_among(cells, 0.0)
+        pieces = _walls_among(cells, np.zeros(len(cells)))
         pieces = pieces[shapely.area(pieces) > 0.8 * shapely.area(shapely.oriented_envelope(pieces))]
         beside = _count_near(pieces, _middles(edges), _ROUNDING_M / 4) > 0
         repeats |= ~beside & _in_line(edges, _sides(_with_cut_tiles(on_floor, small)))
@@ -91,6 +95,27 @@ def _across_a_joint(segments: FloatArray, edges: FloatArray) -> FloatArray:
     along = shapely.points([segments[:, 0] + t * (segments[:, 1] - segments[:, 0]) for t in (0.1, 0.45, 0.9)])
     near = _count_near(shapely.linestrings(edges), along.ravel(), _JOINT_M / 2).reshape(3, -1)
     return segments_of(shapely.segmentize(lines_from(segments[near.all(axis=0)]), 1.0))
+
+
+def _carried_on(tiles: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Where the next two tiles of each row would lie, had no wall cut them."""
+    tree, centres = shapely.STRtree(tiles), shapely.get_coordinates(shapely.centroid(tiles))
+    a, b = tree.query(tiles, "dwithin", _JOINT_M)
+    steps = np.concatenate([count * (centres[b] - centres[a]) for count in (1, 2)])
+    b = np.tile(b, 2)
+    beyond = _count_near(tiles, shapely.points(centres[b] + steps), _ROUNDING_M) == 0
+    shifts = np.repeat(steps[beyond], shapely.get_num_coordinates(tiles[b[beyond]]), axis=0)
+    return shapely.transform(tiles[b[beyond]], lambda xy: xy + shifts)
+
+
+def _on_rims(edges: FloatArray, tiles: NDArray[np.object_]) -> BoolArray:
+    points = shapely.points([edges[:, 0], edges.mean(axis=1), edges[:, 1]])
+    near = _count_near(shapely.boundary(tiles), points.ravel(), _ROUNDING_M)
+    return near.reshape(3, -1).all(axis=0) & (_lengths(edges) > _JOINT_M)
+
+
+def _spans(shapes: NDArray[np.object_]) -> FloatArray:
+    return 2 * shapely.minimum_bounding_radius(shapes)
 
 
 def _sides(tiles: NDArray[np.object_]) -> FloatArray:
@@ -125,15 +150,12 @@ def _with_cut_tiles(tiles: NDArray[np.object_], small: NDArray[np.object_]) -> N
     return cells[np.isin(field, field[: len(tiles)])]
 
 
-def _walls_among(cells: NDArray[np.object_], shortest_m: float) -> NDArray[np.object_]:
+def _walls_among(cells: NDArray[np.object_], shortest_m: FloatArray) -> NDArray[np.object_]:
     """The long, narrow parts of cells, without the joints between tiles that open into them."""
-    parts = shapely.get_parts(grown(grown(cells, -0.4 * _JOINT_M), 0.4 * _JOINT_M))
-    parts = parts[shapely.area(parts) > 0]
-    widths, spans = (
-        2 * shapely.area(parts) / shapely.length(parts),
-        2 * shapely.minimum_bounding_radius(parts),
-    )
-    return parts[(spans > shortest_m) & (widths < np.minimum(_THICKEST_WALL_M, spans / 6))]
+    parts, cell = shapely.get_parts(grown(grown(cells, -0.4 * _JOINT_M), 0.4 * _JOINT_M), return_index=True)
+    parts = parts[_spans(parts) > shortest_m[cell]]
+    widths = 2 * shapely.area(parts) / shapely.length(parts)
+    return parts[widths < np.minimum(_THICKEST_WALL_M, _spans(parts) / 6)]
 
 
 def _are_alike(a: NDArray[np.object_], b: NDArray[np.object_]) -> BoolArray:

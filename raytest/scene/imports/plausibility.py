@@ -43,6 +43,8 @@ def indoors_of(
 
 
 def warn_of_doubts(doubts: Sequence[Doubt], reading: Reading) -> None:
+    if reading.options.inside:
+        return
     for space, taken in sorted(doubts, key=lambda doubt: -doubt.space.area)[:_MOST_DOUBTS_SHOWN]:
         flag = f"--inside={spot_in(space)}"
         advice = (

@@ -139,6 +139,12 @@ def _extend(strokes: list[Stroke], index: int, others: list[int], gap_m: float) 
         reach = gap_m + (stroke.thickness + other.thickness) / 2 / max(abs(sine), 0.3)
         if -min(gap_m, stroke.length / 3) <= step <= reach and beyond <= reach:
             meetings.append((abs(step) + beyond, other_index, place))
+    # The next chord of a curve begins close by, even if the two lines meet far away.
+    chords = [
+        strokes[other] for other in others if abs((stroke.direction / strokes[other].direction).imag) < 0.3
+    ]
+    if any(abs(chord.nearest(stroke.end) - stroke.end) < gap_m / 2 for chord in chords):
+        meetings = [meeting for meeting in meetings if meeting[0] < gap_m]
     if meetings:
         _, other_index, place = min(meetings)
         other = strokes[other_index]

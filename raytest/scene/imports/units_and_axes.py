@@ -1,7 +1,6 @@
 """The unit of length and the up axis, where a file leaves them out or has them wrong."""
 
 import math
-from itertools import takewhile
 
 import numpy as np
 
@@ -18,8 +17,10 @@ _USUAL_HEIGHT_M = 3.0
 _USUAL_WIDTH_M = 20.0
 _USUAL_WALL_M = 0.17
 _THICK_WALL_M = 0.5
-_WIDE_BUILDING_M = 100.0
+_THIN_WALL_M = 0.07
+_LOW_ROOM_M = 2.2
 _TALLEST_ROOM_M = 3.6
+_TALLEST_STOREY_M = 4.5
 _UNIT_FLAG = "--units m|cm|mm|in|ft"
 
 
@@ -38,17 +39,18 @@ def choose_scale(
     likely = [unit for unit, m in METRES_PER_UNIT.items() if _is_likely(size * m, wall_thickness, m)]
     likely.sort(key=lambda unit: _oddness(size, wall_thickness, METRES_PER_UNIT[unit]))
     if _is_likely(size * scale, None if stated else wall_thickness, scale) or not likely:
-        better = list(takewhile(lambda unit: METRES_PER_UNIT[unit] != scale, likely))
+        others = [unit for unit in likely if METRES_PER_UNIT[unit] != scale]
+        others = [unit for unit in others if _is_ordinary(size, wall_thickness, METRES_PER_UNIT[unit])]
         thick = wall_thickness is not None and wall_thickness * scale > _THICK_WALL_M
-        rivals = _rivals(size, better) if thick or not stated or size.max() * scale > _WIDE_BUILDING_M else ""
-        if not stated and likely == ["m"]:
-            reading.notes.append("The file states no unit. Only metres give a likely building.")
+        rivals = _rivals(size, others)
+        if not stated and likely and not others:
+            reading.notes.append("The file states no unit. Only metres give an ordinary building.")
         elif not stated:
             reading.warn(
                 f"The file states no unit. Read as metres, it is {size_text(size)}. "
                 f"Set another with {_UNIT_FLAG}.{rivals}"
             )
-        elif wall_thickness and thick and rivals:
+        elif wall_thickness and thick and rivals and METRES_PER_UNIT[likely[0]] != scale:
             reading.warn(
                 f"The file's unit is {reading.units}, so it was read as {size_text(size * scale)}, with "
                 f"parallel lines {wall_thickness * scale:.2g} m apart: thick for the faces of a wall.{rivals}"
@@ -82,6 +84,13 @@ def _is_likely(size_m: FloatArray, wall_thickness: float | None = None, scale: f
     return bool(_LIKELY_WIDTH_M[0] <= size_m.max() <= _LIKELY_WIDTH_M[1])
 
 
+def _is_ordinary(size: FloatArray, wall_thickness: float | None, scale: float) -> bool:
+    """Whether a unit is a serious rival: it gives neither very low rooms nor very thin walls."""
+    if len(size) == 3:
+        return bool(size.min() * scale >= _LOW_ROOM_M)
+    return not wall_thickness or wall_thickness * scale >= _THIN_WALL_M
+
+
 def _oddness(size: FloatArray, wall_thickness: float | None, scale: float) -> float:
     """How far the most telling length is from its usual value, on a logarithmic scale."""
     # Inches and feet need a clear lead over the metric units.
@@ -106,7 +115,11 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
     if extent[up] > max(0.8 * extent[other], _TALLEST_ROOM_M):
         flatter |= _has_pitched_roof(triangles_m, other)
-    if not floorless and (
+    # A tower is no flatter the right way up, but only then does it have storeys.
+    tower = extent[up] > _TALLEST_STOREY_M and level[other] > 0.1
+    tower = tower and _usual_storeys(triangles_m, other) > 2 and not _usual_storeys(triangles_m, up)
+    tower = tower and not _has_pitched_roof(triangles_m, up)
+    if not (floorless or tower) and (
         not flatter
         or (level[other] < 0.02 and level[up] > 0.1)
         or _has_pitched_roof(triangles_m, up)
@@ -116,7 +129,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
         )
     ):
         return up
-    clear = floorless or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
+    clear = floorless or tower or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
     if clear and not binding and not reading.options.up:
         reading.warn(
             f"With {up} up, the model would be lying on its side, {extent[up]:.3g} m high. It was read with "
@@ -151,4 +164,4 @@ def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
 def _usual_storeys(triangles: FloatArray, axis: str) -> int:
     """How many storeys there would be, or 0 unless all are as high as ordinary rooms."""
     storeys = storeys_of(triangles[..., [0, 2, 1]] if axis == "y" else triangles)
-    return len(storeys) * all(2.1 < high - low < 4.5 for low, high in storeys)
+    return len(storeys) * all(2.1 < high - low < _TALLEST_STOREY_M for low, high in storeys)

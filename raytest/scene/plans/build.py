@@ -72,8 +72,9 @@ def _build(plan: PlanFile, name: str) -> Scene:
     barred = [_shape(area, f"keep_out[{i}]", area.holes) for i, area in enumerate(plan.keep_out)]
     free_space = footprint.difference(shapely.union_all([obstacles, *barred]))
     barriers = dict.fromkeys(p[:2] for p in outer + inner if p.bottom < HEADROOM_M and p.top > STEP_M)
+    outdoors = [shape for shape, area in zip(barred, plan.keep_out, strict=True) if area.outdoors]
     floor_plan = FloorPlan(
-        footprint=footprint,
+        footprint=areas_only(footprint.difference(shapely.union_all(outdoors))) if outdoors else footprint,
         free_space=areas_only(_clear_of(outer + inner, free_space) if plan.thick_walls else free_space),
         walls=lines_from(np.array(list(barriers))),
         obstacles=obstacles,

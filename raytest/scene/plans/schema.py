@@ -89,6 +89,8 @@ class Furniture(Shape, Surface):
 
 class KeepOut(Shape):
     holes: tuple[Ring, ...] = ()
+    outdoors: bool = False
+    """Takes the area out of the footprint too."""
 
 
 class PlanFile(Settings):
