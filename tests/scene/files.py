@@ -157,10 +157,10 @@ def geojson(*features):
     )
 
 
-def amf(unit="meter", extra=""):
-    """A brick box of 8 × 5 × 3 units."""
-    mesh = box_mesh((0, 0, 0), (8, 5, 3))
-    vertex = "<vertex><coordinates><x>{:g}</x><y>{:g}</y><z>{:g}</z></coordinates></vertex>\n"
+def amf(unit="meter", extra="", mesh=None):
+    """Of brick, and by default a box of 8 × 5 × 3 units."""
+    mesh = mesh or box_mesh((0, 0, 0), (8, 5, 3))
+    vertex = "<vertex><coordinates><x>{:.12g}</x><y>{:.12g}</y><z>{:.12g}</z></coordinates></vertex>\n"
     triangle = "<triangle><v1>{}</v1><v2>{}</v2><v3>{}</v3></triangle>\n"
     return (
         f'<amf unit="{unit}">\n<material id="2"><metadata type="name">Brick</metadata></material>\n'

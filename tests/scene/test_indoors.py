@@ -173,11 +173,8 @@ def test_paving_of_any_pattern_is_no_wall(drawn, kind):
     tiles = [part for tile in tiles_of(kind) for part in shapely.get_parts(tile & floor) if part.area > 0]
     scene = drawn([two_rooms(), box(7, 3, 7.3, 3.3), *tiles])
     assert scene.floor_plan.free_space.area == pytest.approx(floor.area, rel=0.01)
-    # Where walls cut hexagons, stubs of their sides remain along the walls.
-    assert not scene.floor_plan.walls.intersects(
-        (box(0, 0, 10, 6) - two_rooms(1.0)) - box(6.9, 2.9, 7.4, 3.4)
-    )
-    assert kind == "hexagons" or scene.floor_plan.walls.length == pytest.approx(38, rel=0.03)
+    assert not scene.floor_plan.walls.intersects(floor)
+    assert scene.floor_plan.walls.length == pytest.approx(38, rel=0.03)
     assert not is_free(scene, 7.15, 3.15)
 
 
