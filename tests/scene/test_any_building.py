@@ -30,7 +30,8 @@ def misreading(folder, kind, building, pose):
     area = scene.floor_plan.free_space.area
     if area != pytest.approx(building.free_area, rel=0.1):
         return f"{area:.1f} m² for {building.free_area:.1f} m²: {scene.warnings}"
-    if kind == "dxf":
+    # Among single lines, nothing tells the free edge of the paving from a wall.
+    if kind == "dxf" and building.wall:
         floor = shapely.transform(
             (building.interior - building.walls().buffer(0.1)).buffer(-0.1), pose.placed
         )

@@ -193,13 +193,15 @@ class _Judge:
         return _Borders(*(np.abs(found).sum() for found in (own, openings, askew, runs[is_open & leads_in])))
 
     def doubts(self) -> list[Doubt]:
-        """Without the small ones, and without those that grew into a later one."""
-        large = [doubt for doubt in self._doubts if doubt.space.area > _WORTH_A_DOUBT * self.indoors.area]
-        return [
+        """Without those that grew into a later one. None if they are small even together."""
+        worth = _WORTH_A_DOUBT * self.indoors.area
+        large = [doubt for doubt in self._doubts if doubt.space.area > worth / 4]
+        large = [
             doubt
             for index, doubt in enumerate(large)
             if not any(later.space.contains(doubt.space.point_on_surface()) for later in large[index + 1 :])
         ]
+        return large if sum(doubt.space.area for doubt in large) > worth else []
 
 
 class _OpenGround:

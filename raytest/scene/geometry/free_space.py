@@ -156,10 +156,7 @@ def _levels(triangles: FloatArray) -> list[float]:
     """The heights of floors and ceilings: where horizontal surfaces cover much of the building."""
     peaks = _horizontal_peaks(triangles)
     # The ground around a building is no measure of it, so the walls set an upper bound.
-    bottom, height = triangles[..., 2].min(), np.ptp(triangles[..., 2])
-    # The cut passes over fences.
-    walls, _ = cut_segments(triangles, bottom + max(height / 2, min(_LINTEL_M, 0.75 * height)))
-    built = shapely.multipoints(walls.reshape(-1, 2)).convex_hull.area
+    built = _area_within_walls(triangles)
     # Where floor and roof both slope, the largest level surface is a desk.
     areas, normals = areas_and_normals(triangles)
     upright = np.abs(normals[:, 2])
@@ -170,6 +167,18 @@ def _levels(triangles: FloatArray) -> list[float]:
     highest = max(major, default=np.inf)
     upper = [z for z, area in peaks.items() if area > 0.25 * full and z > highest]
     return sorted(major + [z for z in upper if not 0.5 < z - highest < HEADROOM_M])
+
+
+def _area_within_walls(triangles: FloatArray) -> float:
+    """Roughly, in m². The cuts pass over fences, and the short lines of trees and lamps are left out."""
+    bottom, height = triangles[..., 2].min(), np.ptp(triangles[..., 2])
+    above_fences = min(_LINTEL_M, 0.75 * height)
+    cuts = [cut_segments(triangles, bottom + z)[0] for z in (above_fences, max(above_fences, height / 2))]
+    walls = max(cuts, key=lambda cut: lines_from(cut).length)
+    lengths = np.linalg.norm(walls[:, 1] - walls[:, 0], axis=1)
+    order = np.argsort(lengths)
+    longer = order[np.cumsum(lengths[order]) > 0.1 * lengths.sum()]
+    return float(shapely.multipoints(walls[longer].reshape(-1, 2)).convex_hull.area)
 
 
 def _horizontal_peaks(triangles: FloatArray) -> dict[float, float]:

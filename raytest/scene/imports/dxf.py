@@ -1,5 +1,6 @@
 """DXF drawings, through ezdxf."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import compress
@@ -42,6 +43,8 @@ _INSUNITS: dict[int, StatedUnit] = {
     22: "in",
     23: 0.9144,
 }
+_DASHED = "DASH|DOT|CENT(ER|RE)|HIDDEN|PHANTOM|DIVIDE|BORDER|ACAD_ISO"
+"""The line types of axes, and of what lies above or below the storey."""
 _FILLS = ("hatch", "face")
 
 
@@ -54,7 +57,12 @@ def read_dxf(reading: Reading) -> Scene:
     doors = [
         found[..., :2] for key, found in shapes.items() if key.kind == "line" and role_in(key.layer) == "door"
     ]
-    shapes = _chosen(shapes, hidden, reading)
+    dashed = {
+        layer.dxf.name.casefold()
+        for layer in document.layers
+        if re.search(_DASHED, layer.dxf.linetype.upper())
+    }
+    shapes = _chosen(shapes, hidden, dashed, reading)
     _name_unread(unread, hidden, reading)
     units = _INSUNITS.get(document.header.get("$INSUNITS", 0))
     if _is_model(shapes):
@@ -122,10 +130,10 @@ def _kinds(unread: Shapes) -> str:
     return f"{listed(counts)} ({counts.total():,} in all, on {layers})"
 
 
-def _chosen(shapes: Shapes, hidden: set[str], reading: Reading) -> Shapes:
+def _chosen(shapes: Shapes, hidden: set[str], dashed: set[str], reading: Reading) -> Shapes:
     layers = sorted({key.layer for key in shapes})
     shown = [layer for layer in layers if layer.casefold() not in hidden] or layers
-    roles = {layer: role_in(layer) for layer in shown}
+    roles = {layer: role_in(layer) or ("note" if layer.casefold() in dashed else None) for layer in shown}
     walls = [layer for layer in shown if roles[layer] == "wall"]
     if _is_model({key: found for key, found in shapes.items() if key.layer in (walls or shown)}):
         default = [layer for layer in shown if roles[layer] != "note"] or shown

@@ -27,6 +27,7 @@ class Pattern(NamedTuple):
     """What to leave out of the walls."""
     paved: Geometry
     """The floor that it covers."""
+    tile_m: float = 0.0
 
     def taken_from(self, segments: FloatArray) -> FloatArray:
         """What is left of (n, 2, 2) segments."""
@@ -41,7 +42,10 @@ class Pattern(NamedTuple):
             along = strips[members][
                 shapely.length(shapely.intersection(strips[members], lines[index])) > 2e-3
             ]
-            lines[index] = lines[index].difference(shapely.union_all(along))
+            rest = lines[index].difference(shapely.union_all(along))
+            # A joint's end runs out into a doorway, where it closes no cell.
+            is_joint = rest.length < min(2 * self.tile_m, lines[index].length / 2)
+            lines[index] = shapely.LineString() if is_joint else rest
         left = segments_of(lines)
         # The ends of the joints between tiles would stay behind.
         stubs = _lengths(left) < _JOINT_M
@@ -71,7 +75,8 @@ def pattern_in(segments: FloatArray) -> Pattern:
     shared = rims[_count_near(tiles, _middles(rims), _JOINT_M) > 1]
     edges = _edges(small)
     repeats = _in_line(edges, np.concatenate([shared, _sides(on_floor)]))
-    repeats |= _on_rims(edges, _carried_on(on_floor))
+    cut_tiles = _carried_on(on_floor)
+    repeats |= _on_rims(edges, cut_tiles)
     if single_lines:
         # A long line at the paving's edge may be a wall.
         lines = shapely.linestrings(segments)
@@ -83,10 +88,20 @@ def pattern_in(segments: FloatArray) -> Pattern:
         pieces = pieces[shapely.area(pieces) > 0.8 * shapely.area(shapely.oriented_envelope(pieces))]
         beside = _count_near(pieces, _middles(edges), _ROUNDING_M / 4) > 0
         repeats |= ~beside & _in_line(edges, _sides(_with_cut_tiles(on_floor, small)))
-        borders = _across_a_joint(segments, edges[repeats])
-        edges, repeats = np.concatenate([edges, borders]), np.r_[repeats, np.ones(len(borders), bool)]
-    repeats &= _count_near(walls, _middles(edges), _ROUNDING_M / 4) == 0
-    return Pattern(lines_from(edges[repeats]), paved)
+    joints = edges[repeats]
+    if not single_lines and len(on_floor):
+        short = segments[_lengths(segments) < spans.max()]
+        loose = short[
+            _on_rims(short, cut_tiles)
+            & (_count_near(shapely.boundary(small), _middles(short), _ROUNDING_M) == 0)
+        ]
+        joints = np.concatenate([joints, _across_a_joint(segments, joints), loose])
+    faces = grown(shapely.union_all(walls), _ROUNDING_M / 4)
+    shapely.prepare(faces)
+    lines = shapely.linestrings(joints)
+    touching = shapely.intersects(faces, lines)
+    lines[touching] = shapely.difference(lines[touching], faces)
+    return Pattern(lines_from(segments_of(lines)), paved, float(np.median(spans)))
 
 
 def _across_a_joint(segments: FloatArray, edges: FloatArray) -> FloatArray:

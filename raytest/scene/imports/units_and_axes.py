@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+import shapely
 
 from raytest._core.arrays import FloatArray
-from raytest.scene.geometry.free_space import areas_and_normals, storeys_of
+from raytest.scene.geometry.free_space import areas_and_normals, shadow_of, storeys_of
 from raytest.scene.imports.reading import METRES_PER_UNIT, Reading, size_text
 
 StatedUnit = str | float | None
@@ -19,6 +20,7 @@ _USUAL_WALL_M = 0.17
 _THICK_WALL_M = 0.5
 _THIN_WALL_M = 0.07
 _LOW_ROOM_M = 2.2
+_SMALL_PLAN_M = 4.0
 _TALLEST_ROOM_M = 3.6
 _TALLEST_STOREY_M = 4.5
 _UNIT_FLAG = "--units m|cm|mm|in|ft"
@@ -85,10 +87,12 @@ def _is_likely(size_m: FloatArray, wall_thickness: float | None = None, scale: f
 
 
 def _is_ordinary(size: FloatArray, wall_thickness: float | None, scale: float) -> bool:
-    """Whether a unit is a serious rival: it gives neither very low rooms nor very thin walls."""
+    """Whether a unit is a serious rival: it gives no very low room, small plan or thin wall."""
     if len(size) == 3:
         return bool(size.min() * scale >= _LOW_ROOM_M)
-    return not wall_thickness or wall_thickness * scale >= _THIN_WALL_M
+    return size.max() * scale >= _SMALL_PLAN_M and (
+        not wall_thickness or wall_thickness * scale >= _THIN_WALL_M
+    )
 
 
 def _oddness(size: FloatArray, wall_thickness: float | None, scale: float) -> float:
@@ -116,7 +120,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     if extent[up] > max(0.8 * extent[other], _TALLEST_ROOM_M):
         flatter |= _has_pitched_roof(triangles_m, other)
     # A tower is no flatter the right way up, but only then does it have storeys.
-    tower = extent[up] > _TALLEST_STOREY_M and level[other] > 0.1
+    tower = _TALLEST_STOREY_M < extent[up] < extent[other] < 3 * extent[up] and level[other] > 0.1
     tower = tower and _usual_storeys(triangles_m, other) > 2 and not _usual_storeys(triangles_m, up)
     tower = tower and not _has_pitched_roof(triangles_m, up)
     if not (floorless or tower) and (
@@ -157,8 +161,11 @@ def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
     size, along = np.ptp(triangles, axis=(0, 1)), np.abs(normals[:, column])
     height = (triangles[..., column].mean(axis=1) - triangles[..., column].min()) / size[column]
     floor = areas[(along > 0.99) & (height < 0.2)].max(initial=0.0)
-    roof = (areas * along)[(along > 0.3) & (along < 0.995) & (height > 0.5)].sum()
-    return bool(floor and roof > 0.7 * size.prod() / size[column] and size[column] < 2 * size.min())
+    if not floor or size[column] >= 2 * size.min():
+        return False
+    from_above = np.delete(triangles, column, axis=2)
+    roof = shadow_of(from_above[(along > 0.3) & (along < 0.995) & (height > 0.3)])
+    return bool(roof.area > 0.7 * shapely.multipoints(from_above.reshape(-1, 2)).convex_hull.area)
 
 
 def _usual_storeys(triangles: FloatArray, axis: str) -> int:
