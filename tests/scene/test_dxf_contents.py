@@ -99,7 +99,9 @@ def test_each_side_has_its_own_width(add, widths, opened):
     getattr(space, add)([(*xy, w, w) for xy, w in zip(RING, widths, strict=True)], "xyse", close=True)
     south, east, north, west = widths
     free = (10 - (east + west) / 2) * (6 - (south + north) / 2)
-    assert opened(document).floor_plan.free_space.area == pytest.approx(free, abs=0.01)
+    scene = opened(document)
+    assert scene.floor_plan.free_space.area == pytest.approx(free, abs=0.01)
+    assert scene.size_m[:2] == pytest.approx([10 + (east + west) / 2, 6 + (south + north) / 2], abs=1e-4)
 
 
 def test_mirrored_planes(opened):

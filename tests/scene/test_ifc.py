@@ -16,7 +16,7 @@ from raytest.tracing.plan.top_view import layout_of
 from tests.scene.files import areas, is_free, read, rooms_of, warned
 
 pytest.importorskip("ifcopenshell")
-from tests.scene.ifc_files import COLUMN, DESK, FACADE, ROOMS, House, house
+from tests.scene.ifc_files import COLUMN, DESK, FACADE, ROOMS, House, house, matrix
 
 FREE = sum(ROOMS) - DESK - COLUMN
 ON_EDGE = np.array([[0, 0, 1, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1.0]])
@@ -281,13 +281,31 @@ def test_the_sample_of_two_buildings(samples):
     assert met(scene, (-9, 1, 1), (-9, 1, 2.7)) == [[("plasterboard", 0.012), ("air", 0.045)]]
 
 
+def test_the_ground_between_two_buildings_is_not_in_the_footprint(tmp_path):
+    built = house().rooms()
+    built.world = matrix((20, 5, 0))
+    (tmp_path / "a.ifc").write_text(built.rooms().text())
+    scene, reading = read_scene(tmp_path / "a.ifc")
+    assert len(scene.floor_plan.footprint.geoms) == 2
+    # It reaches 0.1 m beyond the walls.
+    assert scene.floor_plan.footprint.area == pytest.approx(2 * 10.8 * 6.8, rel=0.01)
+    assert scene_from_plan(reading.plan).floor_plan.footprint.equals(scene.floor_plan.footprint)
+
+
 def test_the_pavilion_has_the_same_walls_as_its_drawing(samples):
-    model, drawing = (read(samples / f"pavilion/pavilion.{kind}").floor_plan.walls for kind in ("ifc", "dxf"))
-    drawing = shapely.transform(drawing, lambda xy: xy - (70, 0))
-    model, drawing = shapely.union_all(model), shapely.union_all(drawing)
-    # The paving has over a kilometre of joints.
+    def top_view(kind, shift_m):
+        scene = read(samples / f"pavilion/pavilion.{kind}")
+        upright = scene.triangles[np.ptp(scene.triangles[..., 2], axis=1) > 0.1, :, :2] - (shift_m, 0)
+        walls = shapely.union_all(shapely.linestrings(upright), grid_size=1e-4)
+        return walls, shapely.transform(scene.floor_plan.free_space, lambda xy: xy - (shift_m, 0))
+
+    def farthest_m(these, those):
+        return shapely.distance(shapely.points(shapely.get_coordinates(these.segmentize(0.05))), those).max()
+
+    (model, model_floor), (drawing, drawn_floor) = top_view("ifc", 0), top_view("dxf", 70)
+    # A drawing has no heights or roofs: the bench looks like a wall, and the small walled court like a room.
+    bench, court = shapely.box(-15.3, -1.6, 0.3, -1.4), shapely.box(24, -11, 28, 0)
     assert 150 < model.length < 200
-    assert model.difference(drawing.buffer(0.15)).length < 0.03 * model.length
-    # A drawing has no heights, so nothing in it tells this bench from a wall.
-    bench = shapely.box(-15.2, -1.75, 0.2, -1.25).buffer(0.15)
-    assert drawing.difference(model.buffer(0.15) | bench).length < 0.03 * model.length
+    assert farthest_m(model, drawing) < 0.1
+    assert farthest_m(drawing - bench, model) < 0.1
+    assert (drawn_floor - court).symmetric_difference(model_floor).area < 0.05 * model_floor.area

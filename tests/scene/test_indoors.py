@@ -82,8 +82,7 @@ def modelled(tmp_path):
     ],
 )
 def test_buildings_that_were_once_misread(name, free_m2, size_m):
-    # The raked hall would also be a likely room in feet.
-    scene = read(FILES / name, units="m" if name == "raked.obj" else None)
+    scene = read(FILES / name)
     assert scene.floor_plan.free_space.area == pytest.approx(free_m2, rel=0.005)
     assert scene.size_m == pytest.approx(size_m, abs=1e-4)
     assert not doubts(scene)
@@ -183,13 +182,56 @@ def test_a_wall_of_equal_panels_is_no_paving(drawn):
     assert crossings(drawn([ring(box(0, 0, 10, 6)) - box(0, -1, 10, 0), *panels]), (4.5, -1), (4.5, 1)) == 1
 
 
-def test_the_pavilion_has_no_paving_among_its_walls(samples):
-    scene = read(samples / "pavilion/pavilion.dxf")
-    for walk in [((57, -4.5), (76, -4.5)), ((70.5, -15.5), (70.5, -2.5)), ((80.5, -7.5), (90.5, -7.5))]:
-        assert crossings(scene, *walk) == 0
-    assert crossings(scene, (86.5, -3.5), (86.5, -5.5)) == 1
-    # The outer walls span 50.3 × 21.3 m, and the paving 52 × 22.2 m.
-    assert scene.size_m[:2] == pytest.approx([50.3, 21.3], abs=0.1)
+@pytest.mark.parametrize(("radius", "chords", "thickness"), [(9, 128, 0.5), (5, 360, 0.3), (25, 32, 0.2)])
+def test_a_curved_wall_is_one_sheet(drawn, radius, chords, thickness):
+    room, outside = (shapely.Point(0, 0).buffer(r, chords // 4) for r in (radius, radius + thickness))
+    plan = drawn(outside - room).floor_plan
+    assert plan.walls.length == pytest.approx(2 * np.pi * (radius + thickness / 2), rel=0.04)
+    assert plan.free_space.area == pytest.approx(room.area, rel=0.02)
+
+
+def test_a_bench_does_not_hide_the_face_of_a_wall(drawn):
+    scene = drawn([ring(box(0, 0, 10, 6)), box(2, 0.25, 8, 0.6)])
+    south = scene.floor_plan.walls & box(0, -1, 10, 0.2)
+    assert south.bounds == pytest.approx((0, -0.1, 10, -0.1))
+
+
+def test_a_court_that_opens_askew_is_outdoors_and_keeps_its_pillar(drawn):
+    walls = [ring(box(0, 0, 6, 12)), box(6.2, 12, 26, 12.2), box(6.2, -0.2, 12, 0), box(9, 6, 9.4, 6.4)]
+    scene = drawn(shapely.union_all(walls))
+    assert scene.floor_plan.free_space.area == pytest.approx(72)
+    assert crossings(scene, (8, 6.2), (10, 6.2)) == 2
+    assert is_free(drawn(shapely.union_all(walls), inside=offered_spot(scene)), 8, 8)
+
+
+def test_the_frame_of_the_sheet_is_no_hall(drawn):
+    lines = [two_rooms(), box(-3, -4, 14, 8), box(10, -4, 14, -2)]
+    scene = drawn(lines)
+    assert scene.size_m == pytest.approx([10.2, 6.2, 3], abs=1e-4)
+    assert is_free(drawn(lines, inside=offered_spot(scene)), -2, 3)
+    hall = drawn([two_rooms(), ring(box(-3, -4, 14, 8))])
+    assert (is_free(hall, -2, 3), doubts(hall)) == (True, [])
+
+
+@pytest.mark.parametrize(("layer", "linetype"), [("Achsen", "Continuous"), ("L07", "DASHDOT")])
+def test_axes_are_no_walls(tmp_path, layer, linetype):
+    document, space = new_drawing()
+    add_rings(space, two_rooms(), "L01")
+    document.linetypes.add("DASHDOT", [1, 0.5, -0.25, 0, -0.25])
+    document.layers.add(layer, linetype=linetype)
+    space.add_line((7, -3), (7, 9), dxfattribs={"layer": layer})
+    assert read(tmp_path / "a.dxf", dxf_text(document)).floor_plan.walls.length == pytest.approx(38)
+
+
+def test_only_left_out_lines_that_look_like_walls_get_a_warning(tmp_path):
+    def with_strips(width):
+        document, space = new_drawing()
+        add_rings(space, ring(box(0, 0, 40, 20)))
+        add_rings(space, [box(x, 1, x + width, 19) for x in range(3, 38, 3)], "L07")
+        return read(tmp_path / "a.dxf", dxf_text(document))
+
+    assert warned(with_strips(0.15), "'L07' were left out", "--layers")
+    assert not doubts(with_strips(1.2))
 
 
 @pytest.mark.parametrize("roof", ["lean-to", "gable"])
@@ -240,6 +282,26 @@ def test_a_house_of_several_storeys_stays_upright(modelled):
     scene = modelled(*(box_mesh((0, 0, z), (9, 7, z + 2.8)) for z in (0, 3, 6, 9)))
     assert scene.size_m == pytest.approx([9, 7, 11.8])
     assert not warned(scene, "--up")
+
+
+def test_a_tower_is_turned_by_its_storeys(modelled):
+    storeys = np.concatenate([box_mesh((0, 0, z), (12, 8, z + 2.8)).triangles for z in range(0, 18, 3)])
+    assert modelled(storeys[..., [0, 2, 1]] * (1, 1, -1)).size_m == pytest.approx([12, 8, 17.8])
+
+
+def test_a_fenced_garden_with_a_tree_is_outdoors(modelled):
+    fence = HALL._replace(width=32, depth=28, height=1.6).triangles() - (10, 10, 0.2)
+    fence = fence[np.ptp(fence[..., 2], axis=1) > 0]
+    tree = trimesh.creation.icosphere(1, 2).triangles + np.array([-6, -6, 5])
+    plan = modelled(HALL.triangles(), box_mesh((-30, -30, -0.5), (40, 40, -0.2)), fence, tree).floor_plan
+    assert (plan.free_space.area, plan.floor_z_m, plan.ceiling_z_m) == pytest.approx((96, 0, 3))
+
+
+def test_the_steep_foot_of_a_roof_shelters_the_floor(modelled):
+    corners = [(x, y, z) for x in (0, 20) for y, z in [(0, 0), (10, 0), (2, 5), (8, 5)]]
+    # The sides clear 1.9 m from 0.76 m inwards, and pass the height of the cut at 0.48 m.
+    scene = modelled(trimesh.convex.convex_hull(corners), up="z")
+    assert scene.floor_plan.free_space.area == pytest.approx(20 * (10 - 2 * 0.76), rel=0.07)
 
 
 def test_a_full_floor_and_a_low_storey_are_doubted(modelled, drawn):

@@ -267,8 +267,22 @@ def _indoors(
         doubts = [doubt for doubt in doubts if doubt.taken or walls.convex_hull.contains(doubt.space)]
     if has_floor:
         indoors = areas_only(indoors.intersection(floor)) or floor
-    yards = _yards(indoors, roofed, walls, lintels)
-    if yards := [yard for yard in yards if not yard.intersects(shapely.MultiPoint(inside))]:
+    skies = [sky for sky in polygons_of(indoors.difference(roofed)) if sky.area > SMALLEST_ROOM_M2]
+    # A skylight does not reach the walls.
+    yards = [
+        sky
+        for sky in skies
+        if not sky.intersects(shapely.MultiPoint(inside)) and _share_along(walls, sky) > 0.6
+    ]
+    if (
+        any(_share_along(lintels, yard) < 0.4 for yard in yards)
+        and (house := grown(roofed, -1.0)).area > SMALLEST_ROOM_M2
+    ):
+        # Low walls in the open, around a house with a roof, are fences.
+        sheltered = lines_from(segments_of(walls.intersection(grown(house, 1.5))))
+        if 0 < sheltered.length < 0.99 * walls.length:
+            return _indoors(sheltered, lintels, floor, roof, inside)
+    if yards and roofed.intersection(indoors).area > indoors.area / 2:
         indoors = areas_only(indoors.difference(shapely.MultiPolygon(yards)))
     doubts = [
         doubt for doubt in doubts if doubt.space.intersection(cover or indoors).area > doubt.space.area / 2
@@ -276,18 +290,7 @@ def _indoors(
     return indoors or floor, masonry, doubts
 
 
-def _yards(enclosed: Geometry, roofed: Geometry, walls: Geometry, lintels: Geometry) -> list[shapely.Polygon]:
-    """The courtyards, and the gardens within low fences. Other spaces without a roof only lack a ceiling."""
-
-    def share_along(lines: Geometry, sky: shapely.Polygon) -> float:
-        rim = shapely.line_interpolate_point(sky.exterior, np.linspace(0, 1, 50), normalized=True)
-        return float(shapely.dwithin(lines, rim, 1.0).mean())
-
-    sheltered = roofed.intersection(enclosed)
-    # A skylight does not reach the walls.
-    skies = [sky for sky in polygons_of(enclosed.difference(roofed)) if sky.area > SMALLEST_ROOM_M2]
-    skies = [sky for sky in skies if share_along(walls, sky) > 0.6]
-    if not skies or sheltered.area > enclosed.area / 2:
-        return skies
-    has_house = grown(sheltered, -1.0).area > SMALLEST_ROOM_M2
-    return [sky for sky in skies if has_house and share_along(lintels, sky) < 0.4]
+def _share_along(lines: Geometry, area: shapely.Polygon) -> float:
+    """How much of the area's rim has one of the lines beside it."""
+    rim = shapely.line_interpolate_point(area.exterior, np.linspace(0, 1, 50), normalized=True)
+    return float(shapely.dwithin(lines, rim, 1.0).mean())

@@ -68,7 +68,7 @@ def scene_from_sketch(sketch: Sketch, reading: Reading) -> Scene:
     # A court in doubt belongs to the building, whether it is indoors or not.
     site = shapely.union_all([inside, *(grown(doubt.space, GAP_M) for doubt in doubts)])
     site, is_near = _one_building(site, [*lines_of(sheets), *posts], reading)
-    inside = areas_only(shapely.MultiPolygon([part for part in polygons_of(inside) if part.intersects(site)]))
+    inside = areas_only(shapely.MultiPolygon([part for part in _main_parts(inside) if part.intersects(site)]))
     sheets, pillars = list(compress(sheets, is_near)), list(compress(pillars, is_near[len(sheets) :]))
     reading.indoor_area_m2 = inside.area
     sheets = refitted(_with_closed_facade(sheets, inside, reading), doorways)
@@ -237,11 +237,16 @@ def _warn_of_single_lines(sheets: list[Stroke], reading: Reading) -> None:
         )
 
 
+def _main_parts(area: Geometry) -> list[Polygon]:
+    """From the left, without pillars and the like."""
+    parts = sorted(polygons_of(area), key=lambda part: part.bounds)
+    largest = max((part.area for part in parts), default=0.0)
+    return [part for part in parts if part.area > 0.02 * largest]
+
+
 def _one_building(inside: Geometry, lines: list[Geometry], reading: Reading) -> tuple[Geometry, BoolArray]:
     """With the lines that belong to it. Drawings hold legends, stray lines, and storeys side by side."""
-    parts = sorted(polygons_of(inside), key=lambda part: part.bounds)
-    largest = max((part.area for part in parts), default=0.0)
-    parts = [part for part in parts if part.area > 0.02 * largest]
+    parts = _main_parts(inside)
     level = reading.options.level if reading.format == "DXF" else None
     others = None
     if level is not None:

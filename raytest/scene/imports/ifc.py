@@ -154,7 +154,7 @@ class _Storey:
         self.keys = outline_keys(footprint, [footprint.difference(free)])
         self.keys["outline"]["material"] = "none"
         # The floor also spans the ground between buildings, and their courtyards.
-        outdoors = outline.difference(without_holes(under_walls, _SMALLEST_YARD_M2))
+        outdoors = grown(outline, 0.005).difference(without_holes(under_walls, _SMALLEST_YARD_M2))
         self.keys["keep_out"] += [area | {"outdoors": True} for area in keep_out_keys(outdoors)]
         self.keys |= {
             "floor_z": floor_z,
