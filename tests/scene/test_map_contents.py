@@ -165,3 +165,14 @@ def test_pylayers_named_tables_and_what_is_not_used(tmp_path):
     assert (wood.a, wood.c, wood.d) == (1.99, 0.0047, 1.07)
     assert warned(scene, "permeability", "WOOD")
     assert warned(scene, "polygons")
+
+
+def test_only_the_chosen_level_and_layers_count_towards_the_limit(tmp_path):
+    zigzag = shapely.LineString([(n / 1000, n % 2) for n in range(50_002)])
+    room = shapely.box(0, 0, 8, 5), {"indoor": "room", "level": "0"}
+    text = geojson(room, (zigzag, {"type": "wall", "level": "1"}))
+    assert read(tmp_path / "a.geojson", text).floor_plan.free_space.area == pytest.approx(40, rel=1e-3)
+    with pytest.raises(InputError, match="50,000 lines"):
+        read(tmp_path / "a.geojson", level="1")
+    text = geojson(room, (zigzag, {"type": "wall"}))
+    assert read(tmp_path / "a.geojson", text, layers="room").size_m[0] == pytest.approx(8, rel=1e-3)

@@ -29,6 +29,7 @@ _LEVEL_BAND_M = 0.06
 _SMALLEST_BUILDING_M2 = 30.0
 _MAX_PEAKS = 200
 _GRID_M = 1e-4
+_FEW_TRIANGLES = 500
 _EXACT_TRIANGLES = 5000
 """Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
 _HORIZONTAL = 0.95
@@ -76,6 +77,9 @@ def survey_storey(
     shelter = shadow_of(model[overhead | (is_high & ~lying & (upright > 0.05))])
     lintels = lines_from(cut_segments(model, min(_LINTEL_M, 0.95 * height))[0])
     footprint, masonry, doubts = _indoors(walls, lintels, floor, shelter, inside)
+    if floor and footprint.symmetric_difference(floor).area < _GRID_M * floor.length:
+        # The nodes that a seed draws depend on the order of the corners, so a plain floor keeps its own.
+        footprint = floor
     footprint = footprint or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
     low = shadow_of(_below(model[above_floor & (lowest < HEADROOM_M)], min(HEADROOM_M, height - 2 * STEP_M)))
     lids = shadow_of(model[under_ceiling & _is_level(triangles, upright)])
@@ -228,6 +232,9 @@ def shadow_of(triangles: FloatArray) -> Geometry:
     shapes = list(shapely.polygons(flat[order[:_EXACT_TRIANGLES]]))
     if len(small := order[_EXACT_TRIANGLES:]):
         shapes += _tiles_under(flat[small].mean(axis=1), max(0.05, float(widths[small[0]])))
+    if len(shapes) <= _FEW_TRIANGLES:
+        return areas_only(shapely.union_all(shapes, grid_size=_GRID_M))
+    # Rounding only the result is three times quicker, but lists the corners in another order.
     return areas_only(shapely.set_precision(shapely.union_all(shapes), _GRID_M))
 
 
