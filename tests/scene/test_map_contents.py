@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import shapely
 from shapely import LineString, MultiPoint, Point, box
 
 from raytest._core.errors import InputError

@@ -144,8 +144,8 @@ def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
     storeys = [(low, high) for low, high in pairwise(levels) if high - low >= HEADROOM_M]
     if storeys:
         return storeys
-    if top - levels[0] >= HEADROOM_M:
-        return [(max(z for z in levels if z < levels[0] + 0.5), top)]
+    if levels[0] <= top - HEADROOM_M:
+        return [(max(z for z in levels if z <= min(levels[0] + HEADROOM_M, top - HEADROOM_M)), top)]
     return [max(pairwise([bottom, *levels, top]), key=lambda gap: gap[1] - gap[0])]
 
 

@@ -92,7 +92,8 @@ def features_of(document: Any, options: Options) -> list[Feature]:
     if not isinstance(members, list):
         raise InputError("not GeoJSON: its features are not a list.")
     entries: list[_Entry] = []
-    features, ordinals = [], {}
+    features: list[Feature] = []
+    ordinals = {}
     lines: Counter[tuple[str, ...]] = Counter()
     try:
         for index, member in enumerate(members):
