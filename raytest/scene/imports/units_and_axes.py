@@ -1,12 +1,12 @@
 """The unit of length and the up axis, where a file leaves them out or has them wrong."""
 
 import math
-from itertools import takewhile
 
 import numpy as np
+import shapely
 
 from raytest._core.arrays import FloatArray
-from raytest.scene.geometry.free_space import areas_and_normals, storeys_of
+from raytest.scene.geometry.free_space import areas_and_normals, shadow_of, storeys_of
 from raytest.scene.imports.reading import METRES_PER_UNIT, Reading, size_text
 
 StatedUnit = str | float | None
@@ -18,8 +18,11 @@ _USUAL_HEIGHT_M = 3.0
 _USUAL_WIDTH_M = 20.0
 _USUAL_WALL_M = 0.17
 _THICK_WALL_M = 0.5
-_WIDE_BUILDING_M = 100.0
+_THIN_WALL_M = 0.07
+_LOW_ROOM_M = 2.2
+_SMALL_PLAN_M = 4.0
 _TALLEST_ROOM_M = 3.6
+_TALLEST_STOREY_M = 4.5
 _UNIT_FLAG = "--units m|cm|mm|in|ft"
 
 
@@ -38,17 +41,18 @@ def choose_scale(
     likely = [unit for unit, m in METRES_PER_UNIT.items() if _is_likely(size * m, wall_thickness, m)]
     likely.sort(key=lambda unit: _oddness(size, wall_thickness, METRES_PER_UNIT[unit]))
     if _is_likely(size * scale, None if stated else wall_thickness, scale) or not likely:
-        better = list(takewhile(lambda unit: METRES_PER_UNIT[unit] != scale, likely))
+        others = [unit for unit in likely if METRES_PER_UNIT[unit] != scale]
+        others = [unit for unit in others if _is_ordinary(size, wall_thickness, METRES_PER_UNIT[unit])]
         thick = wall_thickness is not None and wall_thickness * scale > _THICK_WALL_M
-        rivals = _rivals(size, better) if thick or not stated or size.max() * scale > _WIDE_BUILDING_M else ""
-        if not stated and likely == ["m"]:
-            reading.notes.append("The file states no unit. Only metres give a likely building.")
+        rivals = _rivals(size, others)
+        if not stated and likely and not others:
+            reading.notes.append("The file states no unit. Only metres give an ordinary building.")
         elif not stated:
             reading.warn(
                 f"The file states no unit. Read as metres, it is {size_text(size)}. "
                 f"Set another with {_UNIT_FLAG}.{rivals}"
             )
-        elif wall_thickness and thick and rivals:
+        elif wall_thickness and thick and rivals and METRES_PER_UNIT[likely[0]] != scale:
             reading.warn(
                 f"The file's unit is {reading.units}, so it was read as {size_text(size * scale)}, with "
                 f"parallel lines {wall_thickness * scale:.2g} m apart: thick for the faces of a wall.{rivals}"
@@ -82,6 +86,15 @@ def _is_likely(size_m: FloatArray, wall_thickness: float | None = None, scale: f
     return bool(_LIKELY_WIDTH_M[0] <= size_m.max() <= _LIKELY_WIDTH_M[1])
 
 
+def _is_ordinary(size: FloatArray, wall_thickness: float | None, scale: float) -> bool:
+    """Whether a unit is a serious rival: it gives no very low room, small plan or thin wall."""
+    if len(size) == 3:
+        return bool(size.min() * scale >= _LOW_ROOM_M)
+    return size.max() * scale >= _SMALL_PLAN_M and (
+        not wall_thickness or wall_thickness * scale >= _THIN_WALL_M
+    )
+
+
 def _oddness(size: FloatArray, wall_thickness: float | None, scale: float) -> float:
     """How far the most telling length is from its usual value, on a logarithmic scale."""
     # Inches and feet need a clear lead over the metric units.
@@ -106,7 +119,11 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
     flatter = extent[up] > max(1.05 * extent[other], _TALLEST_ROOM_M) or extent[other] < 1e-3 * extent[up]
     if extent[up] > max(0.8 * extent[other], _TALLEST_ROOM_M):
         flatter |= _has_pitched_roof(triangles_m, other)
-    if not floorless and (
+    # A tower is no flatter the right way up, but only then does it have storeys.
+    tower = _TALLEST_STOREY_M < extent[up] < extent[other] < 3 * extent[up] and level[other] > 0.1
+    tower = tower and _usual_storeys(triangles_m, other) > 2 and not _usual_storeys(triangles_m, up)
+    tower = tower and not _has_pitched_roof(triangles_m, up)
+    if not (floorless or tower) and (
         not flatter
         or (level[other] < 0.02 and level[up] > 0.1)
         or _has_pitched_roof(triangles_m, up)
@@ -116,7 +133,7 @@ def choose_up(triangles_m: FloatArray, usual: str, reading: Reading, *, binding:
         )
     ):
         return up
-    clear = floorless or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
+    clear = floorless or tower or (extent[up] > 1.25 * extent[other] and not 0.01 < extent[other] < 2.1)
     if clear and not binding and not reading.options.up:
         reading.warn(
             f"With {up} up, the model would be lying on its side, {extent[up]:.3g} m high. It was read with "
@@ -144,11 +161,14 @@ def _has_pitched_roof(triangles: FloatArray, axis: str) -> bool:
     size, along = np.ptp(triangles, axis=(0, 1)), np.abs(normals[:, column])
     height = (triangles[..., column].mean(axis=1) - triangles[..., column].min()) / size[column]
     floor = areas[(along > 0.99) & (height < 0.2)].max(initial=0.0)
-    roof = (areas * along)[(along > 0.3) & (along < 0.995) & (height > 0.5)].sum()
-    return bool(floor and roof > 0.7 * size.prod() / size[column] and size[column] < 2 * size.min())
+    if not floor or size[column] >= 2 * size.min():
+        return False
+    from_above = np.delete(triangles, column, axis=2)
+    roof = shadow_of(from_above[(along > 0.3) & (along < 0.995) & (height > 0.3)])
+    return bool(roof.area > 0.7 * shapely.multipoints(from_above.reshape(-1, 2)).convex_hull.area)
 
 
 def _usual_storeys(triangles: FloatArray, axis: str) -> int:
     """How many storeys there would be, or 0 unless all are as high as ordinary rooms."""
     storeys = storeys_of(triangles[..., [0, 2, 1]] if axis == "y" else triangles)
-    return len(storeys) * all(2.1 < high - low < 4.5 for low, high in storeys)
+    return len(storeys) * all(2.1 < high - low < _TALLEST_STOREY_M for low, high in storeys)
