@@ -27,9 +27,8 @@ def strike_doubles(
             b = as_int(hits[earlier, BEAM])
             if tree.path_id[a] != tree.path_id[b] or NONE != hits[earlier, RECEIVER] != receiver:
                 break
-            if hits[earlier, RECEIVER] != NONE and same_corners(
-                planes, tree, a, b, head(receivers, receiver)
-            ):
+            point = head(receivers, receiver)
+            if hits[earlier, RECEIVER] != NONE and same_corners(planes, tree, a, b, point):  # type: ignore[arg-type]
                 is_better = hits[latest, TRANSMISSIONS] < hits[earlier, TRANSMISSIONS]
                 hits[earlier if is_better else latest, RECEIVER] = NONE
                 break

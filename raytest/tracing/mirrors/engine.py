@@ -107,7 +107,8 @@ class MirrorEngine:
         order, most = self._request.max_order, self._request.max_transmissions
 
         def search_range(start: int, stop: int) -> list[IntArray]:
-            work, parts = search_workspace(order, len(receivers.row)), []
+            work = search_workspace(order, len(receivers.row))
+            parts: list[IntArray] = []
             while start < stop:
                 hits = np.empty((4096 + 16 * len(receivers.row), MET + order + most), np.int32)
                 done, count = search(

@@ -7,6 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
@@ -24,9 +25,9 @@ _BITS = 10
 """Of each coordinate, in a triangle's place on Morton's curve."""
 
 
-class Obstacles(NamedTuple):
-    boxes: FloatArray
-    """(nodes, 6, WIDTH) float32 lower and upper corners"""
+class WideBvh(NamedTuple):
+    boxes: NDArray[np.float32]
+    """(nodes, 6, WIDTH) lower and upper corners"""
     child: IntArray
     """(nodes, WIDTH) a node, or ~leaf"""
     offsets: IntArray
@@ -36,16 +37,16 @@ class Obstacles(NamedTuple):
     """(T, 4) beside `triangle`"""
 
 
-_CACHE: WeakKeyDictionary[Scene, Obstacles] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Scene, WideBvh] = WeakKeyDictionary()
 
 
-def obstacles_of(scene: Scene) -> Obstacles:
+def obstacles_of(scene: Scene) -> WideBvh:
     if scene not in _CACHE:
         _CACHE[scene] = _build(triangles_of(scene))
     return _CACHE[scene]
 
 
-def _build(triangles: Triangles) -> Obstacles:
+def _build(triangles: Triangles) -> WideBvh:
     """Neighbours are gathered into leaves first, since the surface area heuristic is slow on single ones."""
     count, reach_m = len(triangles.plane), 1 + np.abs(triangles.corners).max(initial=0)
     bounds, keys = np.empty((count, 6)), np.empty(count, np.int64)
@@ -58,7 +59,7 @@ def _build(triangles: Triangles) -> Obstacles:
     boxes, child = np.empty((used + 1, 6, WIDTH), np.float32), np.empty((used + 1, WIDTH), np.int64)
     nodes = _widen(*binary, np.zeros(used + 1, np.int64), boxes, child)
     planes = triangles.planes.take(triangles.plane[triangle], axis=0)
-    return Obstacles(boxes[:nodes], child[:nodes], offsets, triangle, planes)
+    return WideBvh(boxes[:nodes], child[:nodes], offsets, triangle, planes)
 
 
 @inlined
@@ -101,7 +102,9 @@ def _gather(bounds: FloatArray, order: IntArray, leaves: FloatArray, offsets: In
 
 
 @routine
-def _widen(narrow: FloatArray, below: IntArray, roots: IntArray, boxes: FloatArray, child: IntArray) -> int:
+def _widen(
+    narrow: FloatArray, below: IntArray, roots: IntArray, boxes: NDArray[np.float32], child: IntArray
+) -> int:
     """From a binary BVH: a node opens its largest box until it is full. Returns the number of nodes."""
     node, nodes = as_int(0), as_int(1)
     while node < nodes:

@@ -25,7 +25,7 @@ from raytest._core.vectors import (
 )
 from raytest.tracing.mesh.bvh import MAX_DEPTH, NONE
 from raytest.tracing.mesh.legs import BLOCKED
-from raytest.tracing.mirrors.obstacles import WIDTH, Obstacles, boxes_met
+from raytest.tracing.mirrors.obstacles import WIDTH, WideBvh, boxes_met
 from raytest.tracing.mirrors.tree import MirrorTree
 from raytest.tracing.mirrors.triangles import Triangles
 
@@ -44,7 +44,7 @@ class World(NamedTuple):
     """All that a leg can meet."""
 
     triangles: Triangles
-    obstacles: Obstacles
+    obstacles: WideBvh
     surface: IntArray
     """(T,) of each triangle"""
     planes: FloatArray
@@ -193,7 +193,7 @@ def _cast(
         depth -= 1
         parent = stack[np.uint64(depth)]
         if parent >= 0:
-            met = boxes_met(obstacles.boxes, parent, start, inverse)  # type: ignore[call-arg]
+            met: int = boxes_met(obstacles.boxes, parent, start, inverse)  # type: ignore[call-arg]
             while met:
                 stack[np.uint64(depth)] = obstacles.child[np.uint64(parent), np.uint64(lowest_bit(met))]
                 met, depth = met & (met - 1), depth + 1

@@ -11,7 +11,7 @@ from raytest.tracing.mesh.cast import seen_plane
 from raytest.tracing.mesh.match import AT_ONCE, pad_faces, places_within, receiver_at
 from raytest.tracing.mesh.receivers import WIDTH, Receivers
 from raytest.tracing.mirrors.rays import RayWorkspace, World, judge, ray_workspace, write_met
-from raytest.tracing.mirrors.surfaces import Surfaces
+from raytest.tracing.mirrors.surfaces import LargeSurfaces
 from raytest.tracing.mirrors.tree import MirrorTree
 from raytest.tracing.mirrors.windows import MOST_CORNERS, window_side
 
@@ -34,7 +34,7 @@ def search_workspace(max_order: int, receivers: int) -> SearchWorkspace:
 @routine
 def search(
     world: World,
-    surfaces: Surfaces,
+    surfaces: LargeSurfaces,
     tree: MirrorTree,
     beams: IntArray,
     receivers: Receivers,
@@ -63,14 +63,14 @@ def search(
 
 
 @inlined
-def _faces(surfaces: Surfaces, tree: MirrorTree, beam: int, faces: FloatArray) -> int:
+def _faces(surfaces: LargeSurfaces, tree: MirrorTree, beam: int, faces: FloatArray) -> int:
     """The planes about a beam, with room to spare: the rays decide at its border."""
     apex, count, spare_m = head(tree.apex, beam), as_int(1), 1e-4 + 10 * surfaces.walls.tolerance_m
     near = seen_plane(surfaces.walls, tree.near[beam], apex, -1.0)
     put(faces, as_int(0), near.normal)
     faces[0, 3] = dot(near.normal, apex) + near.distance
     for row in range(tree.offsets[beam], tree.offsets[beam + 1]):
-        side = window_side(surfaces, tree, beam, row)[1]
+        side = window_side(surfaces, tree, beam, row)[1]  # type: ignore[arg-type]
         put(faces, count, side)
         faces[count, 3] = dot(side, apex) - spare_m
         count += 1

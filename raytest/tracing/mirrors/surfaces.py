@@ -28,7 +28,7 @@ _SAME_SIZE_M = 1e-4
 """A surface that was drawn just as large as the limit mirrors, however its corners were rounded."""
 
 
-class Surfaces(NamedTuple):
+class LargeSurfaces(NamedTuple):
     """S flat surfaces. The point (u, v) of one is u and v along its axes from the foot of its plane."""
 
     walls: Geometry
@@ -51,17 +51,17 @@ class Surfaces(NamedTuple):
     """whether the limit keeps any surface from mirroring"""
 
 
-_CACHE: WeakKeyDictionary[Scene, tuple[float, Surfaces]] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Scene, tuple[float, LargeSurfaces]] = WeakKeyDictionary()
 
 
-def surfaces_of(scene: Scene, min_reflector_m: float) -> Surfaces:
+def surfaces_of(scene: Scene, min_reflector_m: float) -> LargeSurfaces:
     kept = _CACHE.get(scene)
     if kept is None or kept[0] != min_reflector_m:
         kept = _CACHE[scene] = min_reflector_m, _find(scene, min_reflector_m - _SAME_SIZE_M)
     return kept[1]
 
 
-def for_source(surfaces: Surfaces, source: FloatArray, transmissions: int) -> Surfaces:
+def for_source(surfaces: LargeSurfaces, source: FloatArray, transmissions: int) -> LargeSurfaces:
     """A body shuts nothing out if the source may be in it, or if paths may pass its skin."""
     is_outside = (np.maximum(surfaces.bodies[:, :3] - source, source - surfaces.bodies[:, 3:]) > 1e-3).any(
         axis=1
@@ -69,7 +69,7 @@ def for_source(surfaces: Surfaces, source: FloatArray, transmissions: int) -> Su
     return surfaces._replace(shut=surfaces.shut * (is_outside & (transmissions == 0)))
 
 
-def _find(scene: Scene, least_m: float) -> Surfaces:
+def _find(scene: Scene, least_m: float) -> LargeSurfaces:
     triangles = triangles_of(scene)
     outlines = outlines_of(triangles, least_m)
     reflects = np.logical_or.reduceat(~triangles.absorbs[outlines.members], outlines.offsets[:-1])
@@ -106,7 +106,7 @@ def _find(scene: Scene, least_m: float) -> Surfaces:
         corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
     )
     any_small = bool(np.any(reflects & ~mirrors))
-    return Surfaces(walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, *shut, any_small)
+    return LargeSurfaces(walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, *shut, any_small)
 
 
 def _walls(triangles: Triangles, plane: IntArray, pieces: FloatArray, owner: IntArray) -> Geometry:

@@ -13,7 +13,7 @@ from raytest.tracing.mesh.cast import Beams, cast, cast_workspace
 from raytest.tracing.mesh.cells import BEAM, FAR, Cells
 from raytest.tracing.mesh.growth import Limits, all_directions
 from raytest.tracing.mesh.tree import identify, same_source_m
-from raytest.tracing.mirrors.surfaces import Surfaces
+from raytest.tracing.mirrors.surfaces import LargeSurfaces
 from raytest.tracing.mirrors.windows import (
     Windows,
     empty_windows,
@@ -27,7 +27,7 @@ _SAMPLE = 300
 
 
 class MirrorTree(NamedTuple):
-    """All generations as one. The source is beam 0. The fields are those of `Windows` and `MeshTree`."""
+    """All generations as one. The source is beam 0. Kernels for `Windows` and `MeshTree` read it too."""
 
     apex: FloatArray
     near: IntArray
@@ -46,7 +46,9 @@ def source_generation(source: FloatArray) -> Windows:
     return Windows(source[None].copy(), none, none, zero, np.zeros(2, np.int64), np.empty((0, 2)))
 
 
-def next_generation(surfaces: Surfaces, before: Windows, transmissions: int, threads: int | None) -> Windows:
+def next_generation(
+    surfaces: LargeSurfaces, before: Windows, transmissions: int, threads: int | None
+) -> Windows:
     def grow(start: int, stop: int) -> list[Windows]:
         firsts = range(start, stop, _BEAMS_AT_ONCE)
         batches = (np.arange(first, min(first + _BEAMS_AT_ONCE, stop)) for first in firsts)
@@ -66,7 +68,7 @@ def _grain(count: int) -> int:
     return max(16, min(count // 4, _BEAMS_AT_ONCE // 2))
 
 
-def forecast(surfaces: Surfaces, generation: Windows, limits: Limits, enough: float) -> list[float]:
+def forecast(surfaces: LargeSurfaces, generation: Windows, limits: Limits, enough: float) -> list[float]:
     """About how many beams each of `limits.order` further generations has. It stops beyond `enough`."""
     sizes: list[float] = []
     weight = 1.0
@@ -94,7 +96,9 @@ def _joined(parts: Sequence[Windows]) -> Windows:
     return Windows(apex, near, parent, passed, offsets, corners[len(corners) - offsets[-1] :])
 
 
-def _children(surfaces: Surfaces, generation: Windows, chosen: IntArray, transmissions: int) -> list[Windows]:
+def _children(
+    surfaces: LargeSurfaces, generation: Windows, chosen: IntArray, transmissions: int
+) -> list[Windows]:
     """The windows of some beams."""
     offsets, rows = rows_of_groups(generation.offsets, chosen)
     own = Windows._make([*(each[chosen] for each in generation[:4]), offsets, generation.corners[rows]])

@@ -28,7 +28,7 @@ from raytest.tracing.mesh.cast import Beams, seen_plane
 from raytest.tracing.mesh.cells import BEAM, FAR, Cells
 from raytest.tracing.mesh.culling import SeenPlane, box_in_planes
 from raytest.tracing.mirrors.outlines import point_at
-from raytest.tracing.mirrors.surfaces import Surfaces
+from raytest.tracing.mirrors.surfaces import LargeSurfaces
 
 NEAR, PASSED = 4, 5
 """Further columns of a cell: the piece at which it starts, and the walls that were passed on the way."""
@@ -74,7 +74,7 @@ def empty_windows(count: int) -> Windows:
 
 
 @inlined
-def window_side(surfaces: Surfaces, windows: Windows, beam: int, row: int) -> tuple[Vector, Vector]:
+def window_side(surfaces: LargeSurfaces, windows: Windows, beam: int, row: int) -> tuple[Vector, Vector]:
     """From the apex to a corner of its window, and the inward unit normal of the side that starts there."""
     mirror, apex, planes = windows.near[beam], head(windows.apex, beam), surfaces.walls.piece_plane
     u, v = point_at(windows.corners, row)
@@ -86,7 +86,7 @@ def window_side(surfaces: Surfaces, windows: Windows, beam: int, row: int) -> tu
 
 
 @routine
-def write_cones(surfaces: Surfaces, windows: Windows, rows: FloatArray) -> None:
+def write_cones(surfaces: LargeSurfaces, windows: Windows, rows: FloatArray) -> None:
     for beam in range(len(windows.near)):
         for row in range(windows.offsets[beam], windows.offsets[beam + 1]):
             corner, side = window_side(surfaces, windows, beam, row)
@@ -95,7 +95,7 @@ def write_cones(surfaces: Surfaces, windows: Windows, rows: FloatArray) -> None:
 
 @routine
 def find_windows(
-    surfaces: Surfaces, beams: Beams, cells: Cells, work: WindowWorkspace, out: Windows
+    surfaces: LargeSurfaces, beams: Beams, cells: Cells, work: WindowWorkspace, out: Windows
 ) -> tuple[int, int]:
     """From cells in order of their beams, until `out` is full. Returns the cells done, and the windows."""
     links, count, done, reached = cells.links, as_int(0), as_int(0), as_int(0)
@@ -125,12 +125,12 @@ def find_windows(
 
 
 @inlined
-def _ends(surfaces: Surfaces, near: int, far: int, apex: Vector) -> tuple[SeenPlane, SeenPlane]:
+def _ends(surfaces: LargeSurfaces, near: int, far: int, apex: Vector) -> tuple[SeenPlane, SeenPlane]:
     return seen_plane(surfaces.walls, near, apex, -1.0), seen_plane(surfaces.walls, far, apex, 1.0)
 
 
 @inlined
-def _frame(surfaces: Surfaces, mirror: int, apex: Vector) -> tuple[Vector, Vector, Vector]:
+def _frame(surfaces: LargeSurfaces, mirror: int, apex: Vector) -> tuple[Vector, Vector, Vector]:
     """From the apex to the point (0, 0) of a surface, and the surface's axes."""
     planes = surfaces.walls.piece_plane
     foot = minus(scaled(head(planes, mirror), planes[mirror, 3]), apex)
@@ -139,7 +139,7 @@ def _frame(surfaces: Surfaces, mirror: int, apex: Vector) -> tuple[Vector, Vecto
 
 @inlined
 def _light(
-    surfaces: Surfaces, apex: Vector, cells: Cells, cell: int, work: WindowWorkspace, reached: int
+    surfaces: LargeSurfaces, apex: Vector, cells: Cells, cell: int, work: WindowWorkspace, reached: int
 ) -> int:
     """Light the wall that ends a cell, and each mirror in it. Returns how many the beam has reached."""
     links, walls, bounds = cells.links, surfaces.walls, surfaces.bounds
