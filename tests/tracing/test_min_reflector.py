@@ -131,6 +131,13 @@ def test_as_brute_force_with_the_same_rule(kind, seed):
     assert_sound_interactions(paths)
 
 
+def test_a_neighbour_on_the_edge_itself_saves_no_transmission():
+    scene, source, receiver = round_mesh(122), [3, 1, 3], [1, 2, 1]
+    assert_same_paths(
+        trace_mirrors(scene, source, receiver, 2, 2, 0.2), brute_force(scene, source, receiver, 2, 2)
+    )
+
+
 @pytest.mark.parametrize("transmissions", [0, 2])
 def test_furniture_as_brute_force(transmissions):
     points = random_points(13)

@@ -79,14 +79,17 @@ def judge(
 ) -> tuple[int, bool]:
     """A path's transmissions, or more than `most` if it does not exist, and whether it meets an edge."""
     legs, own, best, target = work.legs, as_int(0), as_int(BLOCKED), receiver
+    on_rim = as_int(0)
     for attempt in range(_NEIGHBOURS + 1):
         slot = as_int(_BESIDE if attempt else _OWN)
         passed, edge = _follow(world, tree, beam, (receiver, target), most, work, slot)
+        # A few neighbours may fall on the edge itself. They count only if it is too wide to leave.
+        on_rim += edge == _ON_RIM and passed <= most
         if attempt == 0:
             if passed > most or edge == _CLEAR:
                 return passed, False
             own = passed
-        elif passed <= most and edge != _IN_JOINT:
+        elif passed <= most and (edge == _CLEAR or (edge == _ON_RIM and on_rim > _NEIGHBOURS // 4)):
             passed = as_int(0)
             for leg in range(tree.order[beam] + 1):
                 passed += max(legs[_OWN, leg, _COUNT], legs[_BESIDE, leg, _COUNT])
