@@ -25,7 +25,7 @@ from raytest._core.vectors import (
 )
 from raytest.tracing.mesh.bvh import MAX_DEPTH, NONE
 from raytest.tracing.mesh.legs import BLOCKED
-from raytest.tracing.mirrors.obstacles import WIDTH, Obstacles, boxes_met
+from raytest.tracing.mirrors.obstacles import WIDTH, WideBvh, boxes_met
 from raytest.tracing.mirrors.tree import MirrorTree
 from raytest.tracing.mirrors.triangles import Triangles
 
@@ -44,7 +44,7 @@ class World(NamedTuple):
     """All that a leg can meet."""
 
     triangles: Triangles
-    obstacles: Obstacles
+    obstacles: WideBvh
     surface: IntArray
     """(T,) of each triangle"""
     planes: FloatArray
@@ -79,14 +79,17 @@ def judge(
 ) -> tuple[int, bool]:
     """A path's transmissions, or more than `most` if it does not exist, and whether it meets an edge."""
     legs, own, best, target = work.legs, as_int(0), as_int(BLOCKED), receiver
+    on_rim = as_int(0)
     for attempt in range(_NEIGHBOURS + 1):
         slot = as_int(_BESIDE if attempt else _OWN)
         passed, edge = _follow(world, tree, beam, (receiver, target), most, work, slot)
+        # A few neighbours may fall on the edge itself. They count only if it is too wide to leave.
+        on_rim += edge == _ON_RIM and passed <= most
         if attempt == 0:
             if passed > most or edge == _CLEAR:
                 return passed, False
             own = passed
-        elif passed <= most and edge != _IN_JOINT:
+        elif passed <= most and (edge == _CLEAR or (edge == _ON_RIM and on_rim > _NEIGHBOURS // 4)):
             passed = as_int(0)
             for leg in range(tree.order[beam] + 1):
                 passed += max(legs[_OWN, leg, _COUNT], legs[_BESIDE, leg, _COUNT])
@@ -193,7 +196,7 @@ def _cast(
         depth -= 1
         parent = stack[np.uint64(depth)]
         if parent >= 0:
-            met = boxes_met(obstacles.boxes, parent, start, inverse)  # type: ignore[call-arg]
+            met: int = boxes_met(obstacles.boxes, parent, start, inverse)  # type: ignore[call-arg]
             while met:
                 stack[np.uint64(depth)] = obstacles.child[np.uint64(parent), np.uint64(lowest_bit(met))]
                 met, depth = met & (met - 1), depth + 1
