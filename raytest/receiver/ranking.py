@@ -3,28 +3,30 @@
 import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray
-from raytest._core.jit import kernel
+from raytest._core.jit import kernel, routine
+from raytest._core.lanes.arithmetic import LANES, spread, where
+from raytest._core.lanes.memory import load, store
 
 
-@kernel
-def sort_into(values: FloatArray, start: int, stop: int, order: IntArray) -> None:
+@routine
+def sort_into(values: FloatArray, start: int, stop: int, order: IntArray, ranks: FloatArray) -> None:
     """Writes rows `start` to `stop` into the head of `order` by rising value, ties in their given order.
 
     Counting the smaller values has no branches and runs in vector registers, which beats a sort up to
-    several hundred rows. No value may be NaN.
+    several hundred rows. No value may be NaN. `ranks` is a workspace for `LANES` numbers.
     """
-    # Unsigned indices spare the test for a negative index, which would prevent vectorisation.
-    first, count = np.uint64(start), np.uint64(stop - start)
     for i in range(stop - start):
         order[i] = -1
-    for row in range(start, stop):
-        value = values[row]
-        slot = 0
-        for j in range(count):
-            slot += values[first + j] < value
-        while order[slot] >= 0:
-            slot += 1
-        order[slot] = row
+    for first in range(start, stop, LANES):
+        own, smaller = load(values, first), spread(0.0)
+        for row in range(np.uint64(start), np.uint64(stop)):
+            smaller = where(values[row] < own, smaller + 1, smaller)
+        store(ranks, 0, smaller)
+        for lane in range(min(LANES, stop - first)):
+            slot = np.uint64(np.int64(ranks[lane]))
+            while order[slot] >= 0:
+                slot += np.uint64(1)
+            order[slot] = first + lane
 
 
 @kernel
@@ -42,9 +44,9 @@ def rises(offsets: IntArray, values: FloatArray) -> bool:
 @kernel
 def rising_order(offsets: IntArray, values: FloatArray) -> IntArray:
     """The rows that put each link in order of rising value, ties in their given order. None may be NaN."""
-    order = np.empty(len(values), np.int64)
+    order, ranks = np.empty(len(values), np.int64), np.empty(LANES)
     for link in range(len(offsets) - 1):
-        sort_into(values, offsets[link], offsets[link + 1], order[offsets[link] :])
+        sort_into(values, offsets[link], offsets[link + 1], order[offsets[link] :], ranks)
     return order
 
 

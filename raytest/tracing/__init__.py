@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from raytest._core.doors import door
 
 if TYPE_CHECKING:
-    from raytest.tracing.columns import DIFFRACTION, TRANSMISSION, Bends, Wedges
+    from raytest.tracing.columns import DIFFRACTION, REFLECTION, TRANSMISSION, Bends, Wedges
     from raytest.tracing.forecast import tree_size
     from raytest.tracing.memory import TreeTooLargeError
     from raytest.tracing.paths import EdgeInteractions, Interactions, Paths, SlabInteractions, is_diffracted

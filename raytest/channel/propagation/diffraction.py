@@ -14,15 +14,8 @@ from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.jit import inlined, routine
 from raytest._core.phasor import phasor
 from raytest._core.vectors import dot, head, tail
-from raytest.channel.propagation.polarisation import (
-    Hits,
-    empty_hits,
-    pack_group,
-    solve_hits,
-    sort_by_group,
-    transfer,
-)
-from raytest.channel.propagation.slabs import BUFFER_SIZE, Slabs
+from raytest.channel.propagation.polarisation import Edges, transfer
+from raytest.channel.propagation.slabs import Slabs, solve_slabs
 from raytest.channel.propagation.transition import transition, transition_table
 from raytest.channel.radio.settings import Radio
 from raytest.tracing import Bends, EdgeInteractions, Paths, Wedges
@@ -51,6 +44,14 @@ class _Terms(NamedTuple):
     forward: FloatArray
     """(D,) 1 if that wave meets face 0 first, and 0 if it meets face 1 first"""
     boundary: IntArray
+
+
+class _Hits(NamedTuple):
+    """The rays on the faces of wedges, as `solve_slabs` takes them."""
+
+    slab: IntArray
+    through: IntArray
+    cosine: FloatArray
 
 
 def diffracted_transfer(
@@ -98,26 +99,22 @@ class _WedgeMatrices(NamedTuple):
     boundary: IntArray
     """(P,) is filled on the way"""
 
-    def rays(self, block: slice) -> FloatArray:
-        bends = self.met.bends
-        return np.hstack([bends.incoming[block], self.met.wedges.line[:, 3:].take(bends.edge[block], axis=0)])
-
-    def matrices(self, block: slice) -> Iterator[ComplexArray]:
+    def of(self, block: slice) -> Iterator[Edges]:
         met, bends = self.met, Bends._make(column[block] for column in self.met.bends)
         rows = np.flatnonzero(bends.edge >= 0)
         count, each = len(rows), 4 if met.max_transmissions else 2
         floats = np.empty((count, 4)), np.empty((count, 4)), np.empty((count, 4, 2))
         terms = _Terms(*floats, np.empty(count, np.int64), np.empty(count), np.empty(count, np.uint8))
-        hits = empty_hits(np.array([0, each * count]), self.slabs)
+        hits = _Hits(*(np.empty(each * count, dtype) for dtype in (np.int64, np.uint8, np.float64)))
         spare = met.max_transmissions - self.paths.transmissions[block].astype(np.int64)
         _prepare(met.wedges, met.face_material, bends, rows, spare, met.tolerance_m, terms, hits)
         self.boundary[block][rows] = terms.boundary
-        sort_by_group(hits.group, hits.group_offsets, hits.by_group)
-        out, buffer = np.empty((len(bends.edge), 4), np.complex128), np.empty(BUFFER_SIZE)
-        for frequency, hertz in enumerate(self.frequency_hz.tolist()):
-            solve_hits(self.slabs, frequency, hits, buffer)
-            _sum_terms(terms, hits.jones, transition_table(), 2 * math.pi * hertz / SPEED_OF_LIGHT, rows, out)
-            yield out
+        jones, out = np.empty((2, each * count), np.complex128), np.zeros((4, len(bends.edge)), np.complex128)
+        edges = Edges(bends.incoming, met.wedges.line[:, 3:].take(bends.edge, axis=0), out)
+        for layers, hertz in zip(self.slabs, self.frequency_hz.tolist(), strict=True):
+            solve_slabs(layers, *hits, *jones)
+            _sum_terms(terms, jones.T, transition_table(), 2 * math.pi * hertz / SPEED_OF_LIGHT, rows, out)
+            yield edges
 
 
 @routine
@@ -129,7 +126,7 @@ def _prepare(
     spare: IntArray,
     tolerance_m: float,
     terms: _Terms,
-    hits: Hits,
+    hits: _Hits,
 ) -> None:
     """Fills the terms, and for each path the hits: on each face, and then perhaps through each."""
     each = len(hits.cosine) // max(len(rows), 1)
@@ -172,9 +169,8 @@ def _prepare(
                 rise, skew = _through_angles(a, b) if through else _mirror_angles(a, b)
                 slot = 2 * through + face
                 hits.cosine[each * i + slot] = max(sine * rise, _LEAST_COSINE)
-                hits.group[each * i + slot] = pack_group(
-                    material[edge, face], wedges.from_behind[edge, face], through == 1
-                )
+                hits.slab[each * i + slot] = 2 * material[edge, face] + wedges.from_behind[edge, face]
+                hits.through[each * i + slot] = through
                 scale = 1 / max(1 - (sine * rise) ** 2, 1e-12)
                 terms.mixing[i, slot, 0], terms.mixing[i, slot, 1] = (
                     min((lean * rise) ** 2 * scale, 1.0),
@@ -238,7 +234,7 @@ def _sum_terms(
             te, tm = factor * jones[each * i + face, 0], factor * jones[each * i + face, 1]
             square, mixed = terms.mixing[i, face, 0] * (te + tm), terms.mixing[i, face, 1] * (te + tm)
             hh, hv, vh, vv = hh + tm - square, hv - mixed, vh + mixed, vv + te - square
-        out[rows[i], 0], out[rows[i], 1], out[rows[i], 2], out[rows[i], 3] = hh, hv, vh, vv
+        out[0, rows[i]], out[1, rows[i]], out[2, rows[i]], out[3, rows[i]] = hh, hv, vh, vv
 
 
 @inlined

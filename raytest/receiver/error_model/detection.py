@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._core.arrays import ComplexArray, FloatArray, IntArray
-from raytest._core.jit import as_int, inlined, routine
+from raytest._core.jit import as_int, helper, inlined, routine
+from raytest._core.lanes.arithmetic import LANES, spread, where
+from raytest._core.lanes.functions import decays, phasors, squared
+from raytest._core.lanes.memory import load, store
 from raytest._core.phasor import phasor
-from raytest._core.vectors import dot, head, length, moved, put
+from raytest._core.vectors import dot, head, length, moved, put, unit
 from raytest.channel import (
     Channels,
     Radio,
@@ -16,8 +19,8 @@ from raytest.channel import (
     diffuse_peak,
     noise_density,
     pulse_gain,
-    pulse_shape,
 )
+from raytest.receiver.error_model.pulse_sum import Cluster, Pulse, empty_cluster, height_at, peak_of, pulse_table
 from raytest.receiver.ranking import sort_into
 from raytest.receiver.truth import Fate, Label
 
@@ -26,10 +29,6 @@ _RESOLVED, _MERGED = int(Label.RESOLVED), int(Label.MERGED)
 
 # An MPC is labelled merged once its other paths have this share of the strongest one's power.
 _NOTICEABLE = 0.01
-# The peak of a sum of pulses is sought in steps of T_p/8, up to T_p from the strongest path.
-_STEPS = 8
-# The pulse is tabulated at this many points per pulse duration.
-_SAMPLES = 512
 
 
 class Detections(NamedTuple):
@@ -75,31 +74,31 @@ class _Receiver(NamedTuple):
     threshold: float
     window_s: float
     """paths closer than this merge"""
-    pulse: FloatArray
-    """its height, at `_SAMPLES` points a pulse duration"""
-    elements: FloatArray
-    """(M, 3) in wavelengths: the antennas that separate paths within `window_s`, if any"""
+    pulse: Pulse
     separation: float
-    """the SINR that this needs"""
+    """the SINR at which several antennas tell such paths apart"""
 
 
 class _Link(NamedTuple):
-    """Scratch arrays for one link's paths, in order of delay."""
+    """Scratch arrays for one link's paths, in their given order."""
 
-    row: IntArray
+    power: FloatArray
+    floor: FloatArray
+    """the interference at its delay"""
+    amplitude: ComplexArray
+    """with the carrier's phase"""
+
+
+class _ByDelay(NamedTuple):
+    """Scratch arrays for the same paths, in order of delay."""
+
+    path: IntArray
     delay_s: FloatArray
     power: FloatArray
     leader: IntArray
-    """the path into which each merges, which may be itself"""
-
-
-class _Cluster(NamedTuple):
-    """Scratch arrays for the paths that merge into one MPC, the strongest first."""
-
-    row: IntArray
-    lag: FloatArray
-    """after the strongest, in pulse durations"""
-    amplitude: ComplexArray
+    """the place of the path into which each merges, which may be itself"""
+    runs: IntArray
+    """(n, 3) the first place, the last and that of the strongest, of paths that follow each other closely"""
 
 
 class PathDetector:
@@ -128,14 +127,13 @@ class PathDetector:
         self._paths = _Paths(
             channels.offsets, channels.delay_s, channels.direction, pulse_gain(field.channels, radio)
         )
-        lags = np.arange(math.ceil((2 * resolution + 2) * _SAMPLES)) / _SAMPLES
+        self._elements = elements
         self._receiver = _Receiver(
             float(channels.carrier_hz),
             radio.bandwidth_hz,
             float(threshold) if elements is None else 0.0,
             resolution / radio.bandwidth_hz,
-            pulse_shape(lags / radio.bandwidth_hz, radio),
-            np.empty((0, 3)) if elements is None else elements,
+            pulse_table(radio, 2 * resolution),
             float(threshold),
         )
 
@@ -154,9 +152,11 @@ class PathDetector:
             np.full(rows, _BELOW_THRESHOLD, np.uint8),
             np.zeros(rows, np.int64),
         )
-        cluster = _Cluster(np.empty(most, np.int64), np.empty(most), np.empty(most, np.complex128))
-        link = _Link(np.empty(most, np.int64), np.empty(most), np.empty(most), np.empty(most, np.int64))
-        count = _detect(self._paths, self.interference, start, self._receiver, link, cluster, found)
+        link = _Link(np.empty(most + LANES), np.empty(most + LANES), np.empty(most + LANES, np.complex128))
+        places = np.empty(most, np.int64), np.empty((most + 1, 3), np.int64)
+        by_delay = _ByDelay(np.empty(most, np.int64), np.empty(most), np.empty(most), *places)
+        scratch = link, by_delay, empty_cluster(most)
+        count = _detect(self._paths, self.interference, start, self._receiver, self._elements, *scratch, found)
         return found._replace(**{name: getattr(found, name)[:count] for name in found._fields[1:-2]})
 
 
@@ -166,44 +166,51 @@ def _detect(
     interference: Interference,
     first_link: int,
     receiver: _Receiver,
+    elements: FloatArray | None,
     link: _Link,
-    cluster: _Cluster,
+    by_delay: _ByDelay,
+    cluster: Cluster,
     found: Detections,
 ) -> int:
-    """Fills `found` and returns its number of MPCs."""
+    """Fills `found` and returns its number of MPCs. Without `elements`, the compiler drops their branches."""
     total = as_int(0)
     for number in range(first_link, first_link + len(found.counts)):
-        start, count = paths.offsets[number], paths.offsets[number + 1] - paths.offsets[number]
-        sort_into(paths.delay_s, start, start + count, link.row)
-        for i in range(count):
-            link.delay_s[i], link.power[i] = paths.delay_s[link.row[i]], _power(paths.gain[link.row[i]])
-        _find_leaders(link, count, receiver.window_s)
-        before, first = total, as_int(0)
-        while first < count:
-            size, most_power = _gather(link, first, count, receiver.bandwidth_hz, cluster)
-            first += size
-            # Most clusters are too weak even in phase, and that is cheap to see.
-            if most_power <= receiver.threshold * interference.noise_density:
-                continue
-            excess_s = paths.delay_s[cluster.row[0]] - interference.onset_s[number]
-            floor = interference_at(interference, number, excess_s)
-            if most_power <= receiver.threshold * floor:
-                continue
-            while size:
-                merged = _set_apart(paths, receiver, cluster, size, floor) if len(receiver.elements) else size
-                _combine(paths, receiver, cluster, merged, found, total)
-                found.sinr[total] = _power(found.amplitude[total]) / floor
-                if found.sinr[total] > receiver.threshold:
-                    for member in range(merged):
-                        place = cluster.row[member] - paths.offsets[first_link]
-                        found.fate[place] = _LOST if member else _DETECTED
-                        found.group[place] = cluster.row[0] - paths.offsets[first_link]
-                    total += 1
-                size -= merged
-                if size:
-                    _regroup(paths, cluster, merged, size)
+        start, stop, before = paths.offsets[number], paths.offsets[number + 1], total
+        _rate_paths(paths, start, stop, interference, number, receiver.carrier_hz, link)
+        sort_into(paths.delay_s, start, stop, by_delay.path, cluster.power)
+        for run in range(_find_runs(paths.delay_s, start, stop, receiver, link, by_delay)):
+            first, last, leader = head(by_delay.runs, run)
+            is_chain = last > first and _at(by_delay.delay_s, last) - _at(by_delay.delay_s, first) >= receiver.window_s
+            if is_chain:
+                _find_leaders(by_delay, first, last + 1, receiver.window_s)
+            while first <= last:
+                end = last + 1
+                if is_chain:
+                    leader, end = by_delay.leader[first], first + 1
+                    while end <= last and by_delay.leader[end] == leader:
+                        end += 1
+                _gather(by_delay, first, end, leader, receiver.bandwidth_hz, cluster)
+                size, first, floor = end - first, end, _at(link.floor, cluster.row[0] - start)
+                while size:
+                    merged = size
+                    if elements is not None:
+                        merged = _set_apart(paths, receiver, elements, cluster, size, floor)
+                    sinr = _combine(paths, receiver, link, start, cluster, merged, found, total) / floor
+                    found.sinr[np.uint64(total)] = sinr
+                    if sinr > receiver.threshold:
+                        _note_fates(cluster, merged, paths.offsets[first_link], found)
+                        total += 1
+                    size -= merged
+                    if elements is not None:
+                        _regroup(paths, cluster, merged, size)
         found.counts[number - first_link] = total - before
     return total
+
+
+@inlined
+def _at(values: FloatArray, index: int) -> float:
+    """An unsigned index spares the test for a negative one."""
+    return values[np.uint64(index)]
 
 
 @inlined
@@ -222,59 +229,105 @@ def interference_at(interference: Interference, link: int, excess_s: float) -> f
 
 
 @inlined
-def _find_leaders(link: _Link, count: int, window_s: float) -> None:
+def _rate_paths(
+    paths: _Paths, start: int, stop: int, interference: Interference, number: int, carrier_hz: float, link: _Link
+) -> None:
+    """Fills `link`. The floor is that of `interference_at`."""
+    rise, decay = 1 / interference.rise_s[number], 1 / interference.decay_s[number]
+    for first in range(0, stop - start, LANES):
+        delay_s, gain = load(paths.delay_s, start + first), load(paths.gain, start + first)
+        excess_s = delay_s - interference.onset_s[number]
+        onset = 1 - interference.shape[number] * decays(abs(excess_s) * rise)
+        diffuse = interference.diffuse[number] * onset * decays(abs(excess_s) * decay)
+        store(link.floor, first, interference.noise_density + where(excess_s < 0, 0.0, diffuse))
+        store(link.power, first, squared(gain))
+        store(link.amplitude, first, gain * phasors(-carrier_hz * delay_s))
+
+
+@inlined
+def _find_runs(
+    delay_s: FloatArray, start: int, stop: int, receiver: _Receiver, link: _Link, by_delay: _ByDelay
+) -> int:
+    """Cuts the paths at each gap that nothing merges across. Returns the number of runs that are kept.
+
+    Most are too weak even in phase. Which ones is hard to predict, so there are no branches.
+    """
+    count = stop - start
+    for place in range(count):
+        row = _at(by_delay.path, place)
+        by_delay.delay_s[place], by_delay.power[place] = _at(delay_s, row), _at(link.power, row - start)
+    runs = first = strongest = as_int(0)
+    in_phase, most, least_floor = 0.0, 0.0, math.inf
+    for place in range(count):
+        power = by_delay.power[place]
+        strongest, most = place if power > most else strongest, max(most, power)
+        in_phase += math.sqrt(power)
+        least_floor = min(least_floor, _at(link.floor, by_delay.path[place] - start))
+        put(by_delay.runs, runs, (first, place, strongest))
+        gap_s = _at(by_delay.delay_s, min(place + 1, count - 1)) - by_delay.delay_s[place]
+        ends = (gap_s >= receiver.window_s) | (place == count - 1)
+        runs += ends & (in_phase * in_phase > receiver.threshold * least_floor)
+        first, strongest = place + 1 if ends else first, place + 1 if ends else strongest
+        goes_on = 1.0 - ends
+        in_phase, most, least_floor = in_phase * goes_on, most * goes_on, least_floor + ends * 1e300
+    return runs
+
+
+@helper
+def _find_leaders(by_delay: _ByDelay, start: int, stop: int, window_s: float) -> None:
     """In order of power, each path that is still free leads all free paths within `window_s`.
 
     No sort by power is needed: a path with no stronger free one in reach is sure to lead.
     """
-    for i in range(count):
-        link.leader[i] = -1
-    for first in range(count):
-        while link.leader[first] < 0:
+    delay_s, power, leader_of = by_delay.delay_s, by_delay.power, by_delay.leader
+    for place in range(start, stop):
+        leader_of[place] = -1
+    for first in range(start, stop):
+        while leader_of[first] < 0:
             leader, end = first, first + 1
-            while end < count and link.delay_s[end] - link.delay_s[leader] < window_s:
-                if link.leader[end] < 0 and link.power[end] > link.power[leader]:
+            while end < stop and delay_s[end] - delay_s[leader] < window_s:
+                if leader_of[end] < 0 and power[end] > power[leader]:
                     leader = end
                 end += 1
-            link.leader[leader] = leader
-            for other in range(end - 1, -1, -1):
-                if link.delay_s[leader] - link.delay_s[other] >= window_s:
+            leader_of[leader] = leader
+            for other in range(end - 1, start - 1, -1):
+                if delay_s[leader] - delay_s[other] >= window_s:
                     break
-                if link.leader[other] < 0 or link.power[link.leader[other]] < link.power[leader]:
-                    link.leader[other] = leader
+                if leader_of[other] < 0 or power[leader_of[other]] < power[leader]:
+                    leader_of[other] = leader
 
 
 @inlined
-def _gather(link: _Link, first: int, count: int, bandwidth_hz: float, cluster: _Cluster) -> tuple[int, float]:
-    """Takes the cluster that begins at `first`. Returns its size and its power if all were in phase."""
-    leader = link.leader[first]
-    cluster.row[0], cluster.lag[0] = link.row[leader], 0.0
-    size, in_phase = 1, 0.0
-    for other in range(first, count):
-        if link.leader[other] != leader:
-            break
-        in_phase += math.sqrt(link.power[other])
-        if other != leader:
-            cluster.row[size] = link.row[other]
-            cluster.lag[size] = (link.delay_s[other] - link.delay_s[leader]) * bandwidth_hz
-            size += 1
-    return size, in_phase * in_phase
+def _gather(by_delay: _ByDelay, first: int, end: int, leader: int, bandwidth_hz: float, cluster: Cluster) -> None:
+    """Takes the leader, and then the other paths from `first` to `end`."""
+    place = leader
+    for member in range(end - first):
+        cluster.row[member] = _at(by_delay.path, place)
+        cluster.lag[member] = (_at(by_delay.delay_s, place) - _at(by_delay.delay_s, leader)) * bandwidth_hz
+        place = first + member + (first + member >= leader)
 
 
-@routine
-def _set_apart(paths: _Paths, receiver: _Receiver, cluster: _Cluster, size: int, floor: float) -> int:
+@inlined
+def _note_fates(cluster: Cluster, size: int, first_row: int, found: Detections) -> None:
+    for member in range(size):
+        place = np.uint64(cluster.row[member] - first_row)
+        found.fate[place], found.group[place] = _LOST if member else _DETECTED, cluster.row[0] - first_row
+
+
+@helper
+def _set_apart(paths: _Paths, receiver: _Receiver, elements: FloatArray, cluster: Cluster, size: int, floor: float) -> int:
     """Moves the paths that a fit tells from the strongest one to the cluster's end. Returns how many stay.
 
     Of a path that correlates with the strongest by ρ, a fit of that one's amplitude, delay and direction
     leaves about 1 − ρ²(1 − ln ρ²), which is exact for a Gaussian pulse and beam.
     """
-    leader, member, elements = cluster.row[0], 1, receiver.elements
+    leader, member = cluster.row[0], 1
     while member < size:
         row, beam = cluster.row[member], 0j
         turn = moved(head(paths.direction, row), head(paths.direction, leader), -1.0)
         for antenna in range(len(elements)):
             beam += phasor(dot(head(elements, antenna), turn)) / len(elements)
-        overlap = _power(beam) * receiver.pulse[int(abs(cluster.lag[member]) * _SAMPLES)] ** 2 + 1e-12
+        overlap = _power(beam) * height_at(receiver.pulse, cluster.lag[member]) ** 2 + 1e-12
         if _power(paths.gain[row]) * (1 - overlap * (1 - math.log(overlap))) > receiver.separation * floor:
             size -= 1
             _swap(cluster, member, size)
@@ -283,8 +336,8 @@ def _set_apart(paths: _Paths, receiver: _Receiver, cluster: _Cluster, size: int,
     return size
 
 
-@routine
-def _regroup(paths: _Paths, cluster: _Cluster, first: int, size: int) -> None:
+@helper
+def _regroup(paths: _Paths, cluster: Cluster, first: int, size: int) -> None:
     """Makes a cluster of the `size` paths that were set apart from `first` on."""
     for member in range(size):
         _swap(cluster, member, first + member)
@@ -295,60 +348,32 @@ def _regroup(paths: _Paths, cluster: _Cluster, first: int, size: int) -> None:
 
 
 @inlined
-def _swap(cluster: _Cluster, one: int, other: int) -> None:
+def _swap(cluster: Cluster, one: int, other: int) -> None:
     cluster.row[one], cluster.row[other] = cluster.row[other], cluster.row[one]
     cluster.lag[one], cluster.lag[other] = cluster.lag[other], cluster.lag[one]
 
 
 @inlined
 def _combine(
-    paths: _Paths, receiver: _Receiver, cluster: _Cluster, size: int, found: Detections, at: int
-) -> None:
-    """Writes the cluster's MPC: the peak of its pulses' sum, from its power-weighted mean direction."""
-    total, mean = 0.0, (0.0, 0.0, 0.0)
-    for member in range(size):
-        row = cluster.row[member]
-        cluster.amplitude[member] = paths.gain[row] * phasor(-receiver.carrier_hz * paths.delay_s[row])
-        weight = _power(paths.gain[row])
-        total += weight
-        mean = moved(mean, head(paths.direction, row), weight)
-    row = cluster.row[0]
-    lag, amplitude = _peak(receiver.pulse, cluster, size) if size > 1 else (0.0, cluster.amplitude[0])
-    norm = length(mean)
-    if size == 1 or norm <= 1e-6 * total:
-        mean, norm = head(paths.direction, row), 1.0
-    put(found.direction, at, (mean[0] / norm, mean[1] / norm, mean[2] / norm))
-    found.path[at] = row
-    found.delay_s[at] = paths.delay_s[row] + lag / receiver.bandwidth_hz
-    found.amplitude[at] = amplitude
-    found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _power(paths.gain[row]) else _RESOLVED
+    paths: _Paths, receiver: _Receiver, link: _Link, start: int, cluster: Cluster, size: int, found: Detections, mpc: int
+) -> float:
+    """Writes the cluster's MPC: the peak of its pulses' sum, from its power-weighted mean direction.
 
-
-@routine
-def _peak(pulse: FloatArray, cluster: _Cluster, size: int) -> tuple[float, complex]:
-    """Climbs from the strongest path to the nearest peak, and refines it by a parabola."""
-    step = 1 / _STEPS
-    behind = _power(_pulse_sum(pulse, cluster, size, -step))
-    here = _power(_pulse_sum(pulse, cluster, size, 0.0))
-    ahead = _power(_pulse_sum(pulse, cluster, size, step))
-    if behind > ahead:
-        step, behind, ahead = -step, ahead, behind
-    lag = 0.0
-    while ahead > here and abs(lag) < 1:
-        lag += step
-        behind, here, ahead = here, ahead, _power(_pulse_sum(pulse, cluster, size, lag + step))
-    if ahead <= here and behind + ahead < 2 * here:
-        lag += step * 0.5 * (ahead - behind) / (2 * here - behind - ahead)
-    return lag, _pulse_sum(pulse, cluster, size, lag)
-
-
-@inlined
-def _pulse_sum(pulse: FloatArray, cluster: _Cluster, size: int, lag: float) -> complex:
-    real = imag = 0.0
-    for member in range(size):
-        place = abs(lag - cluster.lag[member]) * _SAMPLES
-        below = int(place)
-        height = pulse[below] + (place - below) * (pulse[below + 1] - pulse[below])
-        real += height * cluster.amplitude[member].real
-        imag += height * cluster.amplitude[member].imag
-    return complex(real, imag)
+    Returns its power.
+    """
+    row, at = cluster.row[0], np.uint64(mpc)
+    lag, amplitude, direction, total = 0.0, _at(link.amplitude, row - start), head(paths.direction, row), 0.0
+    if size > 1:
+        mean = (0.0, 0.0, 0.0)
+        for member in range(size):
+            own = cluster.row[member]
+            cluster.amplitude[member], weight = _at(link.amplitude, own - start), _at(link.power, own - start)
+            mean, total = moved(mean, head(paths.direction, own), weight), total + weight
+        lag, amplitude = peak_of(receiver.pulse, cluster, size)
+        if length(mean) > 1e-6 * total:
+            direction = unit(mean)
+    put(found.direction, mpc, direction)
+    found.path[at], found.amplitude[at] = row, amplitude
+    found.delay_s[at] = _at(paths.delay_s, row) + lag / receiver.bandwidth_hz
+    found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _at(link.power, row - start) else _RESOLVED
+    return _power(amplitude)

@@ -24,11 +24,12 @@ from raytest.receiver.error_model.dense import (
     in_dense_multipath,
 )
 from raytest.receiver.error_model.detection import Detections, PathDetector
+from raytest.receiver.error_model.draws import normals_at, tilt
 from raytest.receiver.mpcs import Mpcs
 from raytest.receiver.truth import Truth, in_delay_order, joined
 
-# The counters of a path's draws. Its delay takes 0, and a cone takes two.
-_NODE_DRAW, _OBSERVER_DRAW = 1, 3
+# The counters of a path's draws. A cone takes two.
+_DELAY_DRAW, _NODE_DRAW, _OBSERVER_DRAW = 0, 1, 3
 
 
 class ErrorModel(Settings):
@@ -222,9 +223,9 @@ def _with_noise(mpcs: Mpcs, radio: Radio, model: ErrorModel, keys: KeyArray) -> 
     std_rad = np.full(len(mpcs), math.radians(model.direction_std_deg))
     for direction, draw in ((mpcs.direction, _NODE_DRAW), (mpcs.observer_direction, _OBSERVER_DRAW)):
         if direction is not None and model.direction_std_deg > 0:
-            _tilt(direction, std_rad, keys, draw)
+            tilt(direction, std_rad, keys, draw)
     if (std_s := _delay_std(mpcs.sinr, radio, model)) is not None:
-        mpcs.delay_s[:] += std_s * normals(keys, 1)[:, 0]
+        mpcs.delay_s[:] += std_s * normals_at(keys, _DELAY_DRAW)
     return mpcs._with(delay_std_s=std_s, direction_std_rad=std_rad)
 
 
@@ -246,12 +247,12 @@ def _with_dense_noise(
         # The node's beam has already met the interference, so it gets only what that leaves to the setting.
         bound_rad = direction_bound_rad(seen.beam_sinr)
         error_rad = np.maximum(std_rad, bound_rad)
-        _tilt(mpcs.direction, np.sqrt(error_rad**2 - bound_rad**2), seen.keys, _NODE_DRAW)
+        tilt(mpcs.direction, np.sqrt(error_rad**2 - bound_rad**2), seen.keys, _NODE_DRAW)
         if mpcs.observer_direction is not None:
-            _tilt(mpcs.observer_direction, error_rad, seen.keys, _OBSERVER_DRAW)
+            tilt(mpcs.observer_direction, error_rad, seen.keys, _OBSERVER_DRAW)
         std_rad = np.maximum(std_rad, direction_bound_rad(estimated))
     if (error_s := _delay_std(seen.beam_sinr, radio, model)) is not None:
-        mpcs.delay_s[:] += error_s * normals(seen.keys, 1)[:, 0]
+        mpcs.delay_s[:] += error_s * normals_at(seen.keys, _DELAY_DRAW)
     stated = mpcs._with(delay_std_s=_delay_std(estimated, radio, model), direction_std_rad=std_rad)
     return stated, (error_s, error_rad)
 
@@ -272,20 +273,3 @@ def _delay_std(sinr: FloatArray, radio: Radio, model: ErrorModel) -> FloatArray 
     if model.delay_std_s is None:
         return model.delay_std_scale / (math.pi * rms_bandwidth(radio) * math.sqrt(8)) / np.sqrt(sinr)
     return np.full(len(sinr), model.delay_std_scale * model.delay_std_s)
-
-
-@kernel
-def _tilt(direction: FloatArray, std_rad: FloatArray, keys: KeyArray, draw: int) -> None:
-    """Turns each unit vector by a Gaussian angle towards a uniform azimuth."""
-    for row in range(len(keys)):
-        angle = phasor(normal_pair_at(keys[row], draw)[0] * (std_rad[row] / (2 * math.pi)))
-        azimuth = phasor(uniform_at(keys[row], draw + 1))
-        u, v = angle.imag * azimuth.real, angle.imag * azimuth.imag
-        x, y, z = direction[row, 0], direction[row, 1], direction[row, 2]
-        # The rotation that takes the nearer pole onto the direction carries (u, v, 0) into its tangent plane.
-        pole = math.copysign(1.0, z)
-        along = u * x + v * y
-        scale = angle.real - along / (1 + abs(z))
-        direction[row, 0] = u + scale * x
-        direction[row, 1] = v + scale * y
-        direction[row, 2] = angle.real * z - pole * along

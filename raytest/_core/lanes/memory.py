@@ -1,0 +1,119 @@
+"""Between arrays and lanes. Nothing is read or written beyond an array's end, so it needs no padding."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from raytest._core.lanes.arithmetic import COMPLEX, DOUBLES, LANES, REAL, WHOLES, instruction, shuffled
+
+_INDEX = ir.IntType(64)
+
+
+@instruction
+def load(kind: Any, _: Any) -> Any:
+    """`array[first:first + LANES]`, with zeros beyond its end.
+
+    Whole numbers become real lanes, and the rows of an (n, 3) array a vector of lanes.
+    """
+    width, result = _layout(kind)
+
+    def emit(context: Any, builder: Any, array: Any, first: Any) -> Any:
+        stretch = _Stretch(context, builder, kind, array, first)
+        with cgutils.if_unlikely(builder, stretch.is_short):
+            builder.store(stretch.spare.type.pointee(None), stretch.spare)
+            cgutils.raw_memcpy(builder, stretch.spare, stretch.start, stretch.bytes, 1)
+        numbers = _as_reals(builder, builder.load(stretch.place, align=1), kind.dtype)
+        return numbers if width == 1 else _columns(context, builder, numbers, result)
+
+    return result, emit
+
+
+@instruction
+def store(kind: Any, *_: Any) -> Any:
+    """`array[first:first + LANES] = lanes`, as far as the array reaches. It is real, complex or (n, 3)."""
+    width = _layout(kind)[0]
+
+    def emit(context: Any, builder: Any, array: Any, first: Any, lanes: Any) -> Any:
+        if width > 1:
+            lanes = _joined(builder, cgutils.unpack_tuple(builder, lanes, width))
+            lanes = shuffled(builder, lanes, lanes, [i % width * LANES + i // width for i in range(width * LANES)])
+        stretch = _Stretch(context, builder, kind, array, first)
+        builder.store(lanes, stretch.place, align=1)
+        with cgutils.if_unlikely(builder, stretch.is_short):
+            cgutils.raw_memcpy(builder, stretch.start, stretch.spare, stretch.bytes, 1)
+        return context.get_dummy_value()
+
+    return types.none, emit
+
+
+@instruction
+def gather(kind: Any, _: Any) -> Any:
+    """`array.take(rows, axis=0, mode="clip")`, of an array that is not empty: (n,) numbers, or (n, 4) reals."""
+    result = REAL if kind.ndim == 1 else types.UniTuple(REAL, 4)
+
+    def emit(context: Any, builder: Any, array: Any, rows: Any) -> Any:
+        table = context.make_array(kind)(context, builder, array)
+        row = ir.VectorType(context.get_data_type(kind.dtype), 1 if kind.ndim == 1 else 4)
+        last = builder.sub(builder.extract_value(table.shape, 0), _INDEX(1))
+        last = builder.insert_element(DOUBLES(ir.Undefined), builder.sitofp(last, DOUBLES.element), _INDEX(0))
+        for sign, end in ((">", DOUBLES(0.0)), ("<", shuffled(builder, last, last, [0] * LANES))):
+            rows = builder.select(builder.fcmp_ordered(sign, rows, end), rows, end)
+        rows, start = builder.fptosi(rows, WHOLES), builder.bitcast(table.data, row.as_pointer())
+        places = (builder.gep(start, [builder.extract_element(rows, _INDEX(i))]) for i in range(LANES))
+        numbers = _joined(builder, [builder.load(place, align=1) for place in places])
+        numbers = _as_reals(builder, numbers, kind.dtype)
+        return numbers if kind.ndim == 1 else _columns(context, builder, numbers, result)
+
+    return result, emit
+
+
+class _Stretch:
+    """`LANES` rows of an array. Where fewer are left, a spare place on the stack stands in for them."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any, first: Any) -> None:
+        table, width = context.make_array(kind)(context, builder, array), _layout(kind)[0]
+        number = context.get_data_type(getattr(kind.dtype, "underlying_float", kind.dtype))
+        whole, row_bytes = ir.VectorType(number, width * LANES), width * context.get_abi_sizeof(number)
+        left = builder.sub(builder.extract_value(table.shape, 0), first)
+        left = builder.select(builder.icmp_signed(">", left, _INDEX(0)), left, _INDEX(0))
+        start = builder.gep(builder.bitcast(table.data, number.as_pointer()), [builder.mul(first, _INDEX(width))])
+        self.start = builder.bitcast(start, whole.as_pointer())
+        with builder.goto_entry_block():
+            self.spare = builder.alloca(whole)
+        self.is_short = builder.icmp_signed("<", left, _INDEX(LANES))
+        self.bytes = builder.mul(left, _INDEX(row_bytes))
+        self.place = builder.select(self.is_short, self.spare, self.start)
+
+
+def _layout(kind: Any) -> tuple[int, Any]:
+    """How many numbers make a row, and the type of their lanes."""
+    if kind.layout != "C":
+        raise TypeError("lanes need a contiguous array")
+    if kind.ndim == 2:
+        return 3, types.UniTuple(REAL, 3)
+    return (2, COMPLEX) if isinstance(kind.dtype, types.Complex) else (1, REAL)
+
+
+def _as_reals(builder: Any, numbers: Any, dtype: Any) -> Any:
+    if not isinstance(dtype, types.Integer):
+        return numbers
+    return (builder.sitofp if dtype.signed else builder.uitofp)(numbers, DOUBLES)
+
+
+def _joined(builder: Any, vectors: list[Any]) -> Any:
+    """Vectors of one length, end to end. The last is repeated until their number is a power of two."""
+    while len(vectors) > 1:
+        both = list(range(2 * vectors[0].type.count))
+        pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
+        vectors = [shuffled(builder, first, second, both) for first, second in pairs]
+    return vectors[0]
+
+
+def _columns(context: Any, builder: Any, rows: Any, result: Any) -> Any:
+    count, value = rows.type.count, context.get_constant_undef(result)
+    for column in range(count // LANES):
+        lanes = shuffled(builder, rows, rows, list(range(column, count, count // LANES)))
+        value = builder.insert_value(value, lanes, column)
+    return value
