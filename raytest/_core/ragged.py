@@ -89,6 +89,15 @@ class Links:
         links = within(array(links, "links", np.int64, (None,)), "links", 0, self.links - 1)
         return self._taken(*rows_of_groups(self.offsets, links), links)
 
+    @classmethod
+    def _unchecked(cls, **columns: Any) -> Self:
+        """For columns that raytest has made itself. Those left out have their defaults."""
+        built = object.__new__(cls)
+        vars(built).update(
+            {name: getattr(cls, name, None) for name in cls.__annotations__ if name[0] != "_"}, **columns
+        )
+        return built
+
     def _with(self, **columns: Any) -> Self:
         """`dataclasses.replace` without the checks, for columns that raytest has made itself."""
         changed = object.__new__(type(self))

@@ -9,7 +9,13 @@ if TYPE_CHECKING:
     from raytest.receiver.devices.links import DeviceLinks, LinkEnd
     from raytest.receiver.devices.settings import Device, Hardware, Heading
     from raytest.receiver.devices.units import Units
-    from raytest.receiver.error_model.noise import ErrorModel, exact_mpcs, measure, measure_with_antennas
+    from raytest.receiver.error_model.noise import (
+        ErrorModel,
+        exact_mpcs,
+        is_dense,
+        measure,
+        measure_with_antennas,
+    )
     from raytest.receiver.extraction.extractor import Extraction, extract
     from raytest.receiver.extraction.labelling import score
     from raytest.receiver.extraction.settings import FileExtraction

@@ -86,7 +86,7 @@ class Mpcs(Links):
         super().__post_init__()
         for name in ("direction", "observer_direction", "front"):
             if vars(self)[name] is not None:
-                vars(self)[name] = _unit_rows(vars(self)[name])
+                vars(self)[name] = unit_rows(vars(self)[name])
 
     def take_rows(self, offsets: IntArray, rows: IntArray) -> "Mpcs":
         """The given rows, grouped into new links.
@@ -113,7 +113,7 @@ class Mpcs(Links):
         return rising_order(self.offsets, self.delay_s)[slice(None) if rows is None else rows]
 
 
-def _unit_rows(vectors: FloatArray) -> FloatArray:
+def unit_rows(vectors: FloatArray) -> FloatArray:
     """A copy is made only if some row is not of unit length."""
     fine = np.abs(np.einsum("ij,ij->i", vectors, vectors) - 1) <= 2 * _LENGTH_TOLERANCE
     if fine.all():

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.constants import c
 
-from raytest._core.phasor import decay, phasor
-from raytest.channel.propagation.slabs import BATCH, BUFFER_SIZE, COSINE, TE, TM, slabs_of, solve_slab
+from raytest._core.phasor import phasor
+from raytest.channel.propagation.slabs import slabs_of, solve_slabs
 from raytest.scene.model.itu import material
 from raytest.scene.model.materials import Layer, Material, Medium
 from tests.channel.optics import airy, eta_of
@@ -25,20 +25,21 @@ stacks = st.lists(
 def solve(layers, cosines, frequency_hz=6.5e9, behind=False):
     """(cosines, R or T, TE or TM)"""
     slabs = slabs_of([Material("stack", tuple(layers))], np.array([frequency_hz]))
-    buffer, n = np.zeros(BUFFER_SIZE), len(cosines)
-    buffer[COSINE : COSINE + n] = cosines
-    found = []
-    for through in (False, True):
-        solve_slab(slabs, 0, int(behind), through, n, buffer)
-        found.append([buffer[at : at + n] + 1j * buffer[at + BATCH : at + BATCH + n] for at in (TE, TM)])
+    found, n = np.empty((2, 2, len(cosines)), complex), len(cosines)
+    for through in (0, 1):
+        solve_slabs(
+            slabs[0],
+            np.full(n, int(behind)),
+            np.full(n, through, np.uint8),
+            np.array(cosines),
+            *found[through],
+        )
     return np.transpose(found, (2, 0, 1))
 
 
 def test_arithmetic_stands_in_for_the_maths_library():
-    turns, x = np.linspace(-3, 3, 1201), np.linspace(0, 63.9, 500)
+    turns = np.linspace(-3, 3, 1201)
     np.testing.assert_allclose([phasor(t) for t in turns], np.exp(2j * np.pi * turns), atol=1e-14, rtol=0)
-    np.testing.assert_allclose([decay(v) for v in x], np.exp(-x), rtol=1e-10)
-    assert decay(1e9) == 0
 
 
 @pytest.mark.parametrize("name", ["concrete", "glass", "plasterboard", "metal", "wet_ground"])
@@ -90,3 +91,15 @@ def test_many_layers_of_metal_and_air_stay_finite():
     assert np.abs(found[:, 0, 0]) == pytest.approx(1, abs=1e-3)
     assert np.isfinite(found).all()
     assert not found[:, 1].any()
+
+
+def test_a_ray_gets_the_same_bits_beside_walls_of_any_depth():
+    rng = np.random.default_rng(3)
+    layers = [material(name, 0.02).layers[0] for name in ("glass", "wood", "brick", "vacuum")]
+    slabs = slabs_of([Material("stack", tuple(layers[:depth])) for depth in (1, 4, 2)], np.array([6.5e9]))
+    rays = rng.integers(0, 6, 600), rng.integers(0, 2, 600, np.uint8), rng.uniform(0, 1, 600)
+    together, alone = np.empty((2, 2, 600), complex)
+    solve_slabs(slabs[0], *rays, *together)
+    for i in range(600):
+        solve_slabs(slabs[0], *(column[i : i + 1] for column in (*rays, *alone)))
+    np.testing.assert_array_equal(together, alone)

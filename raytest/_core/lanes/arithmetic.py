@@ -92,7 +92,9 @@ def as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 def call(name: str, builder: Any, *values: Any) -> Any:
     """One of LLVM's functions on real lanes."""
     kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), values)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), values
+    )
 
 
 def _paired(builder: Any, real: Any, imag: Any) -> Any:
@@ -104,7 +106,11 @@ def _parts(builder: Any, value: Any) -> list[Any]:
 
 
 def _sum(name: str, builder: Any, a: Any, b: Any) -> Any:
-    (a_real, *a_imag), (b_real, *b_imag), combine = _parts(builder, a), _parts(builder, b), getattr(builder, name)
+    (a_real, *a_imag), (b_real, *b_imag), combine = (
+        _parts(builder, a),
+        _parts(builder, b),
+        getattr(builder, name),
+    )
     if not a_imag and not b_imag:
         return combine(a_real, b_real)
     imag = combine(a_imag[0] if a_imag else DOUBLES(-0.0), b_imag[0]) if b_imag else a_imag[0]
@@ -129,7 +135,7 @@ def _extreme(sign: str, builder: Any, a: Any, b: Any) -> Any:
 
 
 def _overload(function: Any, emit: Callable[..., Any], takes: tuple[Any, ...], gives: Any = None) -> None:
-    """Without `gives`, the result is complex if an argument is, and else of the first type that it `takes`."""
+    """Without `gives`, the result is complex if an argument is, and else the first that it `takes`."""
 
     class Template(AbstractTemplate):
         key = function
@@ -201,7 +207,9 @@ def where(_: Any, *kinds: Any) -> Any:
         return a
 
     def emit(context: Any, builder: Any, flags: Any, *values: Any) -> Any:
-        return choose(builder, flags, *(map(partial(as_lanes, context, builder), values, kinds) if plain else values))
+        return choose(
+            builder, flags, *(map(partial(as_lanes, context, builder), values, kinds) if plain else values)
+        )
 
     plain = not isinstance(kinds[0], types.BaseTuple | _ComplexType)
     return REAL if plain else kinds[0], emit

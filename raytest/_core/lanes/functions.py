@@ -4,7 +4,17 @@ import math
 from typing import Any
 
 from raytest._core.jit import inlined
-from raytest._core.lanes.arithmetic import DOUBLES, REAL, WHOLES, ComplexLanes, Lanes, call, fused, instruction, where
+from raytest._core.lanes.arithmetic import (
+    DOUBLES,
+    REAL,
+    WHOLES,
+    ComplexLanes,
+    Lanes,
+    call,
+    fused,
+    instruction,
+    where,
+)
 
 _LN2_HEAD = math.floor(math.log(2) * 2**32) / 2**32
 _LN2_TAIL = 1.9082149292705877e-10
@@ -16,16 +26,21 @@ def _series(terms: list[float]) -> Any:
     """The polynomial with these coefficients, from the constant on."""
 
     def emit(_: Any, builder: Any, x: Any) -> Any:
-        value = DOUBLES(terms[-1])
-        for term in terms[-2::-1]:
-            value = call("fmuladd", builder, value, x, DOUBLES(term))
-        return value
+        # Estrin's scheme, whose steps do not wait for each other as Horner's do.
+        parts = [DOUBLES(term) for term in terms]
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=False)
+            parts = [call("fmuladd", builder, high, x, low) for low, high in pairs] + parts[
+                len(parts) // 2 * 2 :
+            ]
+            x = builder.fmul(x, x)
+        return parts[0]
 
     return instruction(lambda _: (REAL, emit))
 
 
 _sine_over_angle = _series([(-1) ** n / math.factorial(2 * n + 1) for n in range(8)])
-_cosine = _series([(-1) ** n / math.factorial(2 * n) for n in range(9)])
+_cosine = _series([(-1) ** n / math.factorial(2 * n) for n in range(8)])
 _exponential = _series([1 / math.factorial(n) for n in range(13)])
 
 
@@ -47,7 +62,7 @@ def _two_to(_: Any) -> Any:
 
 @inlined
 def phasors(turns: Lanes) -> ComplexLanes:
-    """e^(j2π·turns) within 2e-15, from the Taylor series of a quarter of the reduced angle."""
+    """e^(j2π·turns) within 1e-14, from the Taylor series of a quarter of the reduced angle."""
     angle = (turns - _rounded(turns)) * (math.pi / 2)
     quarter = complex(_cosine(angle * angle), angle * _sine_over_angle(angle * angle))
     half = quarter * quarter

@@ -8,7 +8,25 @@ from numba.core import cgutils
 
 from raytest._core.lanes.arithmetic import COMPLEX, DOUBLES, LANES, REAL, WHOLES, instruction, shuffled
 
+GROUPS = 16
+"""The places on a shelf."""
+Shelf = Any
+
 _INDEX = ir.IntType(64)
+
+
+@instruction
+def shelf_for(kind: Any) -> Any:
+    """`GROUPS` empty places on the stack for values like this one. They last until the function returns.
+
+    A long chain of arithmetic keeps the processor waiting. Cut into short loops over a shelf, several groups
+    of lanes are under way at once.
+    """
+
+    def emit(context: Any, builder: Any, _: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(kind), GROUPS)
+
+    return types.CPointer(kind), emit
 
 
 @instruction
@@ -38,7 +56,9 @@ def store(kind: Any, *_: Any) -> Any:
     def emit(context: Any, builder: Any, array: Any, first: Any, lanes: Any) -> Any:
         if width > 1:
             lanes = _joined(builder, cgutils.unpack_tuple(builder, lanes, width))
-            lanes = shuffled(builder, lanes, lanes, [i % width * LANES + i // width for i in range(width * LANES)])
+            lanes = shuffled(
+                builder, lanes, lanes, [i % width * LANES + i // width for i in range(width * LANES)]
+            )
         stretch = _Stretch(context, builder, kind, array, first)
         builder.store(lanes, stretch.place, align=1)
         with cgutils.if_unlikely(builder, stretch.is_short):
@@ -50,7 +70,7 @@ def store(kind: Any, *_: Any) -> Any:
 
 @instruction
 def gather(kind: Any, _: Any) -> Any:
-    """`array.take(rows, axis=0, mode="clip")`, of an array that is not empty: (n,) numbers, or (n, 4) reals."""
+    """`array.take(rows, axis=0, mode="clip")`, of (n,) numbers or (n, 4) reals. n must not be 0."""
     result = REAL if kind.ndim == 1 else types.UniTuple(REAL, 4)
 
     def emit(context: Any, builder: Any, array: Any, rows: Any) -> Any:
@@ -78,7 +98,9 @@ class _Stretch:
         whole, row_bytes = ir.VectorType(number, width * LANES), width * context.get_abi_sizeof(number)
         left = builder.sub(builder.extract_value(table.shape, 0), first)
         left = builder.select(builder.icmp_signed(">", left, _INDEX(0)), left, _INDEX(0))
-        start = builder.gep(builder.bitcast(table.data, number.as_pointer()), [builder.mul(first, _INDEX(width))])
+        start = builder.gep(
+            builder.bitcast(table.data, number.as_pointer()), [builder.mul(first, _INDEX(width))]
+        )
         self.start = builder.bitcast(start, whole.as_pointer())
         with builder.goto_entry_block():
             self.spare = builder.alloca(whole)

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from raytest.campaign.config.load import LoadedCampaign
+from raytest.campaign.config.settings import Campaign
 from raytest.campaign.sources.registry import source_of
+from raytest.receiver import is_dense
 
 _PATHS_AT_ONCE = 400_000
+_LIGHT_PATHS_AT_ONCE = 1_200_000
 _ROWS_AT_ONCE = 100_000
 _WAVEFORM_LINKS_AT_ONCE = 2_000
 _CHUNKS_OF_A_SMALL_RUN = 8
@@ -47,8 +50,26 @@ def chunk_size(loaded: LoadedCampaign) -> int:
     waveforms = sum(point.receiver.route == "waveform" for point in loaded.points)
     rows = len(loaded.points) * len(loaded.campaign.methods)
     pairs = sum(site.pairs for site in loaded.sites)
-    limits = [_PATHS_AT_ONCE // (links * paths), _ROWS_AT_ONCE // rows]
+    at_once = (
+        _LIGHT_PATHS_AT_ONCE
+        if site.scene is not None and all(map(_is_light, loaded.points))
+        else _PATHS_AT_ONCE
+    )
+    limits = [at_once // (links * paths), _ROWS_AT_ONCE // rows]
     limits.append(max(-(-pairs // _CHUNKS_OF_A_SMALL_RUN), _FEWEST_PAIRS))
     if waveforms:
         limits.append(_WAVEFORM_LINKS_AT_ONCE // (links * waveforms))
     return max(1, min(limits))
+
+
+def _is_light(point: Campaign) -> bool:
+    """Whether a path takes so little time and memory that a chunk's fixed cost would matter."""
+    tracing, clutter = point.tracing, point.clutter
+    return (
+        not (tracing.max_diffractions or tracing.solid_walls)
+        and not (clutter.scatterers or clutter.scatterer or clutter.people or clutter.person)
+        and point.device.is_ideal
+        and point.radio.gains == "carrier"
+        and point.receiver.route == "error_model"
+        and not is_dense(point.error_model, point.radio)
+    )

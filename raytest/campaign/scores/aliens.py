@@ -60,7 +60,7 @@ def _count_mpcs(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
 
 
 def _count_aliens(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
-    matched = scored.count(scored.selected.mpcs.a.offsets, (scored.matches[0] >= 0).astype(np.uint8), 2)[:, 1]
+    matched = np.diff(scored.matched[0])
     return [_count_mpcs(scored, None)[0] - 2 * matched.astype(np.int32)]
 
 

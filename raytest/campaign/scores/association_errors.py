@@ -20,8 +20,8 @@ class Verdict(IntEnum):
 
 def verdicts(scored: Scored, pairing: Pairing) -> IntArray:
     """The `Verdict` on each chosen pair of MPCs."""
-    path_a, (match_of_a, match_of_b) = scored.selected.path_id_a[pairing.a], scored.matches
-    wrong = np.flatnonzero((path_a != scored.selected.path_id_b[pairing.b]) | (path_a < 0))
+    path_a, (match_of_a, match_of_b) = scored.selected.path_id_a.take(pairing.a), scored.matches
+    wrong = np.flatnonzero((path_a != scored.selected.path_id_b.take(pairing.b)) | (path_a < 0))
     both_alien = (match_of_a[pairing.a[wrong]] < 0) & (match_of_b[pairing.b[wrong]] < 0)
     verdict = np.zeros(len(pairing), np.uint8)
     verdict[wrong] = np.where(both_alien, Verdict.BOTH_ALIEN, Verdict.ERROR)

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import FloatArray, IntArray, group_of_rows
+from raytest._core.arrays import FloatArray, IntArray, group_of_rows, kept_rows
 from raytest.association import Clock, associate_oracle
 from raytest.campaign.sources.observed import Observed, Selected
 
@@ -30,10 +30,21 @@ class Scored:
         of_a[true.a], of_b[true.b] = true.b, true.a
         return of_a, of_b
 
+    @cached_property
+    def matched(self) -> tuple[IntArray, IntArray]:
+        """The selected MPCs of A that have a match: (n + 1,) offsets by pair, and their rows."""
+        return kept_rows(self.selected.mpcs.a.offsets[:: self.observed.observers], self.matches[0] >= 0)
+
     def count(self, offsets: IntArray, code: IntArray, codes: int) -> IntArray:
         """(n, codes) how often each code occurs in each pair. `offsets` groups `code` into links."""
-        pair, pairs = group_of_rows(offsets[:: self.observed.observers]), len(self.displacement_m)
-        return np.bincount(pair * codes + code, minlength=pairs * codes).reshape(pairs, codes)
+        # Most have the code 0, which is what the others leave.
+        bounds, pairs = offsets[:: self.observed.observers], len(self.displacement_m)
+        others, rows = kept_rows(bounds, code != 0)
+        counts = np.bincount(group_of_rows(others) * codes + code[rows], minlength=pairs * codes).reshape(
+            pairs, codes
+        )
+        counts[:, 0] = np.diff(bounds) - np.diff(others)
+        return counts
 
 
 class Knowns(NamedTuple):

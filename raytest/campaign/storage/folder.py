@@ -222,9 +222,17 @@ def encode(results: pa.Table, budget: pa.Table | None, stamp: str) -> Parts:
 def _parquet(table: pa.Table, **metadata: str) -> bytes:
     table = table.replace_schema_metadata(metadata)
     sink = pa.BufferOutputStream()
-    # Looking for repeats among measured floats costs more time than it saves space.
-    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-    pq.write_table(table, sink, compression="snappy", use_dictionary=repeating, write_page_checksum=True)
+    # Looking for repeats among numbers costs more time than it saves space. So does noting the range of a
+    # column that varies alike in every part.
+    pq.write_table(
+        table,
+        sink,
+        compression="snappy",
+        use_dictionary=[field.name for field in table.schema if pa.types.is_dictionary(field.type)],
+        write_statistics=[name for name in ("pair", "plan", "placement") if name in table.column_names],
+        write_batch_size=1 << 16,
+        write_page_checksum=True,
+    )
     return sink.getvalue().to_pybytes()
 
 

@@ -47,7 +47,8 @@ def path_gains(paths: Paths, radio: Radio = DEFAULT_RADIO, *, threads: int | Non
         [-48.7, -54.7]
     """
     interactions = paths.interactions(points=False, threads=threads)
-    return above_floor(channels_of(paths, interactions, radio, threads), radio)
+    # This checks the columns, which users can edit.
+    return above_floor(replace(channels_of(paths, interactions, radio, threads)), radio)
 
 
 def channels_of(paths: Paths, interactions: Interactions, radio: Radio, threads: int | None) -> Channels:
@@ -63,12 +64,12 @@ def channels_of(paths: Paths, interactions: Interactions, radio: Radio, threads:
     else:
         antennas = radio.observer_antenna, radio.node_antenna
         departure, gains = ray_transfer(paths.scene, paths.direction, interactions, radio, antennas, threads)
-    return Channels(
+    return Channels._unchecked(
         offsets=paths.offsets,
         delay_s=paths.delay_s,
         direction=paths.direction,
         departure=departure,
-        path_id=paths.path_id,
+        path_id=paths.path_id.astype(np.int64, copy=False),
         order=paths.order,
         transmissions=paths.transmissions,
         node_m=paths.receivers,

@@ -7,17 +7,18 @@ from one stop to the next the components just rotate. By reciprocity a path can 
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.jit import inlined, routine
-from raytest._core.lanes.arithmetic import LANES, ComplexLanes, Lanes, VectorLanes, any_of, spread, where
-from raytest._core.lanes.memory import gather, load, store
+from raytest._core.lanes.arithmetic import LANES, ComplexLanes, VectorLanes, any_of, spread, where
+from raytest._core.lanes.memory import GROUPS, gather, load, shelf_for, store
 from raytest._core.threads import map_ranges
 from raytest._core.vectors import Vector, cross, dot, moved, scaled
-from raytest.channel.propagation.slabs import Slabs, coefficients
+from raytest.channel.propagation.slabs import Slabs, solve_groups
 from raytest.channel.radio.antennas import ALONG_AXIS, Antenna, antenna_field, antenna_frame
 from raytest.tracing import DIFFRACTION, REFLECTION, Interactions
 
@@ -74,7 +75,9 @@ def transfer(
         np.ascontiguousarray(interactions.offsets, np.int64),
         np.ascontiguousarray(interactions.surface, np.int32),
         interactions.kind,
-        np.ascontiguousarray(np.column_stack([interactions.surface_normal, interactions.surface_material]), np.float64),
+        np.ascontiguousarray(
+            np.column_stack([interactions.surface_normal, interactions.surface_material]), np.float64
+        ),
     )
     arrival = np.ascontiguousarray(arrival, np.float64)
     sender_frame, receiver_frame = antenna_frame(sender), antenna_frame(receiver)
@@ -83,17 +86,19 @@ def transfer(
     def follow(block: slice) -> None:
         part, rays = route._replace(offsets=route.offsets[block.start : block.stop + 1]), arrival[block]
         heard = antenna_field(receiver, receiver_frame, rays, receiving=True)
-        start = _end(receiver_frame, (heard if len(heard) > 1 else heard.repeat(LANES, axis=0)).T.copy())
-        field = np.empty((2, len(rays)), np.complex128)
-        end, sent = _end(sender_frame, field), None
-        matrices = edges.of(block) if edges else None
+        start = _end(receiver_frame, *(heard if len(heard) > 1 else heard.repeat(LANES, axis=0)).T.copy())
+        field, sent = np.empty((2, len(rays)), np.complex128), None
+        end, matrices = _end(sender_frame, *field), edges.of(block) if edges else repeat(None)
+        if sender.pattern == "isotropic" and len(slabs) == 1:
+            # The component in the antenna's polarization is the gain.
+            end = end._replace(**{"theta" if sender.polarization == "vertical" else "phi": result[block, 0]})
+            _carry(part, slabs[0], rays, start, next(matrices), end, departure[block])
+            return
         for layers, gain in zip(slabs, result[block].T, strict=True):
-            _carry(part, layers, rays, start, next(matrices) if matrices else None, end, departure[block])
-            if sender.pattern == "isotropic":
-                gain[:] = end.theta if sender.polarization == "vertical" else end.phi
-                continue
+            _carry(part, layers, rays, start, next(matrices), end, departure[block])
             if sent is None:
-                sent = antenna_field(sender, sender_frame, departure[block], receiving=False).T.copy()
+                sent = antenna_field(sender, sender_frame, departure[block], receiving=False).T
+            # Unlike `*`, this rounds alike at every place in an array.
             gain[:] = np.einsum("ip,ip->p", field, sent)
 
     def follow_all(start: int, stop: int) -> None:
@@ -104,9 +109,9 @@ def transfer(
     return departure, result
 
 
-def _end(frame: FloatArray, field: ComplexArray) -> _End:
+def _end(frame: FloatArray, phi: ComplexArray, theta: ComplexArray) -> _End:
     _, y, z = map(tuple, frame.tolist())
-    return _End(y, z, *field)
+    return _End(y, z, phi, theta)
 
 
 @routine
@@ -123,36 +128,64 @@ def _carry(
 
     A receiver's field of `LANES` rows serves all paths. Without `edges`, the compiler drops their branches.
     """
-    for first in range(0, len(arrival), LANES):
-        ray, own = load(arrival, first), first if len(receiver.phi) > LANES else 0
-        field = load(receiver.phi, own), load(receiver.theta, own)
-        axis = _across(_everywhere(receiver.z), ray, _everywhere(receiver.y))
-        earliest, row = load(route.offsets, first), load(route.offsets, first + 1) - 1
-        while any_of(row >= earliest):
-            x, y, z, material = gather(route.surfaces, gather(route.surface, row))
-            normal, kind = (x, y, z), gather(route.kind, row)
-            if edges is not None:
-                normal = where(kind >= DIFFRACTION, load(edges.axis, first), normal)
-            along, through = dot(normal, ray), kind > REFLECTION
-            slab = 2 * material + where((along <= 0) ^ through, 1.0, 0.0)
-            for_te, for_tm = coefficients(layers, slab, through, max(abs(along), _LEAST_COSINE))
-            # At normal incidence every axis is a TE axis, so the last one stays.
-            new_axis = _across(normal, ray, axis)
-            te, tm = _turned(field, axis, new_axis, ray)
-            onward = (te * for_te, tm * for_tm), new_axis, where(through, ray, moved(ray, normal, -2 * along))
-            if edges is not None:
-                matrix, incoming = edges.matrix, load(edges.incoming, first)
-                bent = (
-                    te * load(matrix[0], first) + tm * load(matrix[2], first),
-                    te * load(matrix[1], first) + tm * load(matrix[3], first),
-                )
-                onward = where(kind >= DIFFRACTION, (bent, _across(normal, incoming, axis), incoming), onward)
-            field, axis, ray = where(row >= earliest, onward, (field, axis, ray))
-            row = row - 1
-        phi, theta = _turned(field, axis, _across(_everywhere(sender.z), ray, _everywhere(sender.y)), ray)
-        store(sender.phi, first, phi)
-        store(sender.theta, first, theta)
-        store(departure, first, ray)
+    zero, vector, field = spread(0.0), _everywhere(sender.z), (load(receiver.phi, 0), load(receiver.theta, 0))
+    rays, axes, fields, jones = shelf_for(vector), shelf_for(vector), shelf_for(field), shelf_for(field)
+    rows, met, hits = shelf_for((zero, zero)), shelf_for((vector, zero, zero)), shelf_for(vector)
+    for start in range(0, len(arrival), GROUPS * LANES):
+        firsts, goes_on = range(start, min(start + GROUPS * LANES, len(arrival)), LANES), False
+        for group, first in enumerate(firsts):
+            own = first if len(receiver.phi) > LANES else 0
+            rays[group], fields[group] = (
+                load(arrival, first),
+                (load(receiver.phi, own), load(receiver.theta, own)),
+            )
+            axes[group] = _across(_everywhere(receiver.z), rays[group], _everywhere(receiver.y))
+            rows[group] = load(route.offsets, first), load(route.offsets, first + 1) - 1
+            goes_on |= any_of(rows[group][1] >= rows[group][0])
+        while goes_on:
+            for group, first in enumerate(firsts):
+                x, y, z, material = gather(route.surfaces, gather(route.surface, rows[group][1]))
+                normal, kind = (x, y, z), gather(route.kind, rows[group][1])
+                if edges is not None:
+                    normal = where(kind >= DIFFRACTION, load(edges.axis, first), normal)
+                met[group] = normal, kind, material
+            for group in range(len(firsts)):
+                (normal, kind, material), ray, axis = met[group], rays[group], axes[group]
+                along, is_met = dot(normal, ray), rows[group][1] >= rows[group][0]
+                slab = 2 * material + where((along <= 0) ^ (kind > REFLECTION), 1.0, 0.0)
+                hits[group] = slab, kind, max(abs(along), _LEAST_COSINE)
+                # At normal incidence every axis is a TE axis, so the last one stays.
+                axes[group] = new_axis = where(is_met, _across(normal, ray, axis), axis)
+                fields[group] = where(is_met, _turned(fields[group], axis, new_axis, ray), fields[group])
+                rays[group] = where(is_met & (kind <= REFLECTION), moved(ray, normal, -2 * along), ray)
+            solve_groups(layers, hits, len(firsts), jones)
+            goes_on = False
+            for group, first in enumerate(firsts):
+                (te, tm), (earliest, row) = fields[group], rows[group]
+                field = te * jones[group][0], tm * jones[group][1]
+                if edges is not None:
+                    (normal, kind, _), matrix, incoming = (
+                        met[group],
+                        edges.matrix,
+                        load(edges.incoming, first),
+                    )
+                    bent = (
+                        te * load(matrix[0], first) + tm * load(matrix[2], first),
+                        te * load(matrix[1], first) + tm * load(matrix[3], first),
+                    )
+                    field, axes[group], rays[group] = where(
+                        (kind >= DIFFRACTION) & (row >= earliest),
+                        (bent, _across(normal, incoming, axes[group]), incoming),
+                        (field, axes[group], rays[group]),
+                    )
+                fields[group], rows[group] = where(row >= earliest, field, (te, tm)), (earliest, row - 1)
+                goes_on |= any_of(row > earliest)
+        for group, first in enumerate(firsts):
+            phi_axis = _across(_everywhere(sender.z), rays[group], _everywhere(sender.y))
+            phi, theta = _turned(fields[group], axes[group], phi_axis, rays[group])
+            store(sender.phi, first, phi)
+            store(sender.theta, first, theta)
+            store(departure, first, rays[group])
 
 
 @inlined

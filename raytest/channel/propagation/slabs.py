@@ -14,10 +14,10 @@ import numpy as np
 from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.errors import InputError
-from raytest._core.jit import inlined, routine
-from raytest._core.lanes.arithmetic import LANES, ComplexLanes, Flags, Lanes, any_of, fused, spread, where
+from raytest._core.jit import helper, inlined, routine
+from raytest._core.lanes.arithmetic import LANES, ComplexLanes, any_of, fused, spread, where
 from raytest._core.lanes.functions import decays, phasors, squared
-from raytest._core.lanes.memory import gather, load, store
+from raytest._core.lanes.memory import GROUPS, Shelf, gather, load, shelf_for, store
 from raytest.scene import Material, Medium
 
 _VACUUM_PERMITTIVITY = 8.8541878188e-12
@@ -27,8 +27,8 @@ _OPAQUE = 64.0
 Slabs = FloatArray
 """(F, layers, 4) at each frequency: η′, −η″, the thickness over the wavelength in vacuum, and the next row.
 
-Slab 2m is material m met on its first layer, and slab 2m + 1 the same from behind. Slab s starts in row s with
-its far layer. After the layer that is met comes the last row, which has no thickness and leads to itself.
+Slab 2m is material m met on its first layer, and slab 2m + 1 the same from behind. Slab s starts in row s,
+with its far layer. After the layer that is met comes the last row, which is empty and leads to itself.
 """
 
 
@@ -47,7 +47,10 @@ def slabs_of(materials: Sequence[Material], frequency_hz: FloatArray) -> Slabs:
         rows = [slab, *range(spare, spare + len(side) - 1), end]
         spare += len(rows) - 2
         for layer, row, following in zip(side, rows, rows[1:], strict=False):
-            eta, wavelengths = permittivity(layer.medium, frequency_hz), frequency_hz / SPEED_OF_LIGHT * layer.thickness_m
+            eta, wavelengths = (
+                permittivity(layer.medium, frequency_hz),
+                frequency_hz / SPEED_OF_LIGHT * layer.thickness_m,
+            )
             slabs[:, row, 0], slabs[:, row, 1], slabs[:, row, 2] = eta.real, np.abs(eta.imag), wavelengths
             slabs[:, row, 3] = following
     return slabs
@@ -67,46 +70,83 @@ def check_frequencies(material: Material, frequency_hz: FloatArray, scene_name: 
 
 @routine
 def solve_slabs(
-    layers: FloatArray, slab: IntArray, through: IntArray, cosine: FloatArray, te: ComplexArray, tm: ComplexArray
+    layers: FloatArray,
+    slab: IntArray,
+    through: IntArray,
+    cosine: FloatArray,
+    te: ComplexArray,
+    tm: ComplexArray,
 ) -> None:
-    """Fills `te` and `tm` with the `coefficients` of any number of rays."""
-    for first in range(0, len(slab), LANES):
-        found = coefficients(layers, load(slab, first), load(through, first) > 0, load(cosine, first))
-        store(te, first, found[0])
-        store(tm, first, found[1])
+    """`solve_groups` for any number of rays, which fills `te` and `tm`."""
+    zero = spread(0.0)
+    hits, found = shelf_for((zero, zero, zero)), shelf_for((complex(zero, zero), complex(zero, zero)))
+    for start in range(0, len(slab), GROUPS * LANES):
+        firsts = range(start, min(start + GROUPS * LANES, len(slab)), LANES)
+        for group, first in enumerate(firsts):
+            hits[group] = load(slab, first), load(through, first), load(cosine, first)
+        solve_groups(layers, hits, len(firsts), found)
+        for group, first in enumerate(firsts):
+            store(te, first, found[group][0])
+            store(tm, first, found[group][1])
 
 
-@inlined
-def coefficients(layers: FloatArray, slab: Lanes, through: Flags, cosine: Lanes) -> tuple[ComplexLanes, ComplexLanes]:
-    """R, or T if `through`, in TE and in TM. `layers` are the `Slabs` at one frequency.
+@helper
+def solve_groups(layers: FloatArray, hits: Shelf, groups: int, found: Shelf) -> None:
+    """Finds R or T, in TE and in TM. `layers` are the `Slabs` at one frequency.
+
+    `hits` holds the slab, 1 for T or 0 for R, and the cosine of the angle of incidence.
 
     It starts with the wave that leaves the far side, and carries the tangential fields back to the near one.
     Each layer applies [[cos q, j sin q / Y], [jY sin q, cos q]], with Y = s for TE and s/η for TM. That is
     scaled by 2e^(−jq), so that it cannot overflow in a metal. The scale goes into `damping`.
     """
-    te_field = tm_field = damping = complex(spread(1.0), 0.0)
-    te_flux = tm_flux = complex(cosine, 0.0)
-    row = slab
-    while any_of(row < len(layers) - 1):
-        real, loss, wavelengths, row = gather(layers, row)
-        eta, radicand = complex(real, -loss), complex(fused(cosine, cosine, real - 1), -loss)
-        # The root on the branch along which a wave does not grow.
-        large = math.sqrt(fused(0.5, math.sqrt(squared(radicand)) + abs(radicand.real), 1e-24))
-        small = 0.5 * loss / large
-        s = where(radicand.real >= 0, complex(large, -small), complex(small, -large))
-        nepers = -2 * math.pi * wavelengths * s.imag
-        one_way = phasors(-wavelengths * s.real) * where(nepers < _OPAQUE, decays(nepers), 0.0)
-        even, odd = 1 + one_way * one_way, 1 - one_way * one_way
-        down, up = odd * _inverse(s), odd * s
-        te_field, te_flux = even * te_field + down * te_flux, up * te_field + even * te_flux
-        down, up = down * eta, up * _inverse(eta)
-        tm_field, tm_flux = even * tm_field + down * tm_flux, up * tm_field + even * tm_flux
-        damping = damping * (one_way + one_way)
-    passed, te_field, tm_field = damping * (2 * cosine), te_field * cosine, tm_field * cosine
-    return (
-        where(through, passed, te_field - te_flux) * _inverse(te_field + te_flux),
-        where(through, passed, tm_field - tm_flux) * _inverse(tm_field + tm_flux),
-    )
+    one = complex(spread(1.0), 0.0)
+    rows, roots, one_ways = shelf_for(one.real), shelf_for(one), shelf_for(one)
+    media, waves = shelf_for((one, one.real)), shelf_for((one, one, one, one, one))
+    for group in range(groups):
+        rows[group], _, cosine = hits[group]
+        waves[group] = one, complex(cosine, 0.0), one, complex(cosine, 0.0), one
+    goes_on = True
+    while goes_on:
+        goes_on = False
+        for group in range(groups):
+            real, loss, wavelengths, rows[group] = gather(layers, rows[group])
+            media[group] = complex(real, -loss), wavelengths
+            goes_on |= any_of(rows[group] < len(layers) - 1)
+        for group in range(groups):
+            roots[group] = _decaying_root(media[group][0] - 1 + hits[group][2] * hits[group][2])
+        for group in range(groups):
+            turns = roots[group] * media[group][1]
+            nepers = -2 * math.pi * turns.imag
+            one_ways[group] = phasors(-turns.real) * where(nepers < _OPAQUE, decays(nepers), 0.0)
+        for group in range(groups):
+            te_field, te_flux, tm_field, tm_flux, damping = waves[group]
+            eta, s, one_way = media[group][0], roots[group], one_ways[group]
+            even, odd = 1 + one_way * one_way, 1 - one_way * one_way
+            down, up = odd * _inverse(s), odd * s
+            waves[group] = (
+                even * te_field + down * te_flux,
+                up * te_field + even * te_flux,
+                even * tm_field + down * eta * tm_flux,
+                up * _inverse(eta) * tm_field + even * tm_flux,
+                damping * (one_way + one_way),
+            )
+    for group in range(groups):
+        te_field, te_flux, tm_field, tm_flux, damping = waves[group]
+        _, through, cosine = hits[group]
+        passed, te_field, tm_field = damping * (2 * cosine), te_field * cosine, tm_field * cosine
+        found[group] = (
+            where(through > 0, passed, te_field - te_flux) * _inverse(te_field + te_flux),
+            where(through > 0, passed, tm_field - tm_flux) * _inverse(tm_field + tm_flux),
+        )
+
+
+@inlined
+def _decaying_root(z: ComplexLanes) -> ComplexLanes:
+    """√z, on the branch along which a wave does not grow."""
+    large = math.sqrt(fused(0.5, math.sqrt(squared(z)) + abs(z.real), 1e-24))
+    small = 0.5 * z.imag / large
+    return where(z.real >= 0, complex(large, small), complex(-small, -large))
 
 
 @inlined

@@ -7,20 +7,20 @@ import numpy as np
 
 from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.jit import as_int, helper, inlined, routine
-from raytest._core.lanes.arithmetic import LANES, spread, where
+from raytest._core.lanes.arithmetic import LANES, where
 from raytest._core.lanes.functions import decays, phasors, squared
 from raytest._core.lanes.memory import load, store
 from raytest._core.phasor import phasor
 from raytest._core.vectors import dot, head, length, moved, put, unit
-from raytest.channel import (
-    Channels,
-    Radio,
-    diffuse_field,
-    diffuse_peak,
-    noise_density,
-    pulse_gain,
+from raytest.channel import Channels, Radio, diffuse_field, diffuse_peak, noise_density, pulse_gain
+from raytest.receiver.error_model.pulse_sum import (
+    Cluster,
+    Pulse,
+    empty_cluster,
+    height_at,
+    peak_of,
+    pulse_table,
 )
-from raytest.receiver.error_model.pulse_sum import Cluster, Pulse, empty_cluster, height_at, peak_of, pulse_table
 from raytest.receiver.ranking import sort_into
 from raytest.receiver.truth import Fate, Label
 
@@ -156,7 +156,9 @@ class PathDetector:
         places = np.empty(most, np.int64), np.empty((most + 1, 3), np.int64)
         by_delay = _ByDelay(np.empty(most, np.int64), np.empty(most), np.empty(most), *places)
         scratch = link, by_delay, empty_cluster(most)
-        count = _detect(self._paths, self.interference, start, self._receiver, self._elements, *scratch, found)
+        count = _detect(
+            self._paths, self.interference, start, self._receiver, self._elements, *scratch, found
+        )
         return found._replace(**{name: getattr(found, name)[:count] for name in found._fields[1:-2]})
 
 
@@ -180,7 +182,10 @@ def _detect(
         sort_into(paths.delay_s, start, stop, by_delay.path, cluster.power)
         for run in range(_find_runs(paths.delay_s, start, stop, receiver, link, by_delay)):
             first, last, leader = head(by_delay.runs, run)
-            is_chain = last > first and _at(by_delay.delay_s, last) - _at(by_delay.delay_s, first) >= receiver.window_s
+            is_chain = (
+                last > first
+                and _at(by_delay.delay_s, last) - _at(by_delay.delay_s, first) >= receiver.window_s
+            )
             if is_chain:
                 _find_leaders(by_delay, first, last + 1, receiver.window_s)
             while first <= last:
@@ -230,7 +235,13 @@ def interference_at(interference: Interference, link: int, excess_s: float) -> f
 
 @inlined
 def _rate_paths(
-    paths: _Paths, start: int, stop: int, interference: Interference, number: int, carrier_hz: float, link: _Link
+    paths: _Paths,
+    start: int,
+    stop: int,
+    interference: Interference,
+    number: int,
+    carrier_hz: float,
+    link: _Link,
 ) -> None:
     """Fills `link`. The floor is that of `interference_at`."""
     rise, decay = 1 / interference.rise_s[number], 1 / interference.decay_s[number]
@@ -298,7 +309,9 @@ def _find_leaders(by_delay: _ByDelay, start: int, stop: int, window_s: float) ->
 
 
 @inlined
-def _gather(by_delay: _ByDelay, first: int, end: int, leader: int, bandwidth_hz: float, cluster: Cluster) -> None:
+def _gather(
+    by_delay: _ByDelay, first: int, end: int, leader: int, bandwidth_hz: float, cluster: Cluster
+) -> None:
     """Takes the leader, and then the other paths from `first` to `end`."""
     place = leader
     for member in range(end - first):
@@ -315,7 +328,9 @@ def _note_fates(cluster: Cluster, size: int, first_row: int, found: Detections) 
 
 
 @helper
-def _set_apart(paths: _Paths, receiver: _Receiver, elements: FloatArray, cluster: Cluster, size: int, floor: float) -> int:
+def _set_apart(
+    paths: _Paths, receiver: _Receiver, elements: FloatArray, cluster: Cluster, size: int, floor: float
+) -> int:
     """Moves the paths that a fit tells from the strongest one to the cluster's end. Returns how many stay.
 
     Of a path that correlates with the strongest by ρ, a fit of that one's amplitude, delay and direction
@@ -355,7 +370,14 @@ def _swap(cluster: Cluster, one: int, other: int) -> None:
 
 @inlined
 def _combine(
-    paths: _Paths, receiver: _Receiver, link: _Link, start: int, cluster: Cluster, size: int, found: Detections, mpc: int
+    paths: _Paths,
+    receiver: _Receiver,
+    link: _Link,
+    start: int,
+    cluster: Cluster,
+    size: int,
+    found: Detections,
+    mpc: int,
 ) -> float:
     """Writes the cluster's MPC: the peak of its pulses' sum, from its power-weighted mean direction.
 
@@ -370,9 +392,8 @@ def _combine(
             cluster.amplitude[member], weight = _at(link.amplitude, own - start), _at(link.power, own - start)
             mean, total = moved(mean, head(paths.direction, own), weight), total + weight
         lag, amplitude = peak_of(receiver.pulse, cluster, size)
-        if length(mean) > 1e-6 * total:
-            direction = unit(mean)
-    put(found.direction, mpc, direction)
+        direction = mean if length(mean) > 1e-6 * total else direction
+    put(found.direction, mpc, unit(direction) if abs(dot(direction, direction) - 1) > 1e-15 else direction)
     found.path[at], found.amplitude[at] = row, amplitude
     found.delay_s[at] = _at(paths.delay_s, row) + lag / receiver.bandwidth_hz
     found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _at(link.power, row - start) else _RESOLVED

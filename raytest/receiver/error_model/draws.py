@@ -21,7 +21,13 @@ def normals_at(keys: KeyArray, counter: int) -> FloatArray:
 
 def tilt(direction: FloatArray, std_rad: FloatArray, keys: KeyArray, counter: int) -> None:
     """Turns each unit vector by a Gaussian angle towards a uniform azimuth. It takes two counters."""
-    _turn(direction, normals_at(keys, counter) * (std_rad / (2 * math.pi)), keys, counter + 1, np.empty(len(keys)))
+    _turn(
+        direction,
+        normals_at(keys, counter) * (std_rad / (2 * math.pi)),
+        keys,
+        counter + 1,
+        np.empty(len(keys)),
+    )
 
 
 @routine
@@ -42,7 +48,9 @@ def _points_in_disc(
 
 
 @routine
-def _turn(direction: FloatArray, turns: FloatArray, keys: KeyArray, counter: int, azimuths: FloatArray) -> None:
+def _turn(
+    direction: FloatArray, turns: FloatArray, keys: KeyArray, counter: int, azimuths: FloatArray
+) -> None:
     for row in range(len(keys)):
         azimuths[row] = uniform_at(keys[row], counter)
     for first in range(0, len(keys), LANES):

@@ -10,9 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from raytest._core.arrays import FloatArray, IntArray, KeyArray, offsets_from_counts
 from raytest._core.checks import array, checked
-from raytest._core.jit import kernel
-from raytest._core.phasor import phasor
-from raytest._core.random import derive, normal_pair_at, normals, on_sphere, uniform_at, uniforms
+from raytest._core.random import derive, on_sphere, uniforms
 from raytest._core.settings import Settings
 from raytest._core.threads import map_ranges
 from raytest.channel import Channels, Radio, clock_per_link, rms_bandwidth
@@ -25,7 +23,7 @@ from raytest.receiver.error_model.dense import (
 )
 from raytest.receiver.error_model.detection import Detections, PathDetector
 from raytest.receiver.error_model.draws import normals_at, tilt
-from raytest.receiver.mpcs import Mpcs
+from raytest.receiver.mpcs import Mpcs, unit_rows
 from raytest.receiver.truth import Truth, in_delay_order, joined
 
 # The counters of a path's draws. A cone takes two.
@@ -207,11 +205,11 @@ def exact_mpcs(
 
 
 def _as_mpcs(found: Detections, channels: Channels, clock_offset_s: FloatArray, departures: bool) -> Mpcs:
-    return Mpcs(
+    return Mpcs._unchecked(
         offsets=offsets_from_counts(found.counts),
         delay_s=found.delay_s + np.repeat(clock_offset_s, found.counts),
         direction=found.direction,
-        observer_direction=channels.departure.take(found.path, axis=0) if departures else None,
+        observer_direction=unit_rows(channels.departure.take(found.path, axis=0)) if departures else None,
         amplitude=found.amplitude,
         sinr=found.sinr,
     )

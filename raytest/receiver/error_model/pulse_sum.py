@@ -1,6 +1,5 @@
 """The peak of the sum of overlapping pulses."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -39,10 +38,11 @@ class Cluster(NamedTuple):
 
 
 def empty_cluster(most: int) -> Cluster:
-    return Cluster(np.empty(most, np.int64), np.empty(most), np.empty(most, np.complex128), np.empty(_POINTS + LANES))
+    return Cluster(
+        np.empty(most, np.int64), np.empty(most), np.empty(most, np.complex128), np.empty(_POINTS + LANES)
+    )
 
 
-@functools.lru_cache(maxsize=16)
 def pulse_table(radio: Radio, most_lag: float) -> Pulse:
     """For paths up to `most_lag` pulse durations apart. A row has the heights of one path at all steps."""
     middle = math.ceil(most_lag * _STEPS) + _POINTS
@@ -64,9 +64,14 @@ def peak_of(pulse: Pulse, cluster: Cluster, size: int) -> tuple[float, complex]:
         total = complex(spread(0.0), 0.0)
         for member in range(size):
             at, part = _look_up(pulse, -cluster.lag[member])
-            below, above = load(pulse.height, at + first - _CENTRE), load(pulse.height, at + first - _CENTRE + pulse.width)
+            below, above = (
+                load(pulse.height, at + first - _CENTRE),
+                load(pulse.height, at + first - _CENTRE + pulse.width),
+            )
             height, amplitude = fused(part, above - below, below), cluster.amplitude[member]
-            total = complex(fused(height, amplitude.real, total.real), fused(height, amplitude.imag, total.imag))
+            total = complex(
+                fused(height, amplitude.real, total.real), fused(height, amplitude.imag, total.imag)
+            )
         store(cluster.power, first, squared(total))
     power, steps = cluster.power, 0
     sign = -1 if power[_CENTRE - 1] > power[_CENTRE + 1] else 1
