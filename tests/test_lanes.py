@@ -6,7 +6,7 @@ import pytest
 
 from raytest._core.lanes.arithmetic import LANES, any_of, fused, spread, where
 from raytest._core.lanes.functions import decays, phasors, squared
-from raytest._core.lanes.memory import gather, load, store
+from raytest._core.lanes.memory import gather, gather_four, load, store
 
 SIZES = [0, 1, LANES - 1, LANES, LANES + 1, 5 * LANES + 3]
 
@@ -26,7 +26,7 @@ def take(table, rows, out):
 @numba.njit
 def take_columns(table, rows, out):
     for first in range(0, len(rows), LANES):
-        for column, lanes in enumerate(gather(table, load(rows, first))):
+        for column, lanes in enumerate(gather_four(table, load(rows, first))):
             store(out[column], first, lanes)
 
 
@@ -58,6 +58,8 @@ def test_gathering_is_numpys_take(table):
     take(table, rows, out)
     take_columns(wide, rows, columns)
     np.testing.assert_array_equal(out, table.take(rows, mode="clip"))
+    take(wide[:, :3].copy(), rows, vectors := np.empty((37, 3)))
+    np.testing.assert_array_equal(vectors, wide[:, :3].take(rows, axis=0, mode="clip"))
     np.testing.assert_array_equal(columns.T, wide.take(rows, axis=0, mode="clip"))
 
 

@@ -131,7 +131,7 @@ def _compared(sign: str, builder: Any, a: Any, b: Any) -> Any:
 
 
 def _extreme(sign: str, builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+    return builder.select(builder.fcmp_ordered(sign, b, a), b, a)
 
 
 def _overload(function: Any, emit: Callable[..., Any], takes: tuple[Any, ...], gives: Any = None) -> None:

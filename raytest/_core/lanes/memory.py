@@ -6,27 +6,41 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from raytest._core.lanes.arithmetic import COMPLEX, DOUBLES, LANES, REAL, WHOLES, instruction, shuffled
+from raytest._core.lanes.arithmetic import (
+    COMPLEX,
+    DOUBLES,
+    LANES,
+    REAL,
+    WHOLES,
+    as_lanes,
+    instruction,
+    shuffled,
+)
 
 GROUPS = 16
-"""The places on a shelf."""
+"""A long chain of arithmetic keeps the processor waiting. If it is cut into short loops over so many groups
+of lanes, several are under way at once."""
 Shelf = Any
 
 _INDEX = ir.IntType(64)
 
 
-@instruction
-def shelf_for(kind: Any) -> Any:
-    """`GROUPS` empty places on the stack for values like this one. They last until the function returns.
+def shelves_of(places: int) -> Any:
+    """A function for kernels that gives so many empty places on the stack, for values like its argument.
 
-    A long chain of arithmetic keeps the processor waiting. Cut into short loops over a shelf, several groups
-    of lanes are under way at once.
+    They last until the kernel returns, and their index is never checked.
     """
 
-    def emit(context: Any, builder: Any, _: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(kind), GROUPS)
+    def shelf(kind: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any) -> Any:
+            return cgutils.alloca_once(builder, context.get_value_type(kind), places)
 
-    return types.CPointer(kind), emit
+        return types.CPointer(kind), emit
+
+    return instruction(shelf)
+
+
+shelf_for = shelves_of(GROUPS)
 
 
 @instruction
@@ -70,21 +84,30 @@ def store(kind: Any, *_: Any) -> Any:
 
 @instruction
 def gather(kind: Any, _: Any) -> Any:
-    """`array.take(rows, axis=0, mode="clip")`, of (n,) numbers or (n, 4) reals. n must not be 0."""
-    result = REAL if kind.ndim == 1 else types.UniTuple(REAL, 4)
+    """`array.take(rows, axis=0, mode="clip")`, of (n,) numbers or (n, 3) reals. n must not be 0."""
+    return _gathering(kind, _layout(kind)[0])
+
+
+@instruction
+def gather_four(kind: Any, _: Any) -> Any:
+    """The same for (n, 4) reals."""
+    return _gathering(kind, 4)
+
+
+def _gathering(kind: Any, width: int) -> Any:
+    result = REAL if width == 1 else types.UniTuple(REAL, width)
 
     def emit(context: Any, builder: Any, array: Any, rows: Any) -> Any:
         table = context.make_array(kind)(context, builder, array)
-        row = ir.VectorType(context.get_data_type(kind.dtype), 1 if kind.ndim == 1 else 4)
         last = builder.sub(builder.extract_value(table.shape, 0), _INDEX(1))
-        last = builder.insert_element(DOUBLES(ir.Undefined), builder.sitofp(last, DOUBLES.element), _INDEX(0))
-        for sign, end in ((">", DOUBLES(0.0)), ("<", shuffled(builder, last, last, [0] * LANES))):
+        for sign, end in ((">", DOUBLES(0.0)), ("<", as_lanes(context, builder, last, types.int64))):
             rows = builder.select(builder.fcmp_ordered(sign, rows, end), rows, end)
-        rows, start = builder.fptosi(rows, WHOLES), builder.bitcast(table.data, row.as_pointer())
-        places = (builder.gep(start, [builder.extract_element(rows, _INDEX(i))]) for i in range(LANES))
-        numbers = _joined(builder, [builder.load(place, align=1) for place in places])
+        starts = builder.mul(builder.fptosi(rows, WHOLES), WHOLES(width))
+        places = (builder.gep(table.data, [builder.extract_element(starts, _INDEX(i))]) for i in range(LANES))
+        row = ir.VectorType(context.get_data_type(kind.dtype), width).as_pointer()
+        numbers = _joined(builder, [builder.load(builder.bitcast(place, row), align=1) for place in places])
         numbers = _as_reals(builder, numbers, kind.dtype)
-        return numbers if kind.ndim == 1 else _columns(context, builder, numbers, result)
+        return numbers if width == 1 else _columns(context, builder, numbers, result)
 
     return result, emit
 

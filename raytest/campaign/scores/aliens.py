@@ -60,7 +60,7 @@ def _count_mpcs(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
 
 
 def _count_aliens(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
-    matched = np.diff(scored.matched[0])
+    matched = np.diff(scored.matched[0][:: scored.observed.observers])
     return [_count_mpcs(scored, None)[0] - 2 * matched.astype(np.int32)]
 
 

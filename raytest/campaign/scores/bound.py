@@ -29,21 +29,27 @@ def _compute(scored: Scored, knowns: Knowns) -> list[np.ndarray]:
     axes = len(precision.axes) if precision.by_phases or prior[fisher.BIAS_A] else 0
     sent_m = interval_m * np.arange(mpcs.observers, dtype=np.float64)
     model = fisher.BoundModel(prior, sent_m, axes, precision.by_phases, knowns.planar, float(mpcs.speed_m_s))
-    a = _paths(precision, observed.a, mpcs.a, selected.rows_a, "A" if axes else None)
-    b = _paths(precision, observed.b, mpcs.b, selected.rows_b, "B" if axes else None)
+    offsets, of_a, of_b = scored.matched
+    a = _paths(precision, observed.a, mpcs.a, selected.rows_a, of_a, "A" if axes else None)
+    b = _paths(precision, observed.b, mpcs.b, selected.rows_b, of_b, "B" if axes else None)
     displacement_m = np.ascontiguousarray(scored.displacement_m, np.float64)
-    bound_m = np.sqrt(fisher.variance_bounds(mpcs.a.offsets, scored.matches[0], a, b, displacement_m, model))
+    bound_m = np.sqrt(fisher.variance_bounds(offsets, a, b, displacement_m, model))
     bound_m[bound_m < _EXACT_M], bound_m[bound_m > _SINGULAR_M] = 0.0, np.inf
     return list(bound_m.astype(np.float32))
 
 
 def _paths(
-    precision: Precision, node: ObservedNode, mpcs: Mpcs, rows: IntArray, array_of: str | None
+    precision: Precision,
+    node: ObservedNode,
+    mpcs: Mpcs,
+    rows: IntArray,
+    matched: IntArray,
+    array_of: str | None,
 ) -> fisher.NodePaths:
     path, channels = node.truth.path[rows], node.channels
-    array = precision.array_rows(array_of) if array_of else np.empty((0, 3, 3))
-    stds = precision.stds(mpcs, node.truth, path)
-    return fisher.NodePaths(path, channels.delay_s, channels.direction, *stds, array)
+    array = precision.array_rows(array_of).transpose(1, 0, 2).copy() if array_of else np.empty((3, 0, 3))
+    stds = (each.take(matched) for each in precision.stds(mpcs, node.truth, path))
+    return fisher.NodePaths(path.take(matched), channels.delay_s, channels.direction, *stds, array)
 
 
 def _prior(precision: Precision, knowns: Knowns, speed_m_s: float) -> FloatArray:

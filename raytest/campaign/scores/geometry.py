@@ -31,8 +31,8 @@ _RESIDUAL, _ANGLE, _DILUTION, _PLANAR_DILUTION = _MEASURES = range(4)
 
 def _compute(scored: Scored, _: Pairing | None) -> list[np.ndarray]:
     nodes, selected = (scored.observed.a, scored.observed.b), scored.selected
-    mpcs, (bounds, of_a) = selected.mpcs, scored.matched
-    of_b = scored.matches[0].take(of_a)
+    mpcs, (offsets, of_a, of_b) = selected.mpcs, scored.matched
+    bounds = offsets[:: mpcs.observers].copy()
     a, b = (
         _Rays(node.channels.delay_s, node.channels.direction, node.truth.path.take(rows.take(matched)))
         for node, rows, matched in zip(nodes, (selected.rows_a, selected.rows_b), (of_a, of_b), strict=True)

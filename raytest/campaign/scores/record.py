@@ -31,9 +31,10 @@ class Scored:
         return of_a, of_b
 
     @cached_property
-    def matched(self) -> tuple[IntArray, IntArray]:
-        """The selected MPCs of A that have a match: (n + 1,) offsets by pair, and their rows."""
-        return kept_rows(self.selected.mpcs.a.offsets[:: self.observed.observers], self.matches[0] >= 0)
+    def matched(self) -> tuple[IntArray, IntArray, IntArray]:
+        """The matches alone: their offsets by link, their rows at A, and their rows at B."""
+        offsets, of_a = kept_rows(self.selected.mpcs.a.offsets, self.matches[0] >= 0)
+        return offsets, of_a, self.matches[0].take(of_a)
 
     def count(self, offsets: IntArray, code: IntArray, codes: int) -> IntArray:
         """(n, codes) how often each code occurs in each pair. `offsets` groups `code` into links."""

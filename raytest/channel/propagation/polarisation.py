@@ -15,7 +15,7 @@ import numpy as np
 from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.jit import inlined, routine
 from raytest._core.lanes.arithmetic import LANES, ComplexLanes, VectorLanes, any_of, spread, where
-from raytest._core.lanes.memory import GROUPS, gather, load, shelf_for, store
+from raytest._core.lanes.memory import GROUPS, gather, gather_four, load, shelf_for, store
 from raytest._core.threads import map_ranges
 from raytest._core.vectors import Vector, cross, dot, moved, scaled
 from raytest.channel.propagation.slabs import Slabs, solve_groups
@@ -144,7 +144,7 @@ def _carry(
             goes_on |= any_of(rows[group][1] >= rows[group][0])
         while goes_on:
             for group, first in enumerate(firsts):
-                x, y, z, material = gather(route.surfaces, gather(route.surface, rows[group][1]))
+                x, y, z, material = gather_four(route.surfaces, gather(route.surface, rows[group][1]))
                 normal, kind = (x, y, z), gather(route.kind, rows[group][1])
                 if edges is not None:
                     normal = where(kind >= DIFFRACTION, load(edges.axis, first), normal)

@@ -17,7 +17,7 @@ from raytest._core.errors import InputError
 from raytest._core.jit import helper, inlined, routine
 from raytest._core.lanes.arithmetic import LANES, ComplexLanes, any_of, fused, spread, where
 from raytest._core.lanes.functions import decays, phasors, squared
-from raytest._core.lanes.memory import GROUPS, Shelf, gather, load, shelf_for, store
+from raytest._core.lanes.memory import GROUPS, Shelf, gather_four, load, shelf_for, store
 from raytest.scene import Material, Medium
 
 _VACUUM_PERMITTIVITY = 8.8541878188e-12
@@ -110,7 +110,7 @@ def solve_groups(layers: FloatArray, hits: Shelf, groups: int, found: Shelf) -> 
     while goes_on:
         goes_on = False
         for group in range(groups):
-            real, loss, wavelengths, rows[group] = gather(layers, rows[group])
+            real, loss, wavelengths, rows[group] = gather_four(layers, rows[group])
             media[group] = complex(real, -loss), wavelengths
             goes_on |= any_of(rows[group] < len(layers) - 1)
         for group in range(groups):
