@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
@@ -18,6 +18,7 @@ from raytest._core.checks import checked
 from raytest._core.errors import InputError, InputWarning
 from raytest._core.threads import thread_count
 from raytest.campaign.config.load import CampaignSource, LoadedCampaign, load_campaign
+from raytest.campaign.execution.heap import keeping_freed_memory
 from raytest.campaign.pipeline.chunks import Chunk, chunk_size, split
 from raytest.campaign.pipeline.simulator import Simulator
 from raytest.campaign.storage.folder import TIMINGS, clear_unsaved, encode, locked, prepare, save, write_json
@@ -28,6 +29,7 @@ from raytest.campaign.twin.make import make_twin
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Called with the pairs that are done and the pairs in all."""
+_FEW_CHUNKS = 16
 
 
 @checked
@@ -82,7 +84,8 @@ def execute(
         if missing:
             computed = _parts(loaded, missing, manifest["stamp"], workers, client)
             timed = _timed(folder, "dask" if client else workers)
-            with loaded.code.running(), closing(computed), timed as record:
+            heap = keeping_freed_memory() if len(missing) > _FEW_CHUNKS and not client else nullcontext()
+            with heap, loaded.code.running(), closing(computed), timed as record:
                 for chunk, parts in computed:
                     save(folder, chunk, parts)
                     record["pairs"] += chunk.pairs

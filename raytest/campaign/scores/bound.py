@@ -46,7 +46,7 @@ def _paths(
     matched: IntArray,
     array_of: str | None,
 ) -> fisher.NodePaths:
-    path, channels = node.truth.path[rows], node.channels
+    path, channels = node.truth.path.take(rows), node.channels
     array = precision.array_rows(array_of).transpose(1, 0, 2).copy() if array_of else np.empty((3, 0, 3))
     stds = (each.take(matched) for each in precision.stds(mpcs, node.truth, path))
     return fisher.NodePaths(path.take(matched), channels.delay_s, channels.direction, *stds, array)

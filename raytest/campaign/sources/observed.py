@@ -67,8 +67,8 @@ class Observed:
             MpcPairs(a, b, self.observers, self.speed_m_s),
             rows_a,
             rows_b,
-            self.a.path_id[rows_a],
-            self.b.path_id[rows_b],
+            self.a.path_id.take(rows_a),
+            self.b.path_id.take(rows_b),
         )
 
 

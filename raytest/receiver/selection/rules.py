@@ -13,7 +13,7 @@ from raytest._core.checks import checked, within
 from raytest._core.errors import InputError
 from raytest._core.jit import kernel
 from raytest.receiver.mpcs import MpcPairs, Mpcs
-from raytest.receiver.ranking import mark_first, rising_order
+from raytest.receiver.ranking import mark_first, rises, rising_order
 from raytest.receiver.selection.persistence import persists
 from raytest.receiver.truth import match_ids
 
@@ -179,8 +179,12 @@ def _first(mpcs: Mpcs, order: IntArray, count: int) -> BoolArray:
 
 def _highest(mpcs: Mpcs, rating: FloatArray, count: int) -> BoolArray:
     """Marks each link's `count` MPCs of highest rating. One rated NaN is never marked."""
-    rows = mpcs._delay_order()
-    order = rows[rising_order(mpcs.offsets, np.fmin(-rating[rows], np.inf))]
+    cost = np.fmin(-rating, np.inf)
+    if rises(mpcs.offsets, mpcs.delay_s):
+        order = rising_order(mpcs.offsets, cost)
+    else:
+        rows = mpcs._delay_order()
+        order = rows[rising_order(mpcs.offsets, cost[rows])]
     return _first(mpcs, order, count) & (rating > -np.inf)
 
 
