@@ -166,8 +166,16 @@ def test_the_power_floor_drops_just_the_weak_paths():
     np.testing.assert_array_equal(some.gain, every.gain[strong])
 
 
-def test_the_bits_depend_on_neither_threads_nor_batch():
-    scene, radio = room("brick", "concrete", "sandwich"), Radio(node_antenna="dipole")
+@pytest.mark.parametrize(
+    "radio",
+    [
+        Radio(),
+        Radio(node_antenna="dipole", observer_antenna=Antenna(pattern="dipole", axis=(1, 0, 1))),
+        Radio(gains="band", band_step_hz=1e9, observer_antenna="dipole"),
+    ],
+)
+def test_the_bits_depend_on_neither_threads_nor_batch(radio):
+    scene = room("brick", "concrete", "sandwich")
     nodes = np.random.default_rng(2).uniform((1, 1, 0.5), (19, 9, 2.5), (600, 3))
     paths = trace(scene, (8.5, 5, 1), nodes, 3)
     whole = path_gains(paths, radio, threads=1)

@@ -12,18 +12,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from raytest._core.arrays import ComplexArray, FloatArray, IntArray
+from raytest._core.arrays import ComplexArray, FloatArray, IntArray, rows_of_groups
 from raytest._core.jit import inlined, routine
 from raytest._core.lanes.arithmetic import LANES, ComplexLanes, VectorLanes, any_of, spread, where
 from raytest._core.lanes.memory import GROUPS, gather, gather_four, load, shelf_for, store
 from raytest._core.threads import map_ranges
 from raytest._core.vectors import Vector, cross, dot, moved, scaled
-from raytest.channel.propagation.slabs import Slabs, solve_groups
+from raytest.channel.propagation.slabs import Slabs, layer_counts, solve_groups
 from raytest.channel.radio.antennas import ALONG_AXIS, Antenna, antenna_field, antenna_frame
 from raytest.tracing import DIFFRACTION, REFLECTION, Interactions
 
-# Paths are taken in blocks small enough for their working arrays to stay in the cache.
-_BLOCK = 1 << 15
+# Paths are taken in blocks: small ones where NumPy works on them too, so that its arrays stay in the cache.
+_BLOCK, _SMALL_BLOCK = 1 << 15, 1 << 12
 # An exactly grazing ray would give 0/0 in a layer of air.
 _LEAST_COSINE = 1e-9
 
@@ -55,6 +55,11 @@ class Edges(NamedTuple):
     matrix: ComplexArray
     """(4, P) the Jones matrices, row by row"""
 
+    def taken(self, rows: IntArray) -> "Edges":
+        return Edges(
+            self.incoming.take(rows, axis=0), self.axis.take(rows, axis=0), self.matrix.take(rows, axis=1)
+        )
+
 
 class EdgeMatrices(Protocol):
     def of(self, block: slice) -> Iterator[Edges]:
@@ -83,30 +88,64 @@ def transfer(
     sender_frame, receiver_frame = antenna_frame(sender), antenna_frame(receiver)
     departure, result = np.empty((len(arrival), 3)), np.empty((len(arrival), len(slabs)), np.complex128)
 
-    def follow(block: slice) -> None:
-        part, rays = route._replace(offsets=route.offsets[block.start : block.stop + 1]), arrival[block]
+    plain = len(slabs) == 1 and sender.pattern == receiver.pattern == "isotropic"
+    size, layers = _BLOCK if plain else _SMALL_BLOCK, layer_counts(slabs) if len(slabs) > 1 else None
+
+    def follow(
+        part: _Route,
+        rays: FloatArray,
+        matrices: Iterator[Edges | None],
+        leaving: FloatArray,
+        gains: ComplexArray,
+    ) -> None:
+        """Fills `leaving`, and the (F, n) `gains`."""
         heard = antenna_field(receiver, receiver_frame, rays, receiving=True)
         start = _end(receiver_frame, *(heard if len(heard) > 1 else heard.repeat(LANES, axis=0)).T.copy())
         field, sent = np.empty((2, len(rays)), np.complex128), None
-        end, matrices = _end(sender_frame, *field), edges.of(block) if edges else repeat(None)
-        if sender.pattern == "isotropic" and len(slabs) == 1:
-            # The component in the antenna's polarization is the gain.
-            end = end._replace(**{"theta" if sender.polarization == "vertical" else "phi": result[block, 0]})
-            _carry(part, slabs[0], rays, start, next(matrices), end, departure[block])
-            return
-        for layers, gain in zip(slabs, result[block].T, strict=True):
-            _carry(part, layers, rays, start, next(matrices), end, departure[block])
+        end, own = _end(sender_frame, *field), "theta" if sender.polarization == "vertical" else "phi"
+        for at_frequency, gain in zip(slabs, gains, strict=True):
+            if sender.pattern == "isotropic":
+                # The component in the antenna's polarization is the gain.
+                _carry(part, at_frequency, rays, start, next(matrices), end._replace(**{own: gain}), leaving)
+                continue
+            _carry(part, at_frequency, rays, start, next(matrices), end, leaving)
             if sent is None:
-                sent = antenna_field(sender, sender_frame, departure[block], receiving=False).T
+                sent = antenna_field(sender, sender_frame, leaving, receiving=False).T
             # Unlike `*`, this rounds alike at every place in an array.
-            gain[:] = np.einsum("ip,ip->p", field, sent)
+            np.einsum("ip,ip->p", field, sent, out=gain)
 
     def follow_all(start: int, stop: int) -> None:
-        for first in range(start, stop, _BLOCK):
-            follow(slice(first, min(first + _BLOCK, stop)))
+        for first in range(start, stop, size):
+            block = slice(first, min(first + size, stop))
+            part = route._replace(offsets=route.offsets[first : block.stop + 1])
+            matrices = edges.of(block) if edges else repeat(None)
+            if layers is None:
+                follow(part, arrival[block], matrices, departure[block], result[block].T)
+                continue
+            order, part = _alike_together(part, layers)
+            leaving, gains = np.empty((len(order), 3)), np.empty((len(slabs), len(order)), np.complex128)
+            follow(
+                part, arrival[block][order], (each and each.taken(order) for each in matrices), leaving, gains
+            )
+            departure[block][order], result[block][order] = leaving, gains.T
 
-    map_ranges(follow_all, len(arrival), threads, grain=_BLOCK // 2)
+    map_ranges(follow_all, len(arrival), threads, grain=2 * _SMALL_BLOCK)
     return departure, result
+
+
+def _alike_together(route: _Route, layers: IntArray) -> tuple[IntArray, _Route]:
+    """An order of the paths by how many layers they meet at each step, and their route in that order.
+
+    Neighbours wait for the one with the most work. Over many frequencies, sorting them repays itself.
+    """
+    counts, key = np.diff(route.offsets), np.zeros(len(route.offsets) - 1)
+    for back in range(counts.max(initial=0)):
+        paths = np.flatnonzero(counts > back)
+        material = route.surfaces[route.surface[route.offsets[paths + 1] - 1 - back], 3].astype(int)
+        key[paths] += layers[2 * material] * 0.125**back
+    order = np.lexsort((key, counts))
+    offsets, rows = rows_of_groups(route.offsets, order)
+    return order, _Route(offsets, route.surface[rows], route.kind[rows], route.surfaces)
 
 
 def _end(frame: FloatArray, phi: ComplexArray, theta: ComplexArray) -> _End:

@@ -40,20 +40,33 @@ def permittivity(medium: Medium, frequency_hz: FloatArray) -> ComplexArray:
 
 
 def slabs_of(materials: Sequence[Material], frequency_hz: FloatArray) -> Slabs:
-    sides = [side for material in materials for side in (material.layers[::-1], material.layers)]
-    end = sum(max(len(side), 1) for side in sides)
-    slabs, spare = np.tile([1.0, 0.0, 0.0, end], (len(frequency_hz), end + 1, 1)), len(sides)
+    empty = np.ones(len(frequency_hz), np.complex128), 0.0
+    stacks = [
+        [(permittivity(layer.medium, frequency_hz), layer.thickness_m) for layer in material.layers]
+        or [empty]
+        for material in materials
+    ]
+    sides = [side for stack in stacks for side in (stack[::-1], stack)]
+    rows, end = [side[0] for side in sides], sum(map(len, sides))
+    following = [end] * (end + 1)
     for slab, side in enumerate(sides):
-        rows = [slab, *range(spare, spare + len(side) - 1), end]
-        spare += len(rows) - 2
-        for layer, row, following in zip(side, rows, rows[1:], strict=False):
-            eta, wavelengths = (
-                permittivity(layer.medium, frequency_hz),
-                frequency_hz / SPEED_OF_LIGHT * layer.thickness_m,
-            )
-            slabs[:, row, 0], slabs[:, row, 1], slabs[:, row, 2] = eta.real, np.abs(eta.imag), wavelengths
-            slabs[:, row, 3] = following
+        for depth, layer in enumerate(side[1:]):
+            following[len(rows) - 1 if depth else slab] = len(rows)
+            rows.append(layer)
+    eta, thickness_m = map(np.array, zip(*rows, empty, strict=True))
+    slabs = np.empty((len(frequency_hz), end + 1, 4))
+    slabs[..., 0], slabs[..., 1] = eta.real.T, np.abs(eta.imag.T)
+    slabs[..., 2], slabs[..., 3] = np.outer(frequency_hz / SPEED_OF_LIGHT, thickness_m), following
     return slabs
+
+
+def layer_counts(slabs: Slabs) -> IntArray:
+    """For each row, how many layers there are from it on."""
+    following = slabs[0, :, 3].astype(int)
+    counts = np.zeros(len(following), int)
+    for row in range(len(following) - 2, -1, -1):
+        counts[row] = 1 + counts[following[row]]
+    return counts
 
 
 def check_frequencies(material: Material, frequency_hz: FloatArray, scene_name: str) -> None:
