@@ -152,6 +152,13 @@ def test_exact_mpcs_are_the_paths_in_order_of_delay(hall):
     assert mpcs.delay_std_s is mpcs.direction_std_rad is mpcs.observer_direction is None
 
 
+def test_directions_of_any_length_are_measured_as_unit_vectors(hall):
+    scaled = replace(hall, direction=3 * hall.direction, departure=hall.departure / 2)
+    found, expected = run(scaled)[0], run(hall)[0]
+    np.testing.assert_allclose(found.direction, expected.direction, atol=1e-9)
+    np.testing.assert_allclose(found.observer_direction, expected.observer_direction, atol=1e-9)
+
+
 def test_mpcs_come_in_order_and_agree_with_their_truth(hall):
     mpcs, truth = run(hall, Radio())
     link = np.repeat(np.arange(mpcs.links), np.diff(mpcs.offsets))

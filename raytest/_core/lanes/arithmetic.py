@@ -154,28 +154,22 @@ def _overload(function: Any, emit: Callable[..., Any], takes: tuple[Any, ...], g
     lower_builtin(function, types.Number, _LanesType)(lower)
 
 
-for _functions, _emit in {
-    (operator.add, operator.iadd): partial(_sum, "fadd"),
-    (operator.sub, operator.isub): partial(_sum, "fsub"),
-    (operator.mul, operator.imul): _product,
-}.items():
-    for _function in _functions:
-        _overload(_function, _emit, (REAL, COMPLEX))
-for _function, _emit in {
-    operator.truediv: ir.IRBuilder.fdiv,
-    operator.neg: ir.IRBuilder.fneg,
-    abs: partial(call, "fabs"),
-    math.sqrt: partial(call, "sqrt"),
-    math.copysign: partial(call, "copysign"),
-    min: partial(_extreme, "<"),
-    max: partial(_extreme, ">"),
-}.items():
-    _overload(_function, _emit, (REAL,))
-for _function, _sign in {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}.items():
-    _overload(_function, partial(_compared, _sign), (REAL,), FLAGS)
-for _function, _name in {operator.and_: "and_", operator.xor: "xor"}.items():
-    _overload(_function, getattr(ir.IRBuilder, _name), (FLAGS,))
+_overload(operator.add, partial(_sum, "fadd"), (REAL, COMPLEX))
+_overload(operator.iadd, partial(_sum, "fadd"), (REAL, COMPLEX))
+_overload(operator.sub, partial(_sum, "fsub"), (REAL, COMPLEX))
+_overload(operator.mul, _product, (REAL, COMPLEX))
+_overload(operator.truediv, ir.IRBuilder.fdiv, (REAL,))
+_overload(operator.neg, ir.IRBuilder.fneg, (REAL,))
+_overload(abs, partial(call, "fabs"), (REAL,))
+_overload(math.sqrt, partial(call, "sqrt"), (REAL,))
+_overload(math.copysign, partial(call, "copysign"), (REAL,))
+_overload(min, partial(_extreme, "<"), (REAL,))
+_overload(max, partial(_extreme, ">"), (REAL,))
 _overload(complex, _paired, (REAL,), COMPLEX)
+for _comparison, _sign in {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}.items():
+    _overload(_comparison, partial(_compared, _sign), (REAL,), FLAGS)
+_overload(operator.and_, ir.IRBuilder.and_, (FLAGS,))
+_overload(operator.xor, ir.IRBuilder.xor, (FLAGS,))
 
 
 @instruction

@@ -142,7 +142,7 @@ def _layout(kind: Any) -> tuple[int, Any]:
 
 
 def _as_reals(builder: Any, numbers: Any, dtype: Any) -> Any:
-    if not isinstance(dtype, types.Integer):
+    if numbers.type.element == DOUBLES.element:
         return numbers
     return (builder.sitofp if dtype.signed else builder.uitofp)(numbers, DOUBLES)
 

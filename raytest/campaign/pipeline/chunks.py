@@ -9,7 +9,9 @@ from raytest.campaign.sources.registry import source_of
 from raytest.receiver import is_dense
 
 _PATHS_AT_ONCE = 400_000
-_LIGHT_PATHS_AT_ONCE = 1_200_000
+_LIGHT_PATHS_AT_ONCE = 1_000_000
+_MOST_LIGHT_TRIANGLES = 1_000
+"""In a furnished model, a link may have far more paths than its source guesses."""
 _ROWS_AT_ONCE = 100_000
 _WAVEFORM_LINKS_AT_ONCE = 2_000
 _CHUNKS_OF_A_SMALL_RUN = 8
@@ -50,11 +52,8 @@ def chunk_size(loaded: LoadedCampaign) -> int:
     waveforms = sum(point.receiver.route == "waveform" for point in loaded.points)
     rows = len(loaded.points) * len(loaded.campaign.methods)
     pairs = sum(site.pairs for site in loaded.sites)
-    at_once = (
-        _LIGHT_PATHS_AT_ONCE
-        if site.scene is not None and all(map(_is_light, loaded.points))
-        else _PATHS_AT_ONCE
-    )
+    bare = site.scene is not None and len(site.scene.triangles) <= _MOST_LIGHT_TRIANGLES
+    at_once = _LIGHT_PATHS_AT_ONCE if bare and all(map(_is_light, loaded.points)) else _PATHS_AT_ONCE
     limits = [at_once // (links * paths), _ROWS_AT_ONCE // rows]
     limits.append(max(-(-pairs // _CHUNKS_OF_A_SMALL_RUN), _FEWEST_PAIRS))
     if waveforms:

@@ -48,8 +48,10 @@ def _paths(
 ) -> fisher.NodePaths:
     path, channels = node.truth.path.take(rows), node.channels
     array = precision.array_rows(array_of).transpose(1, 0, 2).copy() if array_of else np.empty((3, 0, 3))
-    stds = (each.take(matched) for each in precision.stds(mpcs, node.truth, path))
-    return fisher.NodePaths(path.take(matched), channels.delay_s, channels.direction, *stds, array)
+    delay_std_s, direction_std = (each.take(matched) for each in precision.stds(mpcs, node.truth, path))
+    return fisher.NodePaths(
+        path.take(matched), channels.delay_s, channels.direction, delay_std_s, direction_std, array
+    )
 
 
 def _prior(precision: Precision, knowns: Knowns, speed_m_s: float) -> FloatArray:

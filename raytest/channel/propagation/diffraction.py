@@ -105,7 +105,9 @@ class _WedgeMatrices(NamedTuple):
         count, each = len(rows), 4 if met.max_transmissions else 2
         floats = np.empty((count, 4)), np.empty((count, 4)), np.empty((count, 4, 2))
         terms = _Terms(*floats, np.empty(count, np.int64), np.empty(count), np.empty(count, np.uint8))
-        hits = _Hits(*(np.empty(each * count, dtype) for dtype in (np.int64, np.uint8, np.float64)))
+        hits = _Hits(
+            np.empty(each * count, np.int64), np.empty(each * count, np.uint8), np.empty(each * count)
+        )
         spare = met.max_transmissions - self.paths.transmissions[block].astype(np.int64)
         _prepare(met.wedges, met.face_material, bends, rows, spare, met.tolerance_m, terms, hits)
         self.boundary[block][rows] = terms.boundary

@@ -13,9 +13,17 @@ from raytest._core.lanes.memory import load, store
 from raytest._core.phasor import phasor
 from raytest._core.vectors import dot, head, length, moved, put, unit
 from raytest.channel import Channels, Radio, diffuse_field, diffuse_peak, noise_density, pulse_gain
+from raytest.receiver.error_model.merging import (
+    ByDelay,
+    empty_by_delay,
+    find_leaders,
+    find_runs,
+    item,
+    take_cluster,
+)
 from raytest.receiver.error_model.pulse_sum import (
     Cluster,
-    Pulse,
+    PulseTable,
     empty_cluster,
     height_at,
     peak_of,
@@ -74,7 +82,7 @@ class _Receiver(NamedTuple):
     threshold: float
     window_s: float
     """paths closer than this merge"""
-    pulse: Pulse
+    pulse: PulseTable
     separation: float
     """the SINR at which several antennas tell such paths apart"""
 
@@ -87,18 +95,6 @@ class _Link(NamedTuple):
     """the interference at its delay"""
     amplitude: ComplexArray
     """with the carrier's phase"""
-
-
-class _ByDelay(NamedTuple):
-    """Scratch arrays for the same paths, in order of delay."""
-
-    path: IntArray
-    delay_s: FloatArray
-    power: FloatArray
-    leader: IntArray
-    """the place of the path into which each merges, which may be itself"""
-    runs: IntArray
-    """(n, 3) the first place, the last and that of the strongest, of paths that follow each other closely"""
 
 
 class PathDetector:
@@ -153,9 +149,7 @@ class PathDetector:
             np.zeros(rows, np.int64),
         )
         link = _Link(np.empty(most + LANES), np.empty(most + LANES), np.empty(most + LANES, np.complex128))
-        places = np.empty(most, np.int64), np.empty((most + 1, 3), np.int64)
-        by_delay = _ByDelay(np.empty(most, np.int64), np.empty(most), np.empty(most), *places)
-        scratch = link, by_delay, empty_cluster(most)
+        scratch = link, empty_by_delay(most), empty_cluster(most)
         count = _detect(
             self._paths, self.interference, start, self._receiver, self._elements, *scratch, found
         )
@@ -170,39 +164,40 @@ def _detect(
     receiver: _Receiver,
     elements: FloatArray | None,
     link: _Link,
-    by_delay: _ByDelay,
+    by_delay: ByDelay,
     cluster: Cluster,
     found: Detections,
 ) -> int:
     """Fills `found` and returns its number of MPCs. Without `elements`, the compiler drops their branches."""
-    total = as_int(0)
+    total, window_s, threshold = as_int(0), receiver.window_s, receiver.threshold
     for number in range(first_link, first_link + len(found.counts)):
         start, stop, before = paths.offsets[number], paths.offsets[number + 1], total
         _rate_paths(paths, start, stop, interference, number, receiver.carrier_hz, link)
         sort_into(paths.delay_s, start, stop, by_delay.path, cluster.power)
-        for run in range(_find_runs(paths.delay_s, start, stop, receiver, link, by_delay)):
-            first, last, leader = head(by_delay.runs, run)
+        for run in range(
+            find_runs(paths.delay_s[start:stop], start, link.power, link.floor, window_s, threshold, by_delay)
+        ):
+            first, last, leader = by_delay.runs[run, 0], by_delay.runs[run, 1], by_delay.runs[run, 2]
             is_chain = (
-                last > first
-                and _at(by_delay.delay_s, last) - _at(by_delay.delay_s, first) >= receiver.window_s
+                last > first and item(by_delay.delay_s, last) - item(by_delay.delay_s, first) >= window_s
             )
             if is_chain:
-                _find_leaders(by_delay, first, last + 1, receiver.window_s)
+                find_leaders(by_delay, first, last + 1, window_s)
             while first <= last:
                 end = last + 1
                 if is_chain:
                     leader, end = by_delay.leader[first], first + 1
                     while end <= last and by_delay.leader[end] == leader:
                         end += 1
-                _gather(by_delay, first, end, leader, receiver.bandwidth_hz, cluster)
-                size, first, floor = end - first, end, _at(link.floor, cluster.row[0] - start)
+                take_cluster(by_delay, first, end, leader, receiver.bandwidth_hz, cluster)
+                size, first, floor = end - first, end, item(link.floor, cluster.row[0] - start)
                 while size:
                     merged = size
                     if elements is not None:
                         merged = _set_apart(paths, receiver, elements, cluster, size, floor)
                     sinr = _combine(paths, receiver, link, start, cluster, merged, found, total) / floor
                     found.sinr[np.uint64(total)] = sinr
-                    if sinr > receiver.threshold:
+                    if sinr > threshold:
                         _note_fates(cluster, merged, paths.offsets[first_link], found)
                         total += 1
                     size -= merged
@@ -210,12 +205,6 @@ def _detect(
                         _regroup(paths, cluster, merged, size)
         found.counts[number - first_link] = total - before
     return total
-
-
-@inlined
-def _at(values: FloatArray, index: int) -> float:
-    """An unsigned index spares the test for a negative one."""
-    return values[np.uint64(index)]
 
 
 @inlined
@@ -253,71 +242,6 @@ def _rate_paths(
         store(link.floor, first, interference.noise_density + where(excess_s < 0, 0.0, diffuse))
         store(link.power, first, squared(gain))
         store(link.amplitude, first, gain * phasors(-carrier_hz * delay_s))
-
-
-@inlined
-def _find_runs(
-    delay_s: FloatArray, start: int, stop: int, receiver: _Receiver, link: _Link, by_delay: _ByDelay
-) -> int:
-    """Cuts the paths at each gap that nothing merges across. Returns the number of runs that are kept.
-
-    Most are too weak even in phase. Which ones is hard to predict, so there are no branches.
-    """
-    count = stop - start
-    for place in range(count):
-        row = _at(by_delay.path, place)
-        by_delay.delay_s[place], by_delay.power[place] = _at(delay_s, row), _at(link.power, row - start)
-    runs = first = strongest = as_int(0)
-    in_phase, most, least_floor = 0.0, 0.0, math.inf
-    for place in range(count):
-        power = by_delay.power[place]
-        strongest, most = place if power > most else strongest, max(most, power)
-        in_phase += math.sqrt(power)
-        least_floor = min(least_floor, _at(link.floor, by_delay.path[place] - start))
-        put(by_delay.runs, runs, (first, place, strongest))
-        gap_s = _at(by_delay.delay_s, min(place + 1, count - 1)) - by_delay.delay_s[place]
-        ends = (gap_s >= receiver.window_s) | (place == count - 1)
-        runs += ends & (in_phase * in_phase > receiver.threshold * least_floor)
-        first, strongest = place + 1 if ends else first, place + 1 if ends else strongest
-        goes_on = 1.0 - ends
-        in_phase, most, least_floor = in_phase * goes_on, most * goes_on, least_floor + ends * 1e300
-    return runs
-
-
-@helper
-def _find_leaders(by_delay: _ByDelay, start: int, stop: int, window_s: float) -> None:
-    """In order of power, each path that is still free leads all free paths within `window_s`.
-
-    No sort by power is needed: a path with no stronger free one in reach is sure to lead.
-    """
-    delay_s, power, leader_of = by_delay.delay_s, by_delay.power, by_delay.leader
-    for place in range(start, stop):
-        leader_of[place] = -1
-    for first in range(start, stop):
-        while leader_of[first] < 0:
-            leader, end = first, first + 1
-            while end < stop and delay_s[end] - delay_s[leader] < window_s:
-                if leader_of[end] < 0 and power[end] > power[leader]:
-                    leader = end
-                end += 1
-            leader_of[leader] = leader
-            for other in range(end - 1, start - 1, -1):
-                if delay_s[leader] - delay_s[other] >= window_s:
-                    break
-                if leader_of[other] < 0 or power[leader_of[other]] < power[leader]:
-                    leader_of[other] = leader
-
-
-@inlined
-def _gather(
-    by_delay: _ByDelay, first: int, end: int, leader: int, bandwidth_hz: float, cluster: Cluster
-) -> None:
-    """Takes the leader, and then the other paths from `first` to `end`."""
-    place = leader
-    for member in range(end - first):
-        cluster.row[member] = _at(by_delay.path, place)
-        cluster.lag[member] = (_at(by_delay.delay_s, place) - _at(by_delay.delay_s, leader)) * bandwidth_hz
-        place = first + member + (first + member >= leader)
 
 
 @inlined
@@ -384,17 +308,20 @@ def _combine(
     Returns its power.
     """
     row, at = cluster.row[0], np.uint64(mpc)
-    lag, amplitude, direction, total = 0.0, _at(link.amplitude, row - start), head(paths.direction, row), 0.0
+    lag, amplitude, direction, total = 0.0, item(link.amplitude, row - start), head(paths.direction, row), 0.0
     if size > 1:
         mean = (0.0, 0.0, 0.0)
         for member in range(size):
             own = cluster.row[member]
-            cluster.amplitude[member], weight = _at(link.amplitude, own - start), _at(link.power, own - start)
+            cluster.amplitude[member], weight = (
+                item(link.amplitude, own - start),
+                item(link.power, own - start),
+            )
             mean, total = moved(mean, head(paths.direction, own), weight), total + weight
         lag, amplitude = peak_of(receiver.pulse, cluster, size)
         direction = mean if length(mean) > 1e-6 * total else direction
     put(found.direction, mpc, unit(direction) if abs(dot(direction, direction) - 1) > 1e-15 else direction)
     found.path[at], found.amplitude[at] = row, amplitude
-    found.delay_s[at] = _at(paths.delay_s, row) + lag / receiver.bandwidth_hz
-    found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * _at(link.power, row - start) else _RESOLVED
+    found.delay_s[at] = item(paths.delay_s, row) + lag / receiver.bandwidth_hz
+    found.label[at] = _MERGED if total > (1 + _NOTICEABLE) * item(link.power, row - start) else _RESOLVED
     return _power(amplitude)

@@ -19,7 +19,7 @@ _CENTRE, _POINTS = _STEPS + 1, 2 * _STEPS + 3
 _PHASES = 64
 
 
-class Pulse(NamedTuple):
+class PulseTable(NamedTuple):
     height: FloatArray
     """flat, in rows of `width`. Row r and column c is at c − `middle` steps plus r/_PHASES of one"""
     width: int
@@ -43,22 +43,22 @@ def empty_cluster(most: int) -> Cluster:
     )
 
 
-def pulse_table(radio: Radio, most_lag: float) -> Pulse:
+def pulse_table(radio: Radio, most_lag: float) -> PulseTable:
     """For paths up to `most_lag` pulse durations apart. A row has the heights of one path at all steps."""
     middle = math.ceil(most_lag * _STEPS) + _POINTS
     steps = np.arange(-middle, middle + LANES) + np.arange(_PHASES + 1)[:, None] / _PHASES
     height = pulse_shape(np.abs(steps) / _STEPS / radio.bandwidth_hz, radio)
-    return Pulse(height.ravel(), height.shape[1], middle)
+    return PulseTable(height.ravel(), height.shape[1], middle)
 
 
 @inlined
-def height_at(pulse: Pulse, lag: float) -> float:
+def height_at(pulse: PulseTable, lag: float) -> float:
     """At the nearest tabulated point towards the pulse's middle."""
     return pulse.height[_look_up(pulse, abs(lag))[0]]
 
 
 @inlined
-def peak_of(pulse: Pulse, cluster: Cluster, size: int) -> tuple[float, complex]:
+def peak_of(pulse: PulseTable, cluster: Cluster, size: int) -> tuple[float, complex]:
     """Climbs from the strongest path to the nearest peak, and refines it by a parabola."""
     for first in range(0, _POINTS, LANES):
         total = complex(spread(0.0), 0.0)
@@ -91,7 +91,7 @@ def peak_of(pulse: Pulse, cluster: Cluster, size: int) -> tuple[float, complex]:
 
 
 @inlined
-def _look_up(pulse: Pulse, lag: float) -> tuple[int, float]:
+def _look_up(pulse: PulseTable, lag: float) -> tuple[int, float]:
     """The tabulated point before a lag, and how far it is towards the next, which is one row down."""
     place = lag * (_STEPS * _PHASES)
     before = math.floor(place)
