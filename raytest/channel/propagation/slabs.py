@@ -4,41 +4,32 @@ For one layer of thickness t this is the slab of ITU-R P.2040. With s = √(η �
 
     r_TE = (cos θ − s)/(cos θ + s)        R = r(1 − e^(−2jq))/(1 − r²e^(−2jq))
     r_TM = (η cos θ − s)/(η cos θ + s)    T = (1 − r²)e^(−jq)/(1 − r²e^(−2jq))
-
-The kernels work on rows of real and imaginary parts, without branches, so that they vectorise.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from raytest._core.arrays import ComplexArray, FloatArray, IntArray, offsets_from_counts
+from raytest._core.arrays import ComplexArray, FloatArray, IntArray
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.errors import InputError
-from raytest._core.jit import inlined, routine
-from raytest._core.phasor import decay, phasor
+from raytest._core.jit import helper, inlined, routine
+from raytest._core.lanes.arithmetic import LANES, ComplexLanes, any_of, fused, spread, where
+from raytest._core.lanes.functions import decays, phasors, squared
+from raytest._core.lanes.memory import GROUPS, Shelf, gather_four, load, shelf_for, store
 from raytest.scene import Material, Medium
 
 _VACUUM_PERMITTIVITY = 8.8541878188e-12
+_OPAQUE = 64.0
+"""A layer that damps a wave by this many nepers passes nothing."""
 
-# Rays are solved in batches of this many. Each quantity takes two rows of that length in a flat buffer:
-# rows at fixed distances let the compiler see that they do not overlap.
-BATCH = 128
-BUFFER_SIZE = 16 * BATCH
-_TE_FIELD, _TE_FLUX, _TM_FIELD, _TM_FLUX, _DAMPING, TE, TM, COSINE = range(0, BUFFER_SIZE, 2 * BATCH)
+Slabs = FloatArray
+"""(F, layers, 4) at each frequency: η′, −η″, the thickness over the wavelength in vacuum, and the next row.
 
-
-class Slabs(NamedTuple):
-    """Slab 2m is material m met on its first layer, and slab 2m + 1 the same from behind."""
-
-    offsets: IntArray
-    """slab `s` owns layers `offsets[s]:offsets[s + 1]`, from the far side to the side that is met"""
-    permittivity: ComplexArray
-    """(F, layers) relative"""
-    wavelengths: FloatArray
-    """(F, layers) thickness over the wavelength in vacuum"""
+Slab 2m is material m met on its first layer, and slab 2m + 1 the same from behind. Slab s starts in row s,
+with its far layer. After the layer that is met comes the last row, which is empty and leads to itself.
+"""
 
 
 def permittivity(medium: Medium, frequency_hz: FloatArray) -> ComplexArray:
@@ -49,16 +40,33 @@ def permittivity(medium: Medium, frequency_hz: FloatArray) -> ComplexArray:
 
 
 def slabs_of(materials: Sequence[Material], frequency_hz: FloatArray) -> Slabs:
-    sides = [side for material in materials for side in (material.layers[::-1], material.layers)]
-    layers = [layer for side in sides for layer in side]
-    etas = np.empty((len(frequency_hz), len(layers)), np.complex128)
-    for column, layer in enumerate(layers):
-        etas[:, column] = permittivity(layer.medium, frequency_hz)
-    return Slabs(
-        offsets_from_counts(np.array([len(side) for side in sides], np.int64)),
-        etas,
-        np.outer(frequency_hz / SPEED_OF_LIGHT, [layer.thickness_m for layer in layers]),
-    )
+    empty = np.ones(len(frequency_hz), np.complex128), 0.0
+    stacks = [
+        [(permittivity(layer.medium, frequency_hz), layer.thickness_m) for layer in material.layers]
+        or [empty]
+        for material in materials
+    ]
+    sides = [side for stack in stacks for side in (stack[::-1], stack)]
+    rows, end = [side[0] for side in sides], sum(map(len, sides))
+    following = [end] * (end + 1)
+    for slab, side in enumerate(sides):
+        for depth, layer in enumerate(side[1:]):
+            following[len(rows) - 1 if depth else slab] = len(rows)
+            rows.append(layer)
+    eta, thickness_m = map(np.array, zip(*rows, empty, strict=True))
+    slabs = np.empty((len(frequency_hz), end + 1, 4))
+    slabs[..., 0], slabs[..., 1] = eta.real.T, np.abs(eta.imag.T)
+    slabs[..., 2], slabs[..., 3] = np.outer(frequency_hz / SPEED_OF_LIGHT, thickness_m), following
+    return slabs
+
+
+def layer_counts(slabs: Slabs) -> IntArray:
+    """For each row, how many layers there are from it on."""
+    following = slabs[0, :, 3].astype(int)
+    counts = np.zeros(len(following), int)
+    for row in range(len(following) - 2, -1, -1):
+        counts[row] = 1 + counts[following[row]]
+    return counts
 
 
 def check_frequencies(material: Material, frequency_hz: FloatArray, scene_name: str) -> None:
@@ -74,82 +82,86 @@ def check_frequencies(material: Material, frequency_hz: FloatArray, scene_name: 
 
 
 @routine
-def solve_slab(
-    slabs: Slabs, frequency: int, slab: int, through: bool, count: int, buffer: FloatArray
+def solve_slabs(
+    layers: FloatArray,
+    slab: IntArray,
+    through: IntArray,
+    cosine: FloatArray,
+    te: ComplexArray,
+    tm: ComplexArray,
 ) -> None:
-    """From `count` cosines of incidence in row COSINE, the coefficients R, or T if `through`, in TE and TM.
+    """`solve_groups` for any number of rays, which fills `te` and `tm`."""
+    zero = spread(0.0)
+    hits, found = shelf_for((zero, zero, zero)), shelf_for((complex(zero, zero), complex(zero, zero)))
+    for start in range(0, len(slab), GROUPS * LANES):
+        firsts = range(start, min(start + GROUPS * LANES, len(slab)), LANES)
+        for group, first in enumerate(firsts):
+            hits[group] = load(slab, first), load(through, first), load(cosine, first)
+        solve_groups(layers, hits, len(firsts), found)
+        for group, first in enumerate(firsts):
+            store(te, first, found[group][0])
+            store(tm, first, found[group][1])
+
+
+@helper
+def solve_groups(layers: FloatArray, hits: Shelf, groups: int, found: Shelf) -> None:
+    """Finds R or T, in TE and in TM. `layers` are the `Slabs` at one frequency.
+
+    `hits` holds the slab, 1 for T or 0 for R, and the cosine of the angle of incidence.
 
     It starts with the wave that leaves the far side, and carries the tangential fields back to the near one.
+    Each layer applies [[cos q, j sin q / Y], [jY sin q, cos q]], with Y = s for TE and s/η for TM. That is
+    scaled by 2e^(−jq), so that it cannot overflow in a metal. The scale goes into `damping`.
     """
-    for i in range(count):
-        for row in (_TE_FIELD, _TM_FIELD, _DAMPING):
-            _store(buffer, row + i, 1.0 + 0j)
-        for row in (_TE_FLUX, _TM_FLUX):
-            _store(buffer, row + i, complex(buffer[np.uint64(COSINE + i)], 0.0))
-    for layer in range(slabs.offsets[slab], slabs.offsets[slab + 1]):
-        _cross_layer(slabs.permittivity[frequency, layer], slabs.wavelengths[frequency, layer], count, buffer)
-    for i in range(count):
-        cosine, damping = buffer[np.uint64(COSINE + i)], load(buffer, _DAMPING + i)
-        te_field, te_flux = load(buffer, _TE_FIELD + i), load(buffer, _TE_FLUX + i)
-        tm_field, tm_flux = load(buffer, _TM_FIELD + i), load(buffer, _TM_FLUX + i)
-        _store(buffer, TE + i, _coefficient(cosine, te_field, te_flux, damping, through))
-        _store(buffer, TM + i, _coefficient(cosine, tm_field, tm_flux, damping, through))
+    one = complex(spread(1.0), 0.0)
+    rows, roots, one_ways = shelf_for(one.real), shelf_for(one), shelf_for(one)
+    media, waves = shelf_for((one, one.real)), shelf_for((one, one, one, one, one))
+    for group in range(groups):
+        rows[group], _, cosine = hits[group]
+        waves[group] = one, complex(cosine, 0.0), one, complex(cosine, 0.0), one
+    goes_on = True
+    while goes_on:
+        goes_on = False
+        for group in range(groups):
+            real, loss, wavelengths, rows[group] = gather_four(layers, rows[group])
+            media[group] = complex(real, -loss), wavelengths
+            goes_on |= any_of(rows[group] < len(layers) - 1)
+        for group in range(groups):
+            roots[group] = _decaying_root(media[group][0] - 1 + hits[group][2] * hits[group][2])
+        for group in range(groups):
+            turns = roots[group] * media[group][1]
+            nepers = -2 * math.pi * turns.imag
+            one_ways[group] = phasors(-turns.real) * where(nepers < _OPAQUE, decays(nepers), 0.0)
+        for group in range(groups):
+            te_field, te_flux, tm_field, tm_flux, damping = waves[group]
+            eta, s, one_way = media[group][0], roots[group], one_ways[group]
+            even, odd = 1 + one_way * one_way, 1 - one_way * one_way
+            down, up = odd * _inverse(s), odd * s
+            waves[group] = (
+                even * te_field + down * te_flux,
+                up * te_field + even * te_flux,
+                even * tm_field + down * eta * tm_flux,
+                up * _inverse(eta) * tm_field + even * tm_flux,
+                damping * (one_way + one_way),
+            )
+    for group in range(groups):
+        te_field, te_flux, tm_field, tm_flux, damping = waves[group]
+        _, through, cosine = hits[group]
+        passed, te_field, tm_field = damping * (2 * cosine), te_field * cosine, tm_field * cosine
+        found[group] = (
+            where(through > 0, passed, te_field - te_flux) * _inverse(te_field + te_flux),
+            where(through > 0, passed, tm_field - tm_flux) * _inverse(tm_field + tm_flux),
+        )
 
 
 @inlined
-def _cross_layer(eta: complex, wavelengths: float, count: int, buffer: FloatArray) -> None:
-    """Applies [[cos q, j sin q / Y], [jY sin q, cos q]], with Y = s for TE and s/η for TM.
-
-    The matrix is scaled by 2e^(−jq), so that it cannot overflow in a metal. The scale goes into _DAMPING.
-    """
-    inverse_eta = _inverse(eta)
-    for i in range(count):
-        cosine = buffer[np.uint64(COSINE + i)]
-        s = _decaying_root(eta.real - 1 + cosine * cosine, abs(eta.imag))
-        one_way = _times(phasor(-wavelengths * s.real), decay(-2 * math.pi * wavelengths * s.imag))
-        round_trip = one_way * one_way
-        even = complex(1 + round_trip.real, round_trip.imag)
-        odd = complex(1 - round_trip.real, -round_trip.imag)
-        down, up = odd * _inverse(s), odd * s
-        field, flux = load(buffer, _TE_FIELD + i), load(buffer, _TE_FLUX + i)
-        _store(buffer, _TE_FIELD + i, even * field + down * flux)
-        _store(buffer, _TE_FLUX + i, up * field + even * flux)
-        field, flux = load(buffer, _TM_FIELD + i), load(buffer, _TM_FLUX + i)
-        _store(buffer, _TM_FIELD + i, even * field + down * eta * flux)
-        _store(buffer, _TM_FLUX + i, up * inverse_eta * field + even * flux)
-        _store(buffer, _DAMPING + i, load(buffer, _DAMPING + i) * _times(one_way, 2.0))
+def _decaying_root(z: ComplexLanes) -> ComplexLanes:
+    """√z, on the branch along which a wave does not grow."""
+    large = math.sqrt(fused(0.5, math.sqrt(squared(z)) + abs(z.real), 1e-24))
+    small = 0.5 * z.imag / large
+    return where(z.real >= 0, complex(large, small), complex(-small, -large))
 
 
 @inlined
-def _coefficient(cosine: float, field: complex, flux: complex, damping: complex, through: bool) -> complex:
-    matched = _times(field, cosine)
-    return (_times(damping, 2 * cosine) if through else matched - flux) * _inverse(matched + flux)
-
-
-@inlined
-def _decaying_root(real: float, loss: float) -> complex:
-    """√(real − j·loss), on the branch along which a wave does not grow."""
-    large = math.sqrt(0.5 * (math.sqrt(real * real + loss * loss) + abs(real)) + 1e-24)
-    small = 0.5 * loss / large
-    return complex(large if real >= 0 else small, -small if real >= 0 else -large)
-
-
-@inlined
-def _inverse(z: complex) -> complex:
-    scale = 1 / (z.real * z.real + z.imag * z.imag)
-    return complex(z.real * scale, -z.imag * scale)
-
-
-@inlined
-def _times(z: complex, factor: float) -> complex:
-    return complex(z.real * factor, z.imag * factor)
-
-
-@inlined
-def load(buffer: FloatArray, at: int) -> complex:
-    return complex(buffer[np.uint64(at)], buffer[np.uint64(at + BATCH)])
-
-
-@inlined
-def _store(buffer: FloatArray, at: int, value: complex) -> None:
-    buffer[np.uint64(at)], buffer[np.uint64(at + BATCH)] = value.real, value.imag
+def _inverse(z: ComplexLanes) -> ComplexLanes:
+    return complex(z.real, -z.imag) * (1 / squared(z))
