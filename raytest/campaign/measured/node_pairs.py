@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy  # which loads its slow parts on first use
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.errors import InputError
@@ -22,7 +21,7 @@ def find_pairs(
 ) -> tuple[IntArray, int]:
     """(P, 2) in rising order, with A before B; and the most observers that a pair shares."""
     shape = len(nodes_m), int(link_observer.max()) + 1
-    hears = sparse.csr_array((np.ones(len(link_node), np.int32), (link_node, link_observer)), shape)
+    hears = scipy.sparse.csr_array((np.ones(len(link_node), np.int32), (link_node, link_observer)), shape)
     blocks = _by_observer(hears) if max_distance_m is None else _nearby(hears, nodes_m, max_distance_m)
     found, count, most = [], 0, 0
     for a, b, shared in blocks:
@@ -37,18 +36,20 @@ def find_pairs(
     return np.concatenate(found), most
 
 
-def _by_observer(hears: sparse.csr_array) -> Iterator[_Block]:
+def _by_observer(hears: "scipy.sparse.csr_array") -> Iterator[_Block]:
     heard_by = hears.T.tocsr()
     for start, stop in _stretches(hears @ np.diff(heard_by.indptr).astype(np.int64)):
         shared = (hears[start:stop] @ heard_by).tocoo()
         yield shared.row + start, shared.col, shared.data
 
 
-def _nearby(hears: sparse.csr_array, nodes_m: FloatArray, max_distance_m: float) -> Iterator[_Block]:
-    tree, reach_m = KDTree(nodes_m), max_distance_m + _ROUNDING_M
+def _nearby(hears: "scipy.sparse.csr_array", nodes_m: FloatArray, max_distance_m: float) -> Iterator[_Block]:
+    tree, reach_m = scipy.spatial.KDTree(nodes_m), max_distance_m + _ROUNDING_M
     neighbours = tree.query_ball_point(nodes_m, reach_m, return_length=True)
     for start, stop in _stretches(neighbours * np.diff(hears.indptr)):
-        near = KDTree(nodes_m[start:stop]).sparse_distance_matrix(tree, reach_m, output_type="ndarray")
+        near = scipy.spatial.KDTree(nodes_m[start:stop]).sparse_distance_matrix(
+            tree, reach_m, output_type="ndarray"
+        )
         near = near[near["i"] + start < near["j"]]
         a, b = near["i"] + start, near["j"]
         yield a, b, np.diff(hears[a].multiply(hears[b]).tocsr().indptr)

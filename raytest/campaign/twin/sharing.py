@@ -5,7 +5,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
-from scipy.stats import rankdata
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.settings import Settings
@@ -30,6 +29,8 @@ def with_sharing(
     node_m: FloatArray,
 ) -> Fitted:
     """`chosen` is each MPC's combination in `matcher`, or −1."""
+    from scipy.stats import rankdata  # slow to import, and every run imports this module
+
     paths, known = matcher.paths, chosen >= 0
     path = matcher.path[chosen[known]]
     rows = pd.DataFrame({"link": paths.link, "id": paths.path_id, "row": np.arange(len(paths))})

@@ -8,10 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads its slow parts on first use
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
-from scipy.spatial import Delaunay
 from shapely import Geometry, Polygon
 
 from raytest._core.arrays import BoolArray
@@ -185,7 +183,7 @@ class _OpenGround:
         centre, size = spots.mean(), np.abs(spots - spots.mean()).max()
         spots = np.append(spots, centre + 3 * size * np.array([1, 1j, -1, -1j]))
         points = np.column_stack([spots.real, spots.imag])
-        mesh = Delaunay(points - (centre.real, centre.imag))
+        mesh = scipy.spatial.Delaunay(points - (centre.real, centre.imag))
         sides = np.sort(mesh.simplices[:, [[1, 2], [2, 0], [0, 1]]].astype(np.int64), axis=2)
         self._sides, self._beyond = points[sides], mesh.neighbors
         self._centres = points[mesh.simplices].mean(axis=1)
@@ -214,17 +212,21 @@ class _OpenGround:
         capacity = (capacity * 2**29 / max(self._areas[near].sum(), 1e-12)).clip(1, 2**29 + 2**20)
         tails = np.r_[self._from, np.full(len(near), source), far]
         heads = np.r_[self._to, near, np.full(len(far), sink)]
-        graph = coo_array((capacity.astype(np.int32), (tails, heads)), shape=(count + 2,) * 2).tocsr()
-        spare = graph - maximum_flow(graph, source, sink).flow
-        reached = breadth_first_order(spare > 0, source, return_predecessors=False)
+        graph = scipy.sparse.coo_array(
+            (capacity.astype(np.int32), (tails, heads)), shape=(count + 2,) * 2
+        ).tocsr()
+        spare = graph - scipy.sparse.csgraph.maximum_flow(graph, source, sink).flow
+        reached = scipy.sparse.csgraph.breadth_first_order(spare > 0, source, return_predecessors=False)
         return np.isin(np.arange(count), reached)
 
     def spaces(self, chosen: BoolArray, indoors: Geometry) -> Iterator[Polygon]:
         """The chosen triangles that are not yet indoors, joined where no wall parts them."""
         chosen = chosen & ~shapely.contains_xy(indoors, self._centres)
         linked = chosen[self._from] & chosen[self._to]
-        links = coo_array((linked[linked], (self._from[linked], self._to[linked])), shape=(len(chosen),) * 2)
-        _, space = connected_components(links, directed=False)
+        links = scipy.sparse.coo_array(
+            (linked[linked], (self._from[linked], self._to[linked])), shape=(len(chosen),) * 2
+        )
+        _, space = scipy.sparse.csgraph.connected_components(links, directed=False)
         areas = np.bincount(space, self._areas * chosen)
         for index in np.argsort(-areas)[: (areas > 1.0).sum()]:
             yield from polygons_of(self._shape(space == index))

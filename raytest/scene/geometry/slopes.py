@@ -1,9 +1,8 @@
 """Floors that slope: ramps and rakes, and the landings that they lead to."""
 
 import numpy as np
+import scipy  # which loads its slow parts on first use
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from raytest._core.arrays import BoolArray, FloatArray
 from raytest.scene.model.floor_height import plane_height
@@ -36,8 +35,8 @@ def sloping_floor(
     heights = np.stack([plane_height(other, corners[:, k, :2]) for k in range(3)], axis=1)
     touches = shapely.dwithin(shapes[b, None], shapely.points(corners[..., :2]), _SEAM_M)
     joined = (touches & (np.abs(heights - corners[..., 2]) < _SEAM_M)).any(axis=1)
-    links = coo_array((joined[joined], (a[joined], b[joined])), shape=(len(faces),) * 2)
-    _, surface = connected_components(links, directed=False)
+    links = scipy.sparse.coo_array((joined[joined], (a[joined], b[joined])), shape=(len(faces),) * 2)
+    _, surface = scipy.sparse.csgraph.connected_components(links, directed=False)
     starts = (low[faces] < floor_z + STEP_M) & (high[faces] > floor_z - STEP_M)
     # The top of a sloping slab starts its thickness above the lowest point.
     if areas[faces[starts & (upright[faces] >= LEVEL)]].sum() < 0.02 * areas[faces].sum():

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use
 
 from raytest._core.arrays import FloatArray
 from raytest.estimators.position.robust.candidates import DOF
@@ -47,10 +47,10 @@ def probability_and_covariance(contest: Contest, lead: FloatArray) -> tuple[Floa
     shown = signs_of(contest, lead, covariance)
     signs = np.column_stack([shown[name] for name in names])
     beyond_doubt = (lead > _DECISIVE_LEAD) & (lead > _DECISIVE_EACH * contest.best.summary["paired"])
-    probability = np.where(beyond_doubt, 1.0, special.expit(log_odds(signs)))
+    probability = np.where(beyond_doubt, 1.0, scipy.special.expit(log_odds(signs)))
     probability *= within(covariance, contest.tolerance_m)
     # Whatever the other signs say, a rival keeps its share.
-    probability = np.minimum(probability, special.expit(lead))
+    probability = np.minimum(probability, scipy.special.expit(lead))
     return probability, covariance * np.exp(np.clip(log_factor(signs), 0.0, 5.0))[:, None, None]
 
 
@@ -81,4 +81,4 @@ def within(covariance_m2: FloatArray, tolerance_m: float) -> FloatArray:
     mean_m2 = np.trace(covariance_m2, axis1=1, axis2=2)
     # Satterthwaite's approximation of a sum of squares by one χ².
     axes = mean_m2**2 / np.sum(covariance_m2**2, axis=(1, 2))
-    return special.fdtr(axes, _TAIL_DOF, tolerance_m**2 / mean_m2)
+    return scipy.special.fdtr(axes, _TAIL_DOF, tolerance_m**2 / mean_m2)
