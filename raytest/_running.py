@@ -13,6 +13,7 @@ from raytest.campaign import (
     LoadedCampaign,
     Progress,
     Run,
+    compiling_ahead,
     execute,
     keeping_tracers,
     load_campaign,
@@ -59,6 +60,7 @@ def run_and_report(
     loaded: LoadedCampaign, out: Path, workers: int | None, client: Any, overwrite: bool, progress: Progress
 ) -> tuple[Run, pd.DataFrame]:
     # Several sites would wait for each other, and push each other out.
-    with locked(out), keeping_tracers() if len(loaded.sites) == 1 else nullcontext():
+    tracers = keeping_tracers() if len(loaded.sites) == 1 else nullcontext()
+    with locked(out), tracers, compiling_ahead(loaded, workers) if client is None else nullcontext():
         run = execute(loaded, out, workers=workers, client=client, overwrite=overwrite, progress=progress)
         return run, write_report([run], out)

@@ -1,16 +1,18 @@
 """The `raytest` command: a thin layer over the package."""
 
+import atexit
+import gc
 import io
 import logging
 import os
 import sys
 import warnings
-from importlib import metadata
 from typing import Annotated
 
 import typer
 from rich.text import Text
 
+import raytest
 from raytest._cli import cir, estimate, extract, init, listing, paper, replay, report, run, scene, trace
 from raytest._cli.console import notify, warn
 from raytest._core.errors import InputError, InputWarning
@@ -20,7 +22,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"raytest {metadata.version('raytest')}")
+        print(f"raytest {raytest.__version__}")
         raise typer.Exit
 
 
@@ -46,6 +48,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     logging.getLogger("raytest").handlers = [_NoticeHandler()]
+    logging.getLogger("raytest").setLevel(logging.INFO)
+    # Frozen objects are not searched for garbage. Python would end by searching all that it has imported.
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = warn
@@ -55,6 +60,8 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error))
         except MemoryError:
             _fail("out of memory; lower the order, the number of transmissions or the size of the input")
+        finally:
+            gc.unfreeze()
 
 
 class _NoticeHandler(logging.Handler):

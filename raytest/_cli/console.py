@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 results = Console(markup=False, highlight=False, emoji=False)
@@ -49,7 +48,11 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
         yield log
         return
-    time_left = TimeRemainingColumn(elapsed_when_finished=True)
-    with Progress(BarColumn(), MofNCompleteColumn(), TextColumn(unit), time_left, console=notices) as bar:
+    from rich import progress
+
+    # The spinner turns while kernels compile and the bar stands still.
+    columns = progress.SpinnerColumn("line"), progress.BarColumn(), progress.MofNCompleteColumn(), unit
+    time_left = progress.TimeRemainingColumn(elapsed_when_finished=True)
+    with progress.Progress(*columns, time_left, console=notices) as bar:
         task = bar.add_task(unit, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

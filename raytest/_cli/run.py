@@ -1,5 +1,6 @@
 """`raytest run`."""
 
+import gc
 import os
 import tomllib
 from contextlib import ExitStack
@@ -11,6 +12,7 @@ import typer
 from raytest._cli import plan_options
 from raytest._cli.console import advise, notify, progress_bar, results, say
 from raytest._core.errors import InputError
+from raytest._core.garbage import collecting_rarely
 
 if TYPE_CHECKING:
     from raytest.campaign import LoadedCampaign
@@ -61,11 +63,12 @@ def run(
 
     For a building, it chooses a campaign that suits it, and saves that in the run folder to edit.
     """
-    from raytest._core.jit import kernels_compiled
-    from raytest._core.threads import thread_count
-    from raytest._running import run_and_report
-    from raytest.campaign import compiling_ahead, save_beside_edits
-    from raytest.report import lacking_observers, summary_table
+    with collecting_rarely():
+        from raytest._running import run_and_report
+        from raytest.campaign import save_beside_edits
+        from raytest.report import lacking_observers, summary_table
+
+        gc.freeze()
 
     settings = dict(_setting(change) for change in changes or [])
     settings |= {} if data is None else {"measured.folder": str(data)}
@@ -73,7 +76,6 @@ def run(
     options: dict[str, Any] = {"units": units, "up": up, "height": height, "layers": layers or None}
     options |= {"level": level, "materials": plan_options.material_rules(materials) or None}
     options |= {"inside": plan_options.inside_points(inside) or None}
-    compiled_before = kernels_compiled()
     loaded, text = _load(
         campaign, {key: value for key, value in options.items() if value is not None}, settings
     )
@@ -89,8 +91,6 @@ def run(
                 from raytest.campaign import connect
 
                 client = stack.enter_context(connect(scheduler))
-            elif kernels_compiled() > compiled_before and thread_count(workers) > 1:
-                stack.enter_context(compiling_ahead(loaded))
             bar = stack.enter_context(progress_bar("pairs"))
 
             def progress(done: int, total: int) -> None:

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from raytest._core.garbage import collecting_rarely
+
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
     r"^ *(?:from (raytest[\w.]*) import (\([^)]*\)|.*)|import (raytest[\w.]*))", re.MULTILINE
@@ -25,7 +27,8 @@ def door(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
         for module, names in imports_of(package):
             if name in names:
                 # A door that imports from itself lists its subpackages.
-                found = importlib.import_module(f"{module}.{name}" if module == package else module)
+                with collecting_rarely():
+                    found = importlib.import_module(f"{module}.{name}" if module == package else module)
                 return found if module == package else getattr(found, name)
         raise AttributeError(f"module '{package}' has no attribute '{name}'")
 

@@ -8,14 +8,20 @@ checksum, written whole or not at all: processes share it without locks, and a d
 import contextlib
 import functools
 import hashlib
+import itertools
 import os
 import pickle
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+from numba.core.bytecode import FunctionIdentity
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from raytest._core.atomic import replacing
@@ -25,44 +31,65 @@ from raytest._core.errors import InputError
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def enable_cache(dispatcher: Any) -> None:
-    """Does nothing where no folder can be written to."""
-    if base := _writable_folder():
-        config: Any = numba.config
-        users_own, config.CACHE_DIR = config.CACHE_DIR, str(base)
+def _number_functions_apart() -> None:
+    """numba tells the symbols of like-named functions apart by a count, which starts at 1 in each process.
+
+    Code from two processes could then share a symbol, and one function would run in place of the other.
+    """
+    FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(6)))  # type: ignore[attr-defined]
+
+
+_number_functions_apart()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_number_functions_apart)
+
+
+class KernelCache(NullCache):
+    """One kernel's machine code for each signature. It does nothing where no folder can be written to."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._folder = cache_folder()
+        self._module = f"{function.__module__}-{_digest(function.__module__)}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            dispatcher.enable_caching()
-        finally:
-            config.CACHE_DIR = users_own
-        folder = base / f"{dispatcher.__module__}-{_digest(dispatcher.__module__)}"
-        dispatcher._cache._cache_file = _Entries(folder, dispatcher._cache._impl.filename_base)
+            stored = self._path(sig, target_context.codegen()).read_bytes()
+            if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() != stored[:_CHECKSUM_BYTES]:
+                return None
+            stored_sig, code = pickle.loads(stored[_CHECKSUM_BYTES:])
+        except Exception:
+            return None
+        # Compiled code needs numba's runtime, but not all that numba imports in order to compile.
+        rtsys.initialize(target_context)
+        return CompileResult._rebuild(target_context, *code) if stored_sig == sig else None
 
-
-class _Entries:
-    """One kernel's machine code for each signature. It stands in for numba's `IndexDataCacheFile`."""
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
-
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(Exception):
-            stored = self._path(key).read_bytes()
-            if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
-                stored_key, code = pickle.loads(stored[_CHECKSUM_BYTES:])
-                return code if stored_key == key else None
-
-    def save(self, key: Any, code: Any) -> None:
-        entry = dumps((key, code))
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        # Dynamic globals are addresses in this process.
+        if self._folder is None or cres.library.has_dynamic_globals:
+            return
+        *code, environments = cres._reduce()
+        # Those of numba's own functions hold nothing, and restoring them would import much of the compiler.
+        needed = [
+            each for each in environments if each.consts or not each.globals["__name__"].startswith("numba.")
+        ]
+        entry = dumps((sig, (*code, needed)))
         # A full disk costs the next run some time, and this one nothing.
-        with contextlib.suppress(InputError), replacing(self._path(key), sync=False) as scratch:
+        with contextlib.suppress(InputError), replacing(self._path(sig, cres.codegen), sync=False) as scratch:
             scratch.write_bytes(hashlib.sha256(entry).digest() + entry)
 
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
+    def _path(self, sig: Any, codegen: Any) -> Path:
+        if self._folder is None:
+            raise FileNotFoundError
+        function = self._function
+        closure = dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        key = sig, codegen.magic_tuple(), function.__code__.co_firstlineno, function.__code__.co_code, closure
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return self._folder / self._module / f"{function.__name__.strip('<>')}.{digest}.nbc"
 
 
 @functools.cache
-def _writable_folder() -> Path | None:
+def cache_folder() -> Path | None:
     chosen = os.environ.get("RAYTEST_CACHE_DIR") or platformdirs.user_cache_dir("raytest")
     for folder in (Path(chosen).absolute(), PACKAGE / "__pycache__"):
         with contextlib.suppress(OSError):
@@ -77,7 +104,8 @@ def _digest(module: str) -> str:
     found: set[str] = set()
     _follow(module, [], found)
     # Code without bounds checks must not stand in for code with them.
-    compiler = f"{numba.__version__} {numba.config.BOUNDSCHECK}"  # type: ignore[attr-defined]
+    checks = numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+    compiler = f"{sys.implementation.cache_tag}{getattr(sys, 'abiflags', '')} {numba.__version__} {checks}"
     return hashlib.sha256("".join([compiler, *sorted(map(source_of, found))]).encode()).hexdigest()[:16]
 
 

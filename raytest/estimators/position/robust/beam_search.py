@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper, routine
 from raytest._core.vectors import head
 from raytest.estimators.position.robust.cues import departure_factors, power_factor
 from raytest.estimators.position.robust.geometry import BISECTOR, LOOSE, Turn, dot, set_frame, turned
@@ -159,7 +159,7 @@ def _search_pairs(
                 proposed += 1
 
 
-@routine
+@helper
 def _list_options(
     a: Record, prepared: PreparedPairs, pair: Record, link: Record, turn: Turn, effort: Effort, out: Records
 ) -> int:
@@ -195,7 +195,7 @@ def _list_options(
     return count
 
 
-@routine
+@helper
 def _extend(options: Records, work: _BeamSpace, side: int, size: int) -> int:
     """Fill the other beam with the best children of this side's hypotheses, and count them."""
     beam, ranks, count = work.beams[1 - side], work.ranks[1 - side], _ZERO
@@ -223,7 +223,7 @@ def _extend(options: Records, work: _BeamSpace, side: int, size: int) -> int:
     return count
 
 
-@routine
+@helper
 def _admit(beam: Records, ranks: IntArray, count: int) -> int:
     """Rank the hypothesis in the spare slot, `ranks[count]`, and return the new count."""
     place, slot = count, ranks[count]
@@ -234,7 +234,7 @@ def _admit(beam: Records, ranks: IntArray, count: int) -> int:
     return min(count + 1, len(ranks) - 1)
 
 
-@routine
+@helper
 def _prune(beam: Records, ranks: IntArray, count: int, has_twins: bool) -> int:
     """Drop hypotheses that trail far behind, or that have come to believe what a leader or a twin does."""
     kept = 1
@@ -253,7 +253,7 @@ def _prune(beam: Records, ranks: IntArray, count: int, has_twins: bool) -> int:
     return kept
 
 
-@routine
+@helper
 def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m: float) -> bool:
     for earlier in range(proposed):
         gap = 0.0
@@ -264,7 +264,7 @@ def _is_new(last: Record, states: FloatArray, pair: int, proposed: int, apart_m:
     return True
 
 
-@routine
+@helper
 def _trace_back(
     last: Record, rank: int, trail: Records, links: Records, effort: Effort, states: FloatArray, out: IntArray
 ) -> None:

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest._core.vectors import Vector, head, moved
 from raytest.estimators.position.robust.cues import departure_factors, power_factor
 from raytest.estimators.position.robust.geometry import (
@@ -76,7 +76,7 @@ CANDIDATE = record_type(
 )
 
 
-@routine
+@helper
 def collect(
     prepared: PreparedPairs, index: int, state: FloatArray, learnt: Learnt, only: IntArray, out: Records
 ) -> int:
@@ -123,14 +123,14 @@ def collect(
     return count
 
 
-@routine
+@helper
 def orient(c: Record, a: Record, b: Record, own: Record, other: Record, turn: Turn, pair: Record) -> None:
     """What depends on B's heading, and on nothing else."""
     set_frame(c, own, other, turn, pair)
     c.cues[0], c.cues[1] = departure_factors(a, b, c.gap, own.angle_var + other.angle_var + c.parallax_extra)
 
 
-@routine
+@helper
 def compare(
     c: Record,
     a: Record,
@@ -217,13 +217,13 @@ def compare(
     c.odds = prior * c.cos**2 * _PEAK_1D * delay**3 * math.sqrt(c.precision[BISECTOR]) * (far + near)
 
 
-@routine
+@helper
 def _set_noise(c: Record, equation: int, from_delays: float, from_angles: float, unmeasured: float) -> None:
     c.precision[equation] = precision = 1.0 / (from_delays + from_angles + unmeasured)
     c.noise_share[equation, 0], c.noise_share[equation, 1] = from_delays * precision, from_angles * precision
 
 
-@routine
+@helper
 def _set_heading_slopes(c: Record, d: Vector, difference: float, lever: float) -> None:
     """How each residual falls as B's frame turns."""
     turn = head(c.axes, TURN)

@@ -6,7 +6,7 @@ by as much as its arrival does. A scattered path leaves for the scatterer, where
 
 import math
 
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest.estimators.structured_arrays import Record
 
 _POWER_CHANGE_DB = 2.5
@@ -16,13 +16,13 @@ _LEAST_DEPARTURE_VAR = math.radians(1.0) ** 2
 _T5_PEAK = 8 / (3 * math.pi * math.sqrt(5))
 
 
-@routine
+@helper
 def power_density(difference_db: float, scale_db: float) -> float:
     """Student's t with three degrees of freedom."""
     return 6.0 * math.sqrt(3.0) / math.pi / scale_db / (3.0 + (difference_db / scale_db) ** 2) ** 2
 
 
-@routine
+@helper
 def power_factor(a: Record, b: Record) -> float:
     rarity = a.power_rarity * b.power_rarity
     if rarity == 0.0:
@@ -31,7 +31,7 @@ def power_factor(a: Record, b: Record) -> float:
     return _POWER_MISLEADS + (1.0 - _POWER_MISLEADS) * ratio
 
 
-@routine
+@helper
 def departure_factors(a: Record, b: Record, gap: float, gap_var: float) -> tuple[float, float]:
     """For a specular and for a scattered path. `gap` is the chord between the two arrivals."""
     if a.leaving_angles == 0 or a.leaving_angles != b.leaving_angles:
@@ -50,6 +50,6 @@ def departure_factors(a: Record, b: Record, gap: float, gap_var: float) -> tuple
     return _DEPARTURE_MISLEADS + weight * specular, _DEPARTURE_MISLEADS + weight * scattered
 
 
-@routine
+@helper
 def _t5(error: float, variance: float) -> float:
     return _T5_PEAK / math.sqrt(variance) * (5.0 / (5.0 + error**2 / variance)) ** 3

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper, routine
 from raytest.estimators.position.robust.candidates import (
     CANDIDATE,
     EQUATIONS,
@@ -128,7 +128,7 @@ def _fit_pairs(
             solution.evidence -= math.log(1.0 + (solution.log_scale[kind] / pair.prior_width[kind]) ** 2)
 
 
-@routine
+@helper
 def _learn_shares(candidates: Records, solution: Record) -> None:
     paired = scattered = inclined = 0.0
     for c in candidates:
@@ -144,7 +144,7 @@ def _learn_shares(candidates: Records, solution: Record) -> None:
     )
 
 
-@routine
+@helper
 def _rescale(candidates: Records, pair: Record, observers: int, solution: Record) -> float:
     """Move the two noise scales to what the residuals show, and return the larger move.
 

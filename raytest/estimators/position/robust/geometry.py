@@ -19,7 +19,7 @@ from typing import cast
 
 import numpy as np
 
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest._core.vectors import Vector, cross, head, length, minus, moved, put, scaled
 from raytest.estimators.structured_arrays import Record
 
@@ -39,18 +39,18 @@ Turn = tuple[float, float]
 """The cosine and the sine of B's heading"""
 
 
-@routine(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def dot(a: Vector, b: Vector) -> float:
     """With fused multiply-adds, unlike the shared `dot`, which must not inherit them from these callers."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@routine
+@helper
 def turned(vector: Vector, turn: Turn) -> Vector:
     return turn[0] * vector[0] - turn[1] * vector[1], turn[1] * vector[0] + turn[0] * vector[1], vector[2]
 
 
-@routine
+@helper
 def set_frame(frame: Record, a: Record, b: Record, turn: Turn, pair: Record) -> None:
     """The frame of two readings. The bisector is NaN for opposite directions, which then fail every gate."""
     at_a, at_b = head(a.vectors, BISECTOR), turned(head(b.vectors, BISECTOR), turn)
@@ -90,7 +90,7 @@ def set_frame(frame: Record, a: Record, b: Record, turn: Turn, pair: Record) -> 
     frame.turn_along_a = at_b[0] * at_a[1] - at_b[1] * at_a[0]
 
 
-@routine
+@helper
 def loose_delay_var(frame: Record, d: Vector) -> float:
     """What the loose axis adds to the variance of the delay equation, to second order."""
     loose = head(frame.axes, LOOSE)

@@ -7,7 +7,7 @@ leaves the bisectors as they are.
 import math
 from typing import NamedTuple
 
-from raytest._core.jit import routine
+from raytest._core.jit import helper, inlined
 from raytest._core.vectors import Vector, head
 from raytest.estimators.position.robust.geometry import (
     BISECTOR,
@@ -77,7 +77,7 @@ class _Innovation(NamedTuple):
     precision: float
 
 
-@routine
+@helper
 def begin(root: Record, pair: Record, reach_m: float, heading_std_rad: float) -> None:
     root.score, root.signature = 0.0, 0
     for row in range(STATES):
@@ -91,7 +91,7 @@ def begin(root: Record, pair: Record, reach_m: float, heading_std_rad: float) ->
         root.state[Z], root.cov[Z, Z] = pair.height, 0.0
 
 
-@routine
+@helper
 def enter_link(hypothesis: Record, pair: Record, reach_m: float) -> None:
     """Forget the last observer's own unknowns."""
     hypothesis.taken = 0
@@ -104,7 +104,7 @@ def enter_link(hypothesis: Record, pair: Record, reach_m: float) -> None:
         hypothesis.cov[k, k] = (RANGE_PRIOR_M if k == RANGE else reach_m) ** 2
 
 
-@routine
+@helper
 def agree(leader: Record, other: Record) -> bool:
     """Whether two hypotheses believe the same, and the lesser adds nothing. They must have settled on it,
     unless they pair the same MPCs."""
@@ -119,12 +119,12 @@ def agree(leader: Record, other: Record) -> bool:
     return True
 
 
-@routine
+@helper
 def _spread(hypothesis: Record) -> float:
     return hypothesis.cov[X, X] + hypothesis.cov[Y, Y] + hypothesis.cov[Z, Z]
 
 
-@routine(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def may_pair(parent: Record, option: Record) -> bool:
     """A quick gate on the delay and on coplanarity."""
     state, cov, d = parent.state, parent.cov, displacement(parent.state)
@@ -143,14 +143,14 @@ def may_pair(parent: Record, option: Record) -> bool:
     return dot(normal, d) ** 2 < _GATE * (_variance_along(parent, normal) + angle_var * area)
 
 
-@routine(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def _variance_along(hypothesis: Record, direction: Vector) -> float:
     cov, (x, y, z) = hypothesis.cov, direction
     mixed = x * y * cov[X, Y] + x * z * cov[X, Z] + y * z * cov[Y, Z]
     return x * x * cov[X, X] + y * y * cov[Y, Y] + z * z * cov[Z, Z] + 2.0 * mixed
 
 
-@routine
+@helper
 def pair_up(parent: Record, child: Record, option: Record, scattered: bool) -> float:
     """Make `child` the parent with one more pairing.
 
@@ -230,7 +230,7 @@ def pair_up(parent: Record, child: Record, option: Record, scattered: bool) -> f
     return 1.0 / (precision * volume) if gain > _LEAST_GAIN else 0.0
 
 
-@routine
+@helper
 def _distance(hypothesis: Record, option: Record) -> tuple[float, float]:
     """The believed distance to the virtual source, and its square widened by its variance."""
     state = hypothesis.state
@@ -239,7 +239,7 @@ def _distance(hypothesis: Record, option: Record) -> tuple[float, float]:
     return distance, distance**2 + 0.5 * hypothesis.cov[RANGE, RANGE]
 
 
-@routine
+@helper
 def _penalty(hypothesis: Record, first_b: float) -> float:
     """For giving a link's first MPC a negative length, as only a false alarm can have."""
     state, cov = hypothesis.state, hypothesis.cov
@@ -251,7 +251,7 @@ def _penalty(hypothesis: Record, first_b: float) -> float:
     return min(0.5 * score**2 - score, 7.0)
 
 
-@routine(fastmath={"contract"}, forceinline=True)
+@inlined(fastmath={"contract"})
 def _read(
     parent: Record, row: Row, reading: float, noise_var: float, first: _Innovation, second: _Innovation
 ) -> _Innovation:
@@ -274,12 +274,12 @@ def _read(
     return _Innovation(gain, reading, 1.0 / (noise_var + _inner(row, gain)))
 
 
-@routine(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def _inner(a: Row, b: Row) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + (a[3] * b[3] + a[4] * b[4] + a[5] * b[5])
 
 
-@routine(fastmath={"contract"}, forceinline=True)
+@inlined(fastmath={"contract"})
 def _absorb(parent: Record, child: Record, a: _Innovation, b: _Innovation, c: _Innovation) -> None:
     """The Kalman update by three readings."""
     for k in range(STATES):

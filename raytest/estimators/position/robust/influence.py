@@ -1,14 +1,14 @@
 """How much a solution leans on single pairings, any of which may be a merged MPC or a coincidence."""
 
 from raytest._core.arrays import FloatArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest._core.vectors import head
 from raytest.estimators.position.robust.geometry import BISECTOR
 from raytest.estimators.position.robust.state import OFFSET, RANGE, STATES, X, Y, Z, row_of
 from raytest.estimators.structured_arrays import Record, Records
 
 
-@routine
+@helper
 def rate_influence(candidates: Records, pair: Record, systems: FloatArray, solution: Record) -> None:
     """Leave out each delay equation in turn. `systems` are as the last Newton step has eliminated them."""
     shared, joint = OFFSET if pair.own_offsets else RANGE, len(systems) - 1

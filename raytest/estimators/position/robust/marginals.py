@@ -6,13 +6,13 @@
 import math
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest.estimators.structured_arrays import Records
 
 _SWEEPS = 4
 
 
-@routine
+@helper
 def weigh(candidates: Records, at_a: FloatArray, at_b: FloatArray, are_certain: bool) -> None:
     """Set each candidate's weight. Pairings that `are_certain` only share theirs among their readings."""
     for c in candidates:
@@ -33,7 +33,7 @@ def weigh(candidates: Records, at_a: FloatArray, at_b: FloatArray, are_certain: 
         c.weight = c.odds / (head.total + 1e-300) * (1.0 if are_certain else head.to_b / at_b[c.link, c.j])
 
 
-@routine
+@helper
 def conclude(
     candidates: Records, at_a: FloatArray, at_b: FloatArray, partner: IntArray
 ) -> tuple[float, float]:

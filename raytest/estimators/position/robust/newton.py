@@ -7,7 +7,7 @@ what is left goes into one more system, that of the shared unknowns. Only lower 
 import math
 
 from raytest._core.arrays import FloatArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper
 from raytest._core.vectors import head, moved, scaled
 from raytest.estimators.position.robust.candidates import EQUATIONS, SCATTERED
 from raytest.estimators.position.robust.geometry import BISECTOR, NORMAL, PARALLAX
@@ -34,7 +34,7 @@ _KNOWN = 1e30
 """The precision of a prior that fixes its parameter"""
 
 
-@routine
+@helper
 def step(
     candidates: Records, pair: Record, state: FloatArray, systems: FloatArray, solution: Record
 ) -> tuple[float, float]:
@@ -75,7 +75,7 @@ def step(
     return log_volume, _substitute_back(systems, shared, state)
 
 
-@routine
+@helper
 def _eliminate(system: FloatArray, k: int) -> None:
     for row in range(k):
         factor = system[k, row] / system[k, k]
@@ -84,7 +84,7 @@ def _eliminate(system: FloatArray, k: int) -> None:
             system[row, column] -= factor * system[k, column]
 
 
-@routine
+@helper
 def _substitute_back(systems: FloatArray, shared: int, state: FloatArray) -> float:
     """Add the step to `state`, and return its largest component in σ."""
     moved = 0.0
@@ -104,7 +104,7 @@ def _substitute_back(systems: FloatArray, shared: int, state: FloatArray) -> flo
     return math.sqrt(moved)
 
 
-@routine(fastmath={"contract"})
+@helper(fastmath={"contract"})
 def _add_candidate(system: FloatArray, c: Record) -> None:
     nearness = 1.0 / c.distance
     for equation in range(EQUATIONS):
@@ -127,7 +127,7 @@ def _add_candidate(system: FloatArray, c: Record) -> None:
                 system[row, column] += weight * slope[row] * slope[column]
 
 
-@routine
+@helper
 def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
     """Add the Cauchy prior of an offset or a range, and return its logarithm plus log √(2π)."""
     if pair.synchronous:
@@ -142,7 +142,7 @@ def _add_prior(system: FloatArray, k: int, value: float, pair: Record) -> float:
     return math.log(width * precision * math.sqrt(2 / math.pi)) - behind
 
 
-@routine
+@helper
 def _add_displacement_prior(system: FloatArray, state: FloatArray, pair: Record) -> float:
     """The same for the displacement, whose Cauchy prior has two or three dimensions."""
     free = 3 if math.isnan(pair.height) else 2
@@ -160,7 +160,7 @@ def _add_displacement_prior(system: FloatArray, state: FloatArray, pair: Record)
     return log_peak - power * math.log(spread)
 
 
-@routine
+@helper
 def _add_heading_prior(system: FloatArray, heading: float, pair: Record) -> float:
     """The same for the heading. Of its three priors, it takes the one that explains the data best."""
     data_var = 1.0 / max(system[HEADING, HEADING], 1e-9)

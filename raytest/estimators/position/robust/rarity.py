@@ -3,7 +3,7 @@
 import math
 
 from raytest._core.arrays import BoolArray, IntArray
-from raytest._core.jit import routine
+from raytest._core.jit import helper, routine
 from raytest._core.vectors import Vector, dot, head
 from raytest.estimators.position.robust.cues import power_density
 from raytest.estimators.structured_arrays import Records
@@ -51,7 +51,7 @@ def rate_rarity(mpcs: Records, readings: Records, offsets: IntArray, one_angle: 
                 own.power_rarity = math.sqrt((end - first) / power)
 
 
-@routine
+@helper
 def _kernel(a: Vector, b: Vector, on_circle: bool) -> float:
     """Its mean over the sphere, or over the circle, is 1."""
     return (_ON_CIRCLE if on_circle else _ON_SPHERE) / (_VERSINE + 1.0 - dot(a, b)) ** 2

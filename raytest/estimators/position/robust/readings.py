@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
-from raytest._core.jit import routine
+from raytest._core.jit import helper, routine
 from raytest._core.vectors import Vector, cross, dot, head, length, moved, scaled
 from raytest.estimators.position.robust.measured import AZIMUTH, LINE, PLANE, WHOLE, Measured
 from raytest.estimators.structured_arrays import Record, Records, record_type
@@ -78,14 +78,14 @@ def _fill(
                         _incline(reading, front, kind == AZIMUTH, lag_m[row])
 
 
-@routine
+@helper
 def _set(reading: Record, direction: Vector, loose: Vector, variance: float, prior: float) -> None:
     for axis in range(3):
         reading.vectors[0, axis], reading.vectors[1, axis] = direction[axis], loose[axis]
     reading.angle_var, reading.prior = variance, prior
 
 
-@routine
+@helper
 def _incline(reading: Record, front: Vector, is_azimuth: bool, lag_m: float) -> None:
     """Raise a level reading to its class of elevation, without changing what was measured."""
     up, direction, range_m = (0.0, 0.0, 1.0), head(reading.vectors, 0), _FIRST_PATH_M + lag_m
