@@ -9,6 +9,7 @@ import pandas as pd
 from raytest._core.atomic import replacing
 from raytest._core.checks import checked
 from raytest._core.errors import InputError
+from raytest._core.garbage import collecting_rarely
 from raytest._io.tables import write_table
 from raytest.campaign import Run
 from raytest.report.statistics.analysis import analyse
@@ -46,7 +47,8 @@ def write_report(
         >>> raytest.report.write_report(run, "strict", accuracy_m=0.1).accuracy_m.tolist()
         [0.1]
     """
-    from raytest.report.page.html import render_page
+    with collecting_rarely():
+        from raytest.report.page.html import render_page
 
     runs, folder = [runs] if isinstance(runs, Run) else list(runs), Path(out)
     if not runs:
