@@ -78,7 +78,7 @@ def estimate_noisy(blocks: Blocks, sync: bool, distribution: Any, speed: float, 
             difference_m=blocks.difference_m - np.repeat(origin, np.diff(entries)),
             std_m=np.maximum(blocks.std_m, _FINEST_STD_M),
         )
-        maximise_gaussian(smooth, chosen, sync, search_space(groups, blocks.columns.max()), out)
+        maximise_gaussian(smooth, chosen, sync, search_space(blocks, groups), out)
         out.offset_m[chosen] += origin.reshape(pairs, groups)[chosen]
     return np.flatnonzero(enough & ~noisy)
 

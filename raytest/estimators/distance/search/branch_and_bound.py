@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import helper, inlined, kernel, routine
+from raytest._core.jit import helper, inlined, routine
 from raytest.estimators.distance.search.blocks import Blocks
 from raytest.estimators.distance.search.derivatives import BY_D, BY_DD, BY_DE, BY_E, BY_EE, PARTS
 from raytest.estimators.distance.search.gaussian_likelihood import log_likelihood, log_likelihood_bound
@@ -77,14 +77,14 @@ class _SearchNode(NamedTuple):
     first: int
 
 
-def search_space(groups: int, size: int) -> SearchSpace:
+def search_space(blocks: Blocks, groups: int) -> SearchSpace:
     return SearchSpace(
         np.empty((16384 + 1024 * groups, _CELL_COLUMNS)),
         np.empty((_DEPTH, _NODE_COLUMNS)),
         np.empty((_POINTS, _OFFSET + groups)),
         np.empty((2 * groups, PARTS)),
         np.empty(groups),
-        permanent_space(size),
+        permanent_space(blocks),
     )
 
 
@@ -152,7 +152,7 @@ def _first_guess(
     return _PairFacts(first_group, groups, synchronous, count, log_associations, log_peak)
 
 
-@kernel(inline="always")
+@helper
 def _coarse_ascent(blocks: Blocks, pair: _PairFacts, search: SearchSpace) -> None:
     """Move _HERE uphill in strides that ignore the bumps of single associations.
 
@@ -184,8 +184,7 @@ def _coarse_ascent(blocks: Blocks, pair: _PairFacts, search: SearchSpace) -> Non
             break
 
 
-# Inlined at source, since each level of calls would optimise all the code below it once more.
-@kernel(inline="always")
+@helper
 def _branch_and_bound(blocks: Blocks, pair: _PairFacts, search: SearchSpace) -> bool:
     """Depth first, short distances first. A node's cells run from its _FIRST to the top of the stack."""
     cells, nodes, points = search.cells, search.nodes, search.points
@@ -221,7 +220,7 @@ def _branch_and_bound(blocks: Blocks, pair: _PairFacts, search: SearchSpace) -> 
     return False
 
 
-@kernel(inline="always")
+@helper
 def _refine(blocks: Blocks, pair: _PairFacts, search: SearchSpace, node: _SearchNode, top: int) -> int:
     """Bound, halve and prune a node's cells. Returns the new top of the stack, or −1 if it is full."""
     cells, width, first = search.cells, node.distances[1] - node.distances[0], node.first
@@ -271,7 +270,7 @@ def _prune(search: SearchSpace, first: int, top: int) -> int:
     return kept
 
 
-@kernel(inline="always")
+@helper
 def _climb_from_cells(
     blocks: Blocks, pair: _PairFacts, search: SearchSpace, node: _SearchNode, top: int
 ) -> None:
@@ -294,7 +293,7 @@ def _climb_from_cells(
         seeded |= is_seed
 
 
-@kernel(inline="always")
+@helper
 def _tighten_bounds(
     blocks: Blocks, pair: _PairFacts, search: SearchSpace, node: _SearchNode, top: int, u: float
 ) -> None:

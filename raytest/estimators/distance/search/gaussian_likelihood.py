@@ -20,6 +20,10 @@ _ROOT_HALF = math.sqrt(0.5)
 # In standard deviations: where the normal tail is lost in rounding beside 1, and where erfc nears underflow.
 _SATURATED = 8.5
 _FAR = 20.0
+# A row whose entries all lie this far outside the window has an exponent taken out.
+_REMOTE = 6.0
+
+_NEAR_AN_EDGE = -1.0
 
 Interval = tuple[float, float]
 
@@ -31,32 +35,52 @@ def log_likelihood(
     """A group's log-likelihood, with its derivatives in `out`. Errors beyond `reach` σ are impossible."""
     for part in range(PARTS):
         out[part] = 0.0
-    entry, result = work.entry, work.result
+    entry, result, flat_rows = work.entry, work.result, 0
     for block in range(blocks.groups[group], blocks.groups[group + 1]):
-        rows, columns = blocks.rows[block], blocks.columns[block]
+        rows, columns, varying = blocks.rows[block], blocks.columns[block], np.int64(0)
         for row in range(rows):
             first = blocks.starts[block] + row * columns
+            # A row that is far from the window's edges holds 1/2d and 0. That factor is taken out.
+            near_an_edge = False
+            for column in range(columns):
+                x, std = abs(blocks.difference_m[first + column] - offset), blocks.std_m[first + column]
+                for part in range(PARTS):
+                    entry[row, column, part] = 0.0
+                within_reach = x - d < reach * std
+                work.values[row * columns + column] = entry[row, column, VALUE] = within_reach
+                near_an_edge |= within_reach & (x - d > -_SATURATED * std)
+            if not near_an_edge:
+                flat_rows += 1
+                continue
+            varying |= 1 << row
             shift = _row_exponent(blocks, first, columns, offset - d, offset + d)
             out[VALUE] += shift
             for column in range(columns):
-                x, std = blocks.difference_m[first + column] - offset, blocks.std_m[first + column]
-                entry[row, column, VALUE] = 0.0
-                if abs(x) - d < reach * std:
+                if entry[row, column, VALUE]:
+                    x, std = blocks.difference_m[first + column] - offset, blocks.std_m[first + column]
                     _write_density(x, std, d, shift, entry, row, column)
+                    work.values[row * columns + column] = entry[row, column, VALUE]
         if columns == 1:
             for part in range(PARTS):
                 result[part] = entry[0, 0, part]
-        value = result[VALUE] if columns == 1 else permanent(work, rows, columns, np.bool_(True))
+        value = result[VALUE] if columns == 1 else permanent(work.values, rows, columns, varying, work)
         if not value > 0.0:
             out[VALUE] = -np.inf
-            break
+            return out[VALUE]
+        if value != 1.0:
+            out[VALUE] += math.log(value)
+        if not varying:
+            continue
         slope_d, slope_e = result[BY_D] / value, result[BY_E] / value
-        out[VALUE] += math.log(value)
         out[BY_D] += slope_d
         out[BY_E] += slope_e
         out[BY_DD] += result[BY_DD] / value - slope_d * slope_d
         out[BY_DE] += result[BY_DE] / value - slope_d * slope_e
         out[BY_EE] += result[BY_EE] / value - slope_e * slope_e
+    if flat_rows:
+        out[VALUE] -= flat_rows * math.log(2.0 * d)
+        out[BY_D] -= flat_rows / d
+        out[BY_DD] += flat_rows / (d * d)
     return out[VALUE]
 
 
@@ -66,7 +90,7 @@ def _row_exponent(blocks: Blocks, first: int, columns: int, low: float, high: fl
     nearest = np.inf
     for at in range(first, first + columns):
         outside = abs(blocks.difference_m[at] - (low + high) / 2) - (high - low) / 2
-        if outside < 6.0 * blocks.std_m[at]:
+        if outside < _REMOTE * blocks.std_m[at]:
             return 0.0
         outside /= blocks.std_m[at]
         nearest = outside if outside < nearest else nearest
@@ -138,27 +162,26 @@ def log_likelihood_bound(
     """
     (d_low, d_high), (low, high) = distances, offsets
     centre, radius = (low + high) / 2, (high - low) / 2 + d_high
-    edge, edge_radius = (d_low + d_high) / 2, (d_high - d_low + high - low) / 2
-    uniform, entry = 0.5 / d_low, work.entry
-    total, product, resolution = 0.0, 1.0, np.inf
+    edges = (d_low + d_high) / 2, (d_high - d_low + high - low) / 2
+    uniform, total, product = 0.5 / d_low, 0.0, 1.0
+    origin, end = blocks.starts[blocks.groups[group]], blocks.starts[blocks.groups[group + 1]]
+    differences, stds = blocks.difference_m[origin:end], blocks.std_m[origin:end]
+    resolution = _sort_out(differences, stds, (centre, radius), edges, uniform, reach, work.values)
     for block in range(blocks.groups[group], blocks.groups[group + 1]):
-        rows, columns = blocks.rows[block], blocks.columns[block]
-        for row in range(rows):
-            first = blocks.starts[block] + row * columns
-            shift = _row_exponent(blocks, first, columns, centre - radius, centre + radius)
-            if -2.0 * shift > reach * reach:
-                return -np.inf, resolution
-            total += shift
-            for column in range(columns):
-                x, std = abs(blocks.difference_m[first + column] - centre), blocks.std_m[first + column]
-                bound = 0.0
-                if x - radius < reach * std:
-                    bound = _density_bound(x, std, radius, uniform, shift)
-                    detail = (abs(x - edge) - edge_radius) * (1 / 3)
-                    detail = detail if detail > std else std
-                    resolution = detail if detail < resolution else resolution
-                entry[row, column, VALUE] = bound
-        product *= entry[0, 0, VALUE] if columns == 1 else permanent(work, rows, columns, np.bool_(False))
+        rows, columns, start = blocks.rows[block], blocks.columns[block], blocks.starts[block]
+        matrix, shift, shifted_row = work.values[start - origin :], 0.0, -1
+        for at in range(rows * columns):
+            if matrix[at] == _NEAR_AN_EDGE:
+                x, std = abs(blocks.difference_m[start + at] - centre), blocks.std_m[start + at]
+                if x - radius < _REMOTE * std:
+                    shift = 0.0
+                elif at // columns != shifted_row or shift == 0.0:
+                    shifted_row = at // columns
+                    first = start + shifted_row * columns
+                    shift = _row_exponent(blocks, first, columns, centre - radius, centre + radius)
+                    total += shift
+                matrix[at] = _density_bound(x, std, radius, uniform, shift)
+        product *= matrix[0] if columns == 1 else permanent(matrix, rows, columns, np.int64(0), work)
         if product == 0.0:
             return -np.inf, resolution
         if not 1e-30 < product < 1e30:
@@ -167,10 +190,35 @@ def log_likelihood_bound(
 
 
 @inlined
+def _sort_out(
+    differences: FloatArray,
+    stds: FloatArray,
+    window: Interval,
+    edges: Interval,
+    uniform: float,
+    reach: float,
+    out: FloatArray,
+) -> float:
+    """Bound the densities well inside and outside the window, and mark the others. Returns the resolution.
+
+    The widest window and the span of its edges are each given as a centre and a radius.
+    """
+    # Positive numbers have the order of their bits, and the least of whole numbers is found in vectors.
+    resolution = never = np.float64(np.inf).view(np.int64)
+    for at in range(len(differences)):
+        x, std = abs(differences[at] - window[0]), stds[at]
+        within_reach = x - window[1] < reach * std
+        inside = (uniform * std < 0.2) & (x - window[1] < -4.0 * std)
+        out[at] = (uniform if inside else _NEAR_AN_EDGE) if within_reach else 0.0
+        detail = (abs(x - edges[0]) - edges[1]) * (1 / 3)
+        bits = np.float64(detail if detail > std else std).view(np.int64) if within_reach else never
+        resolution = bits if bits < resolution else resolution
+    return float(np.int64(resolution).view(np.float64))
+
+
+@inlined
 def _density_bound(x: float, std: float, radius: float, uniform: float, shift: float) -> float:
     """f is at most the mass in the widest window over the narrowest width, and the Gaussian's peak in it."""
-    if uniform * std < 0.2 and x - radius < -4.0 * std:
-        return uniform
     near, far = (x - radius) / std, (x + radius) / std
     if uniform * std < 0.2 and near < _FAR and shift == 0.0:
         return uniform * 0.5 * math.erfc(near * _ROOT_HALF)

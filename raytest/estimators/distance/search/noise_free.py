@@ -14,7 +14,6 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, helper, routine
 from raytest._core.vectors import head, put
 from raytest.estimators.distance.search.blocks import Blocks
-from raytest.estimators.distance.search.derivatives import VALUE
 from raytest.estimators.distance.search.permanent import Permanent, permanent, permanent_space
 from raytest.estimators.output import Output
 
@@ -39,7 +38,7 @@ class WindowSpace(NamedTuple):
 def window_space(blocks: Blocks, groups: int) -> WindowSpace:
     group = np.repeat(np.arange(len(blocks.groups) - 1), np.diff(blocks.starts[blocks.groups]))
     edges = blocks.difference_m[np.lexsort((blocks.difference_m, group))]
-    return WindowSpace(edges, np.empty((_DEPTH, 3)), np.empty(groups), permanent_space(blocks.columns.max()))
+    return WindowSpace(edges, np.empty((_DEPTH, 3)), np.empty(groups), permanent_space(blocks))
 
 
 @routine
@@ -120,11 +119,11 @@ def _log_count(blocks: Blocks, group: int, low: float, high: float, work: Perman
             fits = False
             for column in range(columns):
                 x = blocks.difference_m[blocks.starts[block] + row * columns + column]
-                work.entry[row, column, VALUE] = inside = (low <= x) & (x <= high)
+                work.values[row * columns + column] = inside = (low <= x) & (x <= high)
                 fits |= inside
             if not fits:
                 return -np.inf
-        total += math.log(permanent(work, rows, columns, np.bool_(False)))
+        total += math.log(permanent(work.values, rows, columns, np.int64(0), work))
         if total == -np.inf:
             break
     return total

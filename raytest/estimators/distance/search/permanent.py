@@ -1,4 +1,4 @@
-"""Matrix permanents by a recursion over subsets of the columns. It only adds, so nothing cancels."""
+"""Matrix permanents, with their derivatives, by a recursion over subsets of the columns."""
 
 from typing import NamedTuple
 
@@ -6,54 +6,92 @@ import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import helper, inlined
+from raytest.estimators.distance.search.blocks import Blocks
 from raytest.estimators.distance.search.derivatives import PARTS, VALUE, add_product
+from raytest.estimators.distance.search.glynn import FEWEST_COLUMNS, GlynnSpace, glynn_permanent, glynn_space
 
 
 class Permanent(NamedTuple):
-    """The matrix, the answer and the working arrays for matrices up to one size."""
+    """The matrices, the answer and the working arrays."""
 
+    values: FloatArray
+    """Room for the matrices of one group, flat. Their entries are at least 0."""
     entry: FloatArray
-    """(size, size, PARTS), at least 0"""
+    """(size, size, PARTS) the entries of one matrix with their derivatives, where those are wanted"""
     result: FloatArray
     sums: FloatArray
     """(2^size, PARTS) over the ways to give the first rows this subset of the columns; 0 between calls"""
     queue: IntArray
     """The subsets that are reached, in order of size"""
+    order: IntArray
+    """The rows, in the order in which they are taken"""
     filled: IntArray
     """For each row, the columns in which it has an entry"""
     closed: IntArray
     """For each row, the columns in which no later row has an entry"""
     sizes: IntArray
     """The size of each subset"""
+    glynn: GlynnSpace
 
 
-def permanent_space(size: int) -> Permanent:
+def permanent_space(blocks: Blocks) -> Permanent:
+    size, values = blocks.columns.max(), np.zeros(np.diff(blocks.starts[blocks.groups]).max())
     entry, sums = np.zeros((size, size, PARTS)), np.zeros((2**size, PARTS))
-    queue, (filled, closed) = np.zeros(2**size + 1, np.int64), np.zeros((2, size), np.int64)
+    queue, (order, filled, closed) = np.zeros(2**size + 1, np.int64), np.zeros((3, size), np.int64)
     sizes = np.bitwise_count(np.arange(2**size)).astype(np.int64)
-    return Permanent(entry, np.zeros(PARTS), sums, queue, filled, closed, sizes)
+    return Permanent(
+        values, entry, np.zeros(PARTS), sums, queue, order, filled, closed, sizes, glynn_space(size)
+    )
 
 
 @helper
-def permanent(work: Permanent, rows: int, columns: int, derivatives: np.bool_) -> float:
+def permanent(matrix: FloatArray, rows: int, columns: int, varying: np.int64, work: Permanent) -> float:
     """The sum, over all ways to give each row its own column, of the product of the entries.
 
-    With `derivatives`, `work.result` gets them as well. Subsets that zeros cut off are never visited, so a
-    banded matrix costs far less than the 2^columns · columns of a full one.
+    `matrix` is flat. `varying` has a bit for each row that has derivatives in `work.entry`. If any has,
+    `work.result` gets those of the sum.
+    """
+    filled = 0
+    for at in range(rows * columns):
+        filled += matrix[at] > 0.0
+    dense = 3 * filled > columns * columns
+    if dense and not varying and columns >= FEWEST_COLUMNS:
+        value = glynn_permanent(matrix, rows, columns, work.glynn)
+        if value > 0.0:
+            return value
+    # Derivatives cost most, so their rows come last. A banded matrix gains more from its own order.
+    first, last = 0, rows - 1
+    for row in range(rows):
+        if dense and varying >> row & 1:
+            work.order[last], last = row, last - 1
+        else:
+            work.order[first], first = row, first + 1
+    return _sum_over_subsets(matrix, rows, columns, varying, work)
+
+
+@helper
+def _sum_over_subsets(
+    matrix: FloatArray, rows: int, columns: int, varying: np.int64, work: Permanent
+) -> float:
+    """It only adds, so nothing cancels.
+
+    Subsets that zeros cut off are never visited, so a banded matrix costs far less than the
+    2^columns · columns of a full one.
     """
     entry, sums, queue = work.entry, work.sums, work.queue
-    parts = PARTS if derivatives else 1
+    parts = PARTS if varying else 1
     closed = (1 << columns) - 1
-    for row in range(rows - 1, -1, -1):
+    for step in range(rows - 1, -1, -1):
         filled = 0
         for column in range(columns):
-            filled |= (entry[row, column, VALUE] > 0.0) << column
-        work.filled[row], work.closed[row] = filled, closed
+            filled |= (matrix[_at(work.order[step] * columns + column)] > 0.0) << column
+        work.filled[step], work.closed[step] = filled, closed
         closed &= ~filled
     sums[0, VALUE], queue[0] = 1.0, 0
-    head, tail = 0, 1
-    for row in range(rows):
-        end, filled, closed = tail, work.filled[row], work.closed[row]
+    head, tail, derivatives = 0, 1, False
+    for step in range(rows):
+        row, end, filled, closed = work.order[step], tail, work.filled[step], work.closed[step]
+        derivatives |= varying >> row & 1 == 1
         for position in range(head, end):
             subset = queue[position]
             value, free = sums[_at(subset), VALUE], filled & ~subset
@@ -65,7 +103,7 @@ def permanent(work: Permanent, rows: int, columns: int, derivatives: np.bool_) -
                 free ^= bit
                 grown, column = subset | bit, work.sizes[_at(bit - 1)]
                 before = sums[_at(grown), VALUE]
-                sums[_at(grown), VALUE] = after = before + value * entry[_at(row), _at(column), VALUE]
+                sums[_at(grown), VALUE] = after = before + value * matrix[_at(row * columns + column)]
                 # The slot is written every time and kept the first, which is faster than a branch.
                 queue[_at(tail)] = grown
                 tail += (before == 0.0) & (after > 0.0)
