@@ -1,4 +1,4 @@
-"""Matrix permanents, with their derivatives, by a recursion over subsets of the columns."""
+"""Matrix permanents and their derivatives: by Glynn's formula if dense, else over subsets of the columns."""
 
 from typing import NamedTuple
 
@@ -23,8 +23,6 @@ class Permanent(NamedTuple):
     """(2^size, PARTS) over the ways to give the first rows this subset of the columns; 0 between calls"""
     queue: IntArray
     """The subsets that are reached, in order of size"""
-    order: IntArray
-    """The rows, in the order in which they are taken"""
     filled: IntArray
     """For each row, the columns in which it has an entry"""
     closed: IntArray
@@ -37,11 +35,9 @@ class Permanent(NamedTuple):
 def permanent_space(blocks: Blocks) -> Permanent:
     size, values = blocks.columns.max(), np.zeros(np.diff(blocks.starts[blocks.groups]).max())
     entry, sums = np.zeros((size, size, PARTS)), np.zeros((2**size, PARTS))
-    queue, (order, filled, closed) = np.zeros(2**size + 1, np.int64), np.zeros((3, size), np.int64)
+    queue, (filled, closed) = np.zeros(2**size + 1, np.int64), np.zeros((2, size), np.int64)
     sizes = np.bitwise_count(np.arange(2**size)).astype(np.int64)
-    return Permanent(
-        values, entry, np.zeros(PARTS), sums, queue, order, filled, closed, sizes, glynn_space(size)
-    )
+    return Permanent(values, entry, np.zeros(PARTS), sums, queue, filled, closed, sizes, glynn_space())
 
 
 @helper
@@ -54,18 +50,12 @@ def permanent(matrix: FloatArray, rows: int, columns: int, varying: np.int64, wo
     filled = 0
     for at in range(rows * columns):
         filled += matrix[at] > 0.0
-    dense = 3 * filled > columns * columns
-    if dense and not varying and columns >= FEWEST_COLUMNS:
-        value = glynn_permanent(matrix, rows, columns, work.glynn)
-        if value > 0.0:
-            return value
-    # Derivatives cost most, so their rows come last. A banded matrix gains more from its own order.
-    first, last = 0, rows - 1
-    for row in range(rows):
-        if dense and varying >> row & 1:
-            work.order[last], last = row, last - 1
-        else:
-            work.order[first], first = row, first + 1
+    if (
+        columns >= FEWEST_COLUMNS
+        and 3 * filled > columns * columns
+        and glynn_permanent(matrix, rows, columns, varying, work.entry, work.glynn, work.result)
+    ):
+        return work.result[VALUE]
     return _sum_over_subsets(matrix, rows, columns, varying, work)
 
 
@@ -81,16 +71,16 @@ def _sum_over_subsets(
     entry, sums, queue = work.entry, work.sums, work.queue
     parts = PARTS if varying else 1
     closed = (1 << columns) - 1
-    for step in range(rows - 1, -1, -1):
+    for row in range(rows - 1, -1, -1):
         filled = 0
         for column in range(columns):
-            filled |= (matrix[_at(work.order[step] * columns + column)] > 0.0) << column
-        work.filled[step], work.closed[step] = filled, closed
+            filled |= (matrix[_at(row * columns + column)] > 0.0) << column
+        work.filled[row], work.closed[row] = filled, closed
         closed &= ~filled
     sums[0, VALUE], queue[0] = 1.0, 0
     head, tail, derivatives = 0, 1, False
-    for step in range(rows):
-        row, end, filled, closed = work.order[step], tail, work.filled[step], work.closed[step]
+    for row in range(rows):
+        end, filled, closed = tail, work.filled[row], work.closed[row]
         derivatives |= varying >> row & 1 == 1
         for position in range(head, end):
             subset = queue[position]
