@@ -86,3 +86,39 @@ def test_a_damaged_entry_is_compiled_again_and_mended(package, damage):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
 def test_the_cache_needs_no_locks(package):
     assert [package.run(NO_LOCKS), package.run(NO_LOCKS)] == [(1, True), (1, False)]
+
+
+def test_a_helper_from_the_cache_serves_a_new_caller(package):
+    package.write("stage/inner", "g", 3, "from raytest._core.jit import helper as kernel")
+    assert [package.run(), package.run()] == [(3, True), (3, False)]
+    helpers = set(package.cache.rglob("g.*.nbc"))
+    package.call_through("from raytest.stage.inner import g", "2 * g")
+    assert [package.run(), package.run()] == [(6, True), (6, False)]
+    assert len(helpers) == 1 and set(package.cache.rglob("g.*.nbc")) == helpers
+
+
+def test_like_named_functions_from_two_processes_stay_apart(package):
+    (package.root / "stage" / "inner.py").write_text(
+        f"{HEAD}def make(value):\n    return kernel(lambda: value)\none, two = make(1), make(2)\n"
+    )
+    package.call_through("from raytest.stage.inner import one, two", "10 * one() + two")
+    for name in ("one", "two"):
+        package.run(f"from raytest.stage.inner import {name}; print({name}()); raise SystemExit\n")
+    assert package.run() == (12, True)
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(package):
+    package.cache.touch()
+    (package.root / "__pycache__").touch()
+    assert [package.run(), package.run()] == [(1, True), (1, True)]
+
+
+def test_loading_a_kernel_does_not_load_the_compiler(package):
+    package.write("stage/inner", "g", "len(np.empty(max(2, 4)))", "import numpy as np")
+    check = "import sys; from raytest.outer import f; f(); assert 'numba.np.arraymath' not in sys.modules\n"
+    assert [package.run(), package.run(check)] == [(4, True), (4, False)]
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was(package):
+    check = "import gc; gc.set_threshold(123, 4, 5); from raytest.outer import f; f()\n"
+    assert package.run(f"{check}assert gc.get_threshold() == (123, 4, 5)\n") == (1, True)

@@ -32,7 +32,8 @@ _SCRIPT = f"""import sys
 sys.path.insert(0, sys.argv[1])
 import raytest
 del sys.path[0]
-from {__name__} import fill_cache
+from {__name__} import end_with_parent, fill_cache
+end_with_parent()
 fill_cache(sys.argv[2])
 """
 
@@ -70,21 +71,23 @@ def compiling_ahead(loaded: LoadedCampaign, workers: int | None) -> Iterator[Non
 
 def fill_cache(methods_json: str) -> None:
     """The other process's work."""
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     one_pair = np.ones((1, 3)), seed_keys(0, np.arange(1))
     channel_statistics(statistical_channels(Statistical(), PAPER_RADIO, *one_pair)[0])
-    methods = json.loads(methods_json)
-    for method in reversed(methods):
+    for method in reversed(json.loads(methods_json)):
         # The error budget runs each method on exact MPCs too.
         for route in ("exact", "error_model"):
             campaign = {"statistical": {}, "pairs": {"total": 1}, "receiver": {"route": route}}
             simulate(campaign | {"methods": [method]}, workers=1)
 
 
-def _end_with_parent() -> None:
-    """The pipe closes however the parent ends."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
+def end_with_parent() -> None:
+    """The standard input is a pipe, which closes however the parent ends."""
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _methods(loaded: LoadedCampaign) -> list[dict[str, Any]]:
