@@ -99,7 +99,7 @@ def test_a_helper_from_the_cache_serves_a_new_caller(package):
 
 def test_like_named_functions_from_two_processes_stay_apart(package):
     (package.root / "stage" / "inner.py").write_text(
-        f"{HEAD}def make(value):\n    return kernel(lambda: value)\none, two = make(1), make(2)\n"
+        f"{HEAD}def make(value):\n    return kernel(lambda: value + 0)\none, two = make(1), make(2)\n"
     )
     package.call_through("from raytest.stage.inner import one, two", "10 * one() + two")
     for name in ("one", "two"):
