@@ -68,6 +68,7 @@ def run(
         from raytest.campaign import save_beside_edits
         from raytest.report import lacking_observers, summary_table
 
+        # What is imported stays, so the collector need never look at it.
         gc.freeze()
 
     settings = dict(_setting(change) for change in changes or [])

@@ -11,10 +11,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 def collecting_rarely() -> Iterator[None]:
     """For importing and compiling, which make millions of small objects that last."""
     usual = gc.get_threshold()
-    gc.set_threshold(max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS) if usual[0] else 0)
+    # Of blocks that overlap, in one thread or in two, only the first changes anything.
+    changes = 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS
+    if changes:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield
     finally:
-        # Of blocks that overlap in two threads, only the first has seen the usual threshold.
-        if usual[0] != _OBJECTS_BETWEEN_COLLECTIONS:
+        if changes:
             gc.set_threshold(*usual)
