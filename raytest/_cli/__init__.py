@@ -12,7 +12,6 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-import raytest
 from raytest._cli import cir, estimate, extract, init, listing, paper, replay, report, run, scene, trace
 from raytest._cli.console import notify, warn
 from raytest._core.errors import InputError, InputWarning
@@ -22,7 +21,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"raytest {raytest.__version__}")
+        from importlib import metadata
+
+        print(f"raytest {metadata.version('raytest')}")
         raise typer.Exit
 
 
