@@ -1,11 +1,9 @@
 """report.html: one page that needs no other file and no network."""
 
 import base64
-import gc
 import hashlib
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from importlib import metadata, resources
@@ -15,6 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from raytest._core.garbage import collecting_rarely
 from raytest._core.words import counted
 from raytest._io.tables import csv_text, write_table
 from raytest.report.charts.calibration import calibration_chart
@@ -70,7 +69,7 @@ def render_page(analyses: Mapping[str, Analysis], folder: Path, figures: str | N
     environment.finalize = lambda value: printable(value) if type(value) is str else value
     environment.tests["chart"] = lambda item: isinstance(item, EmbeddedChart)
     several, embed = len(analyses) > 1, partial(_embedded, folder=folder, figures=figures)
-    with house_style(), _without_garbage_collection():
+    with house_style(), collecting_rarely():
         runs = [
             _run(label, analysis, f"run{number}_" if several else "", embed)
             for number, (label, analysis) in enumerate(analyses.items(), 1)
@@ -87,18 +86,6 @@ def render_page(analyses: Mapping[str, Analysis], folder: Path, figures: str | N
         script_hash=base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode(),
         version=metadata.version("raytest"),
     )
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Figures are many small objects. The collector would spend a quarter of the time looking at them."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _run(label: str, analysis: Analysis, prefix: str, embed: Callable[[Any, str], Any]) -> dict[str, Any]:
