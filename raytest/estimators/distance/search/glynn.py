@@ -78,7 +78,7 @@ def glynn_permanent(
         product = load(_PARITY, 0) * (_PARITY[choice % LANES] * _PARITY[choice // LANES])
         for row in range(columns):
             if not varying >> row & 1:
-                product *= _sum(sums, as_int(VALUE), row, choice)
+                product = product * _sum(sums, as_int(VALUE), row, choice)
         if varying:
             product = _add_derivatives(product, sums, columns, varying, choice, totals)
         _add(totals, as_int(VALUE), product)
