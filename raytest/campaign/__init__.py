@@ -9,15 +9,16 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.campaign.config.load import CampaignSource, LoadedCampaign, load_campaign
-    from raytest.campaign.config.methods import filled_in
-    from raytest.campaign.config.settings import Campaign, Method, Report
-    from raytest.campaign.config.sites import MEASURED, check_inside
-    from raytest.campaign.config.sweep import flatten
+    from raytest.campaign.config.methods import SELECTIONS, filled_in
+    from raytest.campaign.config.pairs import PairLayout
+    from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign, Method, Plan, Report, Tracing
+    from raytest.campaign.config.sites import MEASURED, STORED_SUFFIX, check_inside
+    from raytest.campaign.config.sweep import flatten, sweep_points, with_changes
     from raytest.campaign.execution.cluster import connect
     from raytest.campaign.execution.compile_ahead import compiling_ahead
     from raytest.campaign.execution.dry_run import forecast
     from raytest.campaign.execution.execute import Progress, execute, simulate
-    from raytest.campaign.first_run.commented import save_beside_edits
+    from raytest.campaign.first_run.commented import commented_toml, save_beside_edits
     from raytest.campaign.first_run.compose import compose_first_run
     from raytest.campaign.first_run.coverage import IN_SIGHT
     from raytest.campaign.first_run.recognise import is_building
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from raytest.campaign.measured.measurements import Measurements
     from raytest.campaign.measured.suited import SIMULATION_TABLES, TWIN_TABLES
     from raytest.campaign.pipeline.budget import STAGES
+    from raytest.campaign.pipeline.claims import claim_columns
+    from raytest.campaign.pipeline.outcomes import Outcome
     from raytest.campaign.pipeline.removals import REMOVALS, removal_column
     from raytest.campaign.pipeline.replay import Replay
     from raytest.campaign.scores.aliens import CAUSES, Cause, alien_causes

@@ -81,13 +81,17 @@ def save_drawing(scene: Scene, observers: list[list[float]], path: Path) -> None
 def draw_materials(axes: Axes, scene: Scene, width: float) -> list[tuple[Artist, str]]:
     """The walls that a person would see, coloured by material. Returns the legend's entries."""
     entries: list[tuple[Artist, str]] = []
-    for index, (name, segments) in enumerate(_walls_by_material(scene).items()):
-        colour = _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+    for index, (name, segments) in enumerate(walls_by_material(scene).items()):
+        colour = material_colour(name, index)
         entries.append((axes.add_collection(LineCollection(segments, colors=colour, linewidths=width)), name))
     return entries
 
 
-def _walls_by_material(scene: Scene) -> dict[str, list[np.ndarray]]:
+def material_colour(name: str, index: int) -> str:
+    return _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+
+
+def walls_by_material(scene: Scene) -> dict[str, list[np.ndarray]]:
     plan = scene.floor_plan
     z = plan.floor_z_m + min(HEADROOM_M, plan.ceiling_z_m - plan.floor_z_m) * 0.6
     segments, cut = cut_segments(scene.triangles, z)

@@ -50,10 +50,12 @@ def load_campaign(
     changes: Mapping[str, Any] | None = None,
     *,
     scene: Scene | None = None,
+    import_code: bool = True,
 ) -> LoadedCampaign:
     """`source` is a file, a shipped name, or a file's content as a dict. `changes` has dotted keys.
 
-    `scene` is that of the first plan, if it has been read already.
+    `scene` is that of the first plan, if it has been read already. Without `import_code`, users' functions
+    are not looked for, and the methods are not checked.
     """
     if isinstance(source, LoadedCampaign):
         return source
@@ -79,9 +81,10 @@ def load_campaign(
         given_at = [{**with_changes(given, point), "sweep": {}} for point in swept]
     points = tuple(_validate(each, f"{origin}: sweep", folders) for each in given_at)
     with naming(origin):
-        code = find_user_code(points, [folder, Path.cwd()], passed)
+        code = find_user_code(points if import_code else (), [folder, Path.cwd()], passed)
         for point in points:
-            resolve_methods(point, code.functions)
+            if import_code:
+                resolve_methods(point, code.functions)
             if data is not None:
                 check_against_data(point, data)
         if data is not None:

@@ -18,10 +18,13 @@ from raytest.campaign.config.placement import placement_in
 from raytest.campaign.config.settings import MAX_PAIRS, Campaign, Observers, Pairs, Plan
 from raytest.campaign.config.shares import WHOLE_PLAN, Share
 from raytest.campaign.measured.measurements import Measurements
-from raytest.scene import Scene, generate_plan, load_scene, place_observers, scene_from_plan
+from raytest.scene import Scene, generate_plan, load_scene, open_scene, place_observers, scene_from_plan
 
 MEASURED = "measured"
 """What the results call the plan of measurements."""
+
+STORED_SUFFIX = ".npz"
+"""Of a building as a run folder keeps it, and as the view saves it."""
 
 _PAIR_COLUMNS = ("a_x_m", "a_y_m", "a_z_m", "b_x_m", "b_y_m", "b_z_m")
 _ON_THE_SURFACE_M = 1e-6
@@ -152,6 +155,8 @@ def load_plan(plan: Plan, folder: Path, scene: Scene | None = None) -> tuple[str
     assert plan.file is not None
     path = folder / Path(plan.file).expanduser()
     with naming("plan"):
+        if scene is None and path.suffix == STORED_SUFFIX:
+            scene = open_scene(path)
         scene = scene or load_scene(
             path if path.suffix or path.is_file() else plan.file, **plan.import_options
         )

@@ -22,6 +22,8 @@ class Replay:
         self.pair, self.point, self.settings = pair, point, settings
         self.plan, self.scene, self.observers = site.name, site.scene, site.observers[0]
         self.placement, self.radio = site.share.placement, settings.radio
+        self.draw = int(site.share.in_plan(np.array([pair - site.first_pair]))[0])
+        """Its number among the pairs of its plan, on which its random draws depend"""
         self.nodes: list[str] = []
         """The names of A and B, if they were measured"""
         self.observer_names: list[str] = []
