@@ -20,6 +20,7 @@ STAGES = [
     "estimators",
     "campaign",
     "report",
+    "view",
     "paper",
 ]
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from raytest._cli import cir, estimate, extract, init, listing, paper, replay, report, run, scene, trace
+from raytest._cli import cir, estimate, extract, init, listing, paper, replay, report, run, scene, trace, view
 from raytest._cli.console import notify, warn
 from raytest._core.errors import InputError, InputWarning
 
@@ -33,7 +33,7 @@ def _overview(
     """Test UWB localization from multipath in any building. Start with: raytest run quickstart"""
 
 
-for _module in (run, listing, init, report, replay, scene, trace, cir, extract, estimate, paper):
+for _module in (run, listing, init, report, replay, view, scene, trace, cir, extract, estimate, paper):
     _name = _module.__name__.rpartition(".")[2]
     app.command("list" if _module is listing else _name)(getattr(_module, _name))
 

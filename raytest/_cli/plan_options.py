@@ -4,7 +4,7 @@ import math
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -88,6 +88,12 @@ def inside_points(flags: list[str] | None) -> list[list[float]]:
         if len(_numbers(text)) != 2:
             raise InputError(f"--inside: '{text}' is not two numbers X,Y in metres, as in --inside=8.5,5")
     return [_numbers(text) for text in flags or []]
+
+
+def given(materials: list[str] | None, inside: list[str] | None, **others: Any) -> dict[str, Any]:
+    """The options of `load_scene` whose flags were given."""
+    options = others | {"materials": material_rules(materials), "inside": inside_points(inside)}
+    return {key: value for key, value in options.items() if value not in (None, [], {})}
 
 
 def _numbers(text: str) -> list[float]:

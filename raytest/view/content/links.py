@@ -1,0 +1,68 @@
+"""Both nodes' CIRs from some observers, with the selected MPCs and their pairings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from raytest._core.arrays import FloatArray
+from raytest.campaign import Replay
+from raytest.channel import impulse_response
+
+_SAMPLES_PER_PULSE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1200
+_STEP_S = 10e-9
+"""The axis ends at multiples of this, so that it stands still while a node moves."""
+_STEM_RANGE_DB = 40
+
+
+def links_of(replay: Replay, mpcs: pd.DataFrame, shown: list[int]) -> dict[str, Any]:
+    """`mpcs` is `PairView.mpcs`. Its `match` and `partner` stay rows of it, so it is handed on whole."""
+    table = {name: column.to_numpy() for name, column in mpcs.items() if name != "path_id"}
+    if "channels" in replay.observed.known:
+        delays_s = _delays(table["delay_s"][np.isin(table["observer"], shown)], replay.radio.bandwidth_hz)
+        table["x"] = table["delay_s"] * 1e9
+        links = [_responses(replay, observer, delays_s) for observer in shown]
+        return {"axis": "delay [ns]", "links": links, "mpcs": table}
+    # Measured clocks may be far apart, so each link starts at its own first MPC.
+    table["x"], links = np.zeros(len(mpcs)), []
+    for observer in shown:
+        link: dict[str, Any] = {"observer": observer}
+        for name, node in (("A", replay.observed.a), ("B", replay.observed.b)):
+            own = node.mpcs.take_links(np.array([observer]))
+            first_s, speed = own.delay_s.min() if len(own) else 0.0, replay.observed.speed_m_s
+            rows = (table["observer"] == observer) & (table["node"] == name)
+            table["x"][rows] = (table["delay_s"][rows] - first_s) * speed
+            link[name] = _stems((own.delay_s - first_s) * speed, own.amplitude)
+        links.append(link)
+    return {"axis": "path length beyond the first MPC [m]", "links": links, "mpcs": table}
+
+
+def _delays(selected_s: FloatArray, bandwidth_hz: float) -> FloatArray:
+    spanned, margin = selected_s if len(selected_s) else np.array([10e-9, 50e-9]), 2 / bandwidth_hz
+    start = np.floor((spanned.min() - margin) / _STEP_S) * _STEP_S
+    stop = np.ceil((spanned.max() + margin) / _STEP_S) * _STEP_S
+    samples = np.clip(
+        round((stop - start) * bandwidth_hz * _SAMPLES_PER_PULSE), _FEWEST_SAMPLES, _MOST_SAMPLES
+    )
+    return np.linspace(start, stop, samples + 1)
+
+
+def _responses(replay: Replay, observer: int, delays_s: FloatArray) -> dict[str, Any]:
+    """Noise-free magnitudes, over the larger of the two peaks."""
+    links = [
+        node.channels.take_links(np.array([observer])) for node in (replay.observed.a, replay.observed.b)
+    ]
+    magnitudes = np.abs([impulse_response(link, replay.radio, delays_s)[0] for link in links])
+    a, b = (magnitudes / (magnitudes.max() or 1.0)).round(3)
+    x = (delays_s * 1e9).round(3)
+    return {"observer": observer, "A": {"x": x, "y": a}, "B": {"x": x, "y": b}}
+
+
+def _stems(x: FloatArray, amplitude: np.ndarray | None) -> dict[str, FloatArray]:
+    """A curve that is 0 except at each MPC, where it rises with the power in dB."""
+    height = np.full(len(x), 0.6)
+    if amplitude is not None and np.any(amplitude):
+        share = (np.abs(amplitude) / np.abs(amplitude).max()).clip(1e-9)
+        height = (1 + 20 * np.log10(share) / _STEM_RANGE_DB).clip(0.03)
+    order = np.argsort(x)
+    return {"x": np.repeat(x[order], 3), "y": np.outer(height[order], [0, 1, 0]).ravel()}

@@ -1,0 +1,85 @@
+// The building from above. It is drawn once, under a second figure with what moves.
+
+import { buildingTraces, NO_PLACES } from "./buildings.js";
+import { GREY, INK, methodColour, NODES } from "./colours.js";
+import { byId, legend } from "./dom.js";
+import { placeHandles } from "./handles.js";
+import { dots, draw, lines, onResize } from "./plot.js";
+import { rayTraces } from "./rays.js";
+import { onFrame, onState, session } from "./session.js";
+import { Viewport } from "./viewport.js";
+
+const STILL = { staticPlot: true };
+const MOST_MATERIALS = 6;
+const element = byId("plan");
+let viewport, drawnBuilding, highlighted, held;
+
+function drawBuilding() {
+  draw(byId("plan-building"), buildingTraces(session.building), viewport.layout({ ticks: true }), STILL);
+}
+
+function drawRays() {
+  const { frame } = session;
+  const index = frame.answers.findIndex((answer) => answer.name === frame.method);
+  const estimate = frame.answers[index]?.b;
+  const color = methodColour(Math.max(index, 0));
+  const picked = frame.rays.filter((ray) => highlighted?.includes(ray.mpc)).map((ray) => ray.corners);
+  const traces = [
+    ...rayTraces(frame, 1.2),
+    lines(picked, { color: INK, width: 2.5 }),
+    lines(estimate ? [[frame.a, estimate]] : [], { color, width: 2.5 }),
+    dots(estimate ? [estimate] : [], { color, size: 10, line: { color: "#fff", width: 1.5 } }),
+  ];
+  draw(byId("plan-rays"), traces, viewport.layout({ ticks: false }), STILL);
+  const rays = [["to A", "line", NODES.A], ["to B", "line", NODES.B], ["alien", "dotted", GREY]];
+  const walls = session.building.walls?.slice(0, MOST_MATERIALS).map((wall) => [wall.material, "wide", wall.colour]);
+  const nodes = [["other nodes", "dot", "#b9bec6"], ...frame.node_names.map((name, at) => [name, "dot", NODES["AB"[at]]])];
+  legend("plan-legend", [...(walls ? rays : nodes), ...(estimate ? [[frame.method, "dot", color]] : []), ...(walls ?? [])]);
+}
+
+function redraw() {
+  if (!viewport) return;
+  viewport.measure();
+  drawBuilding();
+  drawRays();
+  placeHandles(viewport);
+}
+
+/** Draws the rays of these rows of the frame's MPCs in bold. */
+export function highlight(rows) {
+  highlighted = rows;
+  if (viewport) drawRays();
+}
+
+onFrame(() => {
+  const { building } = session;
+  element.hidden = !building;
+  Object.assign(byId("no-building"), { hidden: Boolean(building), textContent: NO_PLACES });
+  highlighted = null;
+  if (!building) return;
+  if (building === drawnBuilding) return drawRays();
+  viewport = new Viewport(element, (drawnBuilding = building).bounds);
+  redraw();
+});
+onState(() => viewport && placeHandles(viewport));
+onResize(element, redraw);
+
+element.addEventListener("wheel", (event) => {
+  event.preventDefault();
+  viewport?.zoomAt(event, Math.exp(-event.deltaY / 400));
+  redraw();
+});
+element.addEventListener("pointerdown", (event) => {
+  if (!viewport || event.target.closest(".handle")) return;
+  held = viewport.toMetres(event);
+  element.setPointerCapture(event.pointerId);
+});
+element.addEventListener("pointermove", (event) => {
+  if (!element.hasPointerCapture(event.pointerId)) return;
+  viewport.hold(held, event);
+  redraw();
+});
+element.addEventListener("dblclick", () => {
+  viewport?.reset();
+  redraw();
+});
