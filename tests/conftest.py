@@ -1,3 +1,5 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -21,3 +23,19 @@ def samples():
     if not folder.is_dir():
         pytest.skip("needs the third-party sample files in ../shared/samples")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. With NEEDS_BROWSER set, as in CI, its absence is an error.
+
+    It lasts for one module only, since Playwright keeps an event loop running in this thread.
+    """
+    from playwright.sync_api import sync_playwright
+
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if chromium is None:
+        (pytest.fail if os.environ.get("NEEDS_BROWSER") else pytest.skip)("needs chromium on the PATH")
+    flags = ["--disable-background-networking", "--enable-unsafe-swiftshader"]
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=flags, timeout=600_000)

@@ -5,14 +5,7 @@ from typing import TYPE_CHECKING
 from raytest._core.doors import door
 
 if TYPE_CHECKING:
-    from raytest.scene.draw import (
-        draw_materials,
-        draw_plan,
-        fill,
-        material_colour,
-        save_drawing,
-        walls_by_material,
-    )
+    from raytest.scene.draw import draw_materials, draw_plan, fill, save_drawing, walls_by_material
     from raytest.scene.geometry.convex import MAX_CORNERS, convex_pieces
     from raytest.scene.geometry.facets import TOUCH_M, Facets, facets_of, float32_rounding, plane_frames
     from raytest.scene.geometry.free_space import cut_segments

@@ -82,13 +82,9 @@ def draw_materials(axes: Axes, scene: Scene, width: float) -> list[tuple[Artist,
     """The walls that a person would see, coloured by material. Returns the legend's entries."""
     entries: list[tuple[Artist, str]] = []
     for index, (name, segments) in enumerate(walls_by_material(scene).items()):
-        colour = material_colour(name, index)
+        colour = _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
         entries.append((axes.add_collection(LineCollection(segments, colors=colour, linewidths=width)), name))
     return entries
-
-
-def material_colour(name: str, index: int) -> str:
-    return _COLOURS.get(name) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
 
 
 def walls_by_material(scene: Scene) -> dict[str, list[np.ndarray]]:

@@ -26,7 +26,7 @@ from raytest.scene import Scene, load_scene, scene_digest
 from raytest.view.opening import opening_edits, opening_pair
 from raytest.view.state import ViewState
 
-_PLAN_SETTINGS = {"observers": 3, "methods": ["robust", "ransac", "ddn", "dd", "robust_distance", "twr"]}
+_PLAN_SETTINGS = {"observers": 3, "methods": ["robust", "ransac", "ddn", "dd", "robust_distance", "mvue"]}
 _KEPT_PAIRS = 8
 
 

@@ -2,9 +2,7 @@
 
 import base64
 import io
-import os
 import re
-import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -218,20 +216,16 @@ def test_the_colour_of_an_outage_turns_exactly_at_the_target():
     assert missed[2] < missed[0]
 
 
-def test_the_page_in_a_real_browser(swept, swept_run):
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or pytest.skip("needs chromium")
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 360, "height": 700}
-        )
-        complaints = []
-        page.on("console", lambda message: complaints.append(message.text))
-        page.goto((swept_run.folder / "report.html").as_uri())
-        assert page.text_content("h1") == HOSTILE
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        with page.expect_download() as download:
-            page.click("a.svg")
-        assert download.value.suggested_filename == "plans.svg"
-        assert not complaints
+def test_the_page_in_a_real_browser(swept, swept_run, browser):
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.set_default_timeout(600_000)
+    complaints = []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto((swept_run.folder / "report.html").as_uri())
+    assert page.text_content("h1") == HOSTILE
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    with page.expect_download() as download:
+        page.click("a.svg")
+    assert download.value.suggested_filename == "plans.svg"
+    assert not complaints

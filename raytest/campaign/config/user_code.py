@@ -84,7 +84,8 @@ def name_functions(given: Any) -> tuple[Any, Functions]:
 def find_user_code(points: Sequence[Campaign], folders: Sequence[Path], known: Functions) -> UserCode:
     """Every user function that the campaign names, from `folders` or from the installed packages."""
     functions, folders = dict(known), tuple(folder.resolve() for folder in folders)
-    forget_stale_modules(folders)
+    if known:
+        forget_stale_modules(folders)
     for point in points:
         named = {"selection.rule": point.selection.rule}
         for index, method in enumerate(point.methods):
@@ -93,6 +94,8 @@ def find_user_code(points: Sequence[Campaign], folders: Sequence[Path], known: F
             named[f"methods[{index}].selection.rule"] = method.selection.rule if method.selection else ""
         for key, name in named.items():
             if is_users(name) and name not in functions:
+                if not functions:
+                    forget_stale_modules(folders)
                 functions[name] = _import(key, name, folders)
     return UserCode(functions, folders)
 

@@ -1,5 +1,6 @@
 """A building from above and in 3D, or the nodes of a measurement."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import shapely
 
 from raytest._core.arrays import FloatArray
 from raytest._core.errors import InputError
-from raytest.scene import Scene, material_colour, segments_of, walls_by_material
+from raytest.scene import Scene, segments_of, walls_by_material
 from raytest.view.target import Target
 
 _MOST_TRIANGLES, _MOST_NODES = 100_000, 5000
@@ -15,6 +16,15 @@ _OVERHEAD_M, _ON_THE_FLOOR_M = 1.9, 0.05
 _STEEPEST_ROOF = 0.3
 """The least vertical part of a roof's normal"""
 _DECIMALS = 3
+# Muted, so that no wall looks like a ray.
+_COLOURS = {
+    "concrete": "#3a3f47",
+    "glass": "#9fd3d6",
+    "brick": "#8a5a52",
+    "wood": "#b9a678",
+    "metal": "#7a6fa3",
+}
+_OTHER_COLOURS = ("#8b939f", "#7f9a78", "#b08aa5", "#5d6f85", "#a5a56a", "#c4b5a8")
 
 
 def building_of(target: Target, name: str) -> dict[str, Any] | None:
@@ -35,7 +45,8 @@ def building_of(target: Target, name: str) -> dict[str, Any] | None:
 def _of_scene(scene: Scene) -> dict[str, Any]:
     plan, walls = scene.floor_plan, walls_by_material(scene)
     names = dict.fromkeys([*walls, *(material.name for material in scene.materials)])
-    colours = {name: material_colour(name, index) for index, name in enumerate(names)}
+    others = itertools.cycle(_OTHER_COLOURS)
+    colours = {name: _COLOURS.get(name) or next(others) for name in names}
     surfaces, left_out = _surfaces(scene, colours)
     warnings = [f"The 3D view leaves out the {left_out:,} smallest triangles."] if left_out else []
     return {

@@ -7,11 +7,12 @@ import pandas as pd
 
 from raytest._core.arrays import FloatArray
 from raytest.campaign import Replay
-from raytest.channel import impulse_response
+from raytest.channel import diffuse_field, impulse_response
 
-_SAMPLES_PER_PULSE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1200
-_STEP_S = 10e-9
-"""The axis ends at multiples of this, so that it stands still while a node moves."""
+_SAMPLES_PER_PULSE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1000
+_START_STEP_S, _STOP_STEP_S = 20e-9, 40e-9
+"""The axis ends at multiples of these, so that it mostly stands still while a node moves."""
+_DIFFUSE_SAMPLES = 80
 _STEM_RANGE_DB = 40
 
 
@@ -39,8 +40,8 @@ def links_of(replay: Replay, mpcs: pd.DataFrame, shown: list[int]) -> dict[str, 
 
 def _delays(selected_s: FloatArray, bandwidth_hz: float) -> FloatArray:
     spanned, margin = selected_s if len(selected_s) else np.array([10e-9, 50e-9]), 2 / bandwidth_hz
-    start = np.floor((spanned.min() - margin) / _STEP_S) * _STEP_S
-    stop = np.ceil((spanned.max() + margin) / _STEP_S) * _STEP_S
+    start = np.floor((spanned.min() - margin) / _START_STEP_S) * _START_STEP_S
+    stop = np.ceil((spanned.max() + margin) / _STOP_STEP_S) * _STOP_STEP_S
     samples = np.clip(
         round((stop - start) * bandwidth_hz * _SAMPLES_PER_PULSE), _FEWEST_SAMPLES, _MOST_SAMPLES
     )
@@ -48,14 +49,21 @@ def _delays(selected_s: FloatArray, bandwidth_hz: float) -> FloatArray:
 
 
 def _responses(replay: Replay, observer: int, delays_s: FloatArray) -> dict[str, Any]:
-    """Noise-free magnitudes, over the larger of the two peaks."""
-    links = [
-        node.channels.take_links(np.array([observer])) for node in (replay.observed.a, replay.observed.b)
-    ]
-    magnitudes = np.abs([impulse_response(link, replay.radio, delays_s)[0] for link in links])
-    a, b = (magnitudes / (magnitudes.max() or 1.0)).round(3)
-    x = (delays_s * 1e9).round(3)
-    return {"observer": observer, "A": {"x": x, "y": a}, "B": {"x": x, "y": b}}
+    """The paths' magnitude without noise, and the diffuse multipath's RMS level, over the larger peak."""
+    radio, nodes = replay.radio, (replay.observed.a, replay.observed.b)
+    fields = [diffuse_field(node.channels.take_links(np.array([observer])), radio) for node in nodes]
+    magnitudes = np.abs([impulse_response(field.channels, radio, delays_s)[0] for field in fields])
+    peak, link = magnitudes.max() or 1.0, dict[str, Any](observer=observer)
+    for name, field, magnitude in zip("AB", fields, magnitudes, strict=True):
+        excess_s = np.linspace(0, max(delays_s[-1] - field.onset_s[0], 0), _DIFFUSE_SAMPLES)
+        level = np.sqrt(field.density(excess_s)[0] / radio.bandwidth_hz)
+        link[name] = _curve(delays_s, magnitude / peak)
+        link[f"diffuse_{name}"] = _curve(field.onset_s[0] + excess_s, level / peak)
+    return link
+
+
+def _curve(delays_s: FloatArray, y: FloatArray) -> dict[str, FloatArray]:
+    return {"x": (delays_s * 1e9).round(3), "y": y.round(4)}
 
 
 def _stems(x: FloatArray, amplitude: np.ndarray | None) -> dict[str, FloatArray]:

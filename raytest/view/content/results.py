@@ -36,7 +36,7 @@ def results_of(run: Run, query: ResultsQuery) -> dict[str, Any]:
     pairs["outage"] = is_outage(error_m, run.campaign.report.accuracy_m)
     sample = np.sort(np.random.default_rng(0).permutation(len(pairs))[:_MOST_DOTS])
     # A wrong answer that was given as good misleads more than a failure, so it comes first.
-    rank = np.lexsort((-error_m, np.isinf(error_m), ~pairs["outage"].to_numpy()))
+    rank = np.lexsort((-pairs["error_m"].fillna(np.inf), np.isinf(error_m), ~pairs["outage"].to_numpy()))
     return {
         "plans": plans,
         "plan": plan,

@@ -21,9 +21,17 @@ function claim({ radius_m, interval_m }) {
   return interval_m ? `${interval_m.map((end) => end.toFixed(2)).join("–")} m` : NOTHING;
 }
 
+/** The least scrolling that shows the row below the table's head. */
+function scrolledTo(row) {
+  const { scrollTop, clientHeight } = row.closest(".scroll");
+  return Math.min(Math.max(scrollTop, row.offsetTop + row.offsetHeight - clientHeight), row.offsetTop - row.offsetHeight);
+}
+
 function fill(row, answer) {
   const [, { firstChild: status }, distance, error, claimed, belief, pairs] = row.cells;
-  row.classList.toggle("chosen", answer.name === session.frame.method);
+  const isChosen = answer.name === session.frame.method;
+  if (isChosen && !row.classList.contains("chosen")) row.closest(".scroll").scrollTop = scrolledTo(row);
+  row.classList.toggle("chosen", isChosen);
   Object.assign(status, { className: `status ${verdictOn(answer)}`, textContent: statusWords(answer) });
   distance.textContent = answer.distance_m == null ? NOTHING : `${answer.distance_m.toFixed(3)} m`;
   error.textContent = length(answer.error_m);

@@ -1,14 +1,14 @@
 // A row for each observer: A's CIR upwards, B's downwards, and the pairs of MPCs in the band between.
 
-import { CAUSES, faded, GREEN, GREY, INK, NODES, PALE, RED } from "./colours.js";
-import { byId, legend } from "./dom.js";
+import { CAUSES, faded, GREEN, GREY, INK, NODES, RED } from "./colours.js";
+import { byId, legend, press } from "./dom.js";
 import { highlight } from "./plan.js";
-import { axis, axisTitle, dots, draw, lines, literal, onResize } from "./plot.js";
+import { axis, axisTitle, dots, lines, literal, onResize, redrawData } from "./plot.js";
 import { isAlien } from "./rays.js";
 import { onFrame, overview, session } from "./session.js";
 import { CAUSE_WORDS, count } from "./words.js";
 
-const BAND = 0.42;
+const BAND = 0.5;
 const ROW = 2 * (BAND + 1) + 0.15;
 const SIDES = { A: 1, B: -1 };
 const CHOSEN = {
@@ -17,20 +17,40 @@ const CHOSEN = {
   both_alien: ["two aliens", "dotted", { color: GREY, width: 1.3, dash: "2px,2px" }],
   unknown: ["chosen pair", "line", { color: INK, width: 1 }],
 };
+const RANGE_DB = 40;
+const TRUE_PAIR = "#c9ced6";
+const DIFFUSE = "#e9ebef";
 const element = byId("cirs");
+const isMeasured = overview.source === "measured";
+let inDecibels = !isMeasured;
+let isListening = false;
 
-function curve({ links }, node) {
-  const outlines = links.filter((link) => link[node].x.length).map((link) => {
-    const { x, y } = link[node];
-    const base = SIDES[node] * BAND - ROW * links.indexOf(link);
-    return [[x[0], base], ...x.map((at, index) => [at, base + SIDES[node] * y[index]]), [x.at(-1), base]];
+const height = (magnitude) => (inDecibels ? Math.min(Math.max(1 + (20 * Math.log10(magnitude)) / RANGE_DB, 0), 1) : Math.min(magnitude, 1));
+
+/** For each link, the closed outline of one of its curves, on the side of this node. */
+function outlines({ links }, node, name) {
+  return links.flatMap((link, row) => {
+    if (!link[name]?.x.length) return [];
+    const [x, y] = [link[name].x, link[name].y.map(height)];
+    const base = SIDES[node] * BAND - ROW * row;
+    const raised = [...x.keys()].filter((at) => y[at - 1] || y[at] || y[at + 1]);
+    return [[[x[0], base], ...raised.map((at) => [x[at], base + SIDES[node] * y[at]]), [x.at(-1), base]]];
   });
-  return lines(outlines, { color: NODES[node], width: 1 }, { fill: "toself", fillcolor: faded(NODES[node], 0.2) });
+}
+
+function curveTraces(frame) {
+  const diffuse = Object.keys(NODES).flatMap((node) => outlines(frame, node, `diffuse_${node}`));
+  return [
+    lines(diffuse, { width: 0 }, { fill: "toself", fillcolor: DIFFUSE }),
+    ...Object.entries(NODES).map(([node, color]) =>
+      lines(outlines(frame, node, node), { color, width: 0.8 }, { fill: "toself", fillcolor: faded(color, 0.25) }),
+    ),
+  ];
 }
 
 function about({ mpcs, rays, axis: words }, row) {
   const ray = rays.find((each) => each.mpc === row);
-  const path = ray && [ray.order ? count(ray.order, "bounce") : "direct path"];
+  const path = ray && [ray.order ? `order ${ray.order}` : "direct path"];
   if (ray?.transmissions) path.push(`through ${count(ray.transmissions, "surface")}`);
   const alien = isAlien(mpcs, row) && ["alien", CAUSE_WORDS[mpcs.alien_cause?.[row]]].filter(Boolean).join(": ");
   const place = `${mpcs.node[row]} at ${mpcs.x[row].toFixed(2)} ${words.match(/\[(.*)\]/)[1]}`;
@@ -51,7 +71,7 @@ function pairingTraces(frame) {
     line: { color: "#fff", width: 0.5 },
   };
   return [
-    joined(mpcs.match, (row) => mpcs.match?.[row] >= 0, { color: PALE, width: 6 }),
+    joined(mpcs.match, (row) => mpcs.match?.[row] >= 0, { color: TRUE_PAIR, width: 6 }),
     ...Object.entries(CHOSEN).map(([verdict, [, , line]]) => joined(mpcs.partner, (row) => mpcs.verdict[row] === verdict, line)),
     dots(rows.map(at), marker, { customdata: rows, hovertext: rows.map((row) => about(frame, row)) }),
   ];
@@ -61,16 +81,17 @@ function drawLegend({ mpcs, method, answers }) {
   const pairs = answers.find((answer) => answer.name === method)?.paired !== undefined;
   const verdicts = !pairs ? [] : mpcs.match ? ["correct", "error", "both_alien"] : ["unknown"];
   legend("cirs-legend", [
-    ["A, up", "dot", NODES.A],
-    ["B, down", "dot", NODES.B],
-    ...(mpcs.match ? [["alien", "cross", INK], ["true pair", "wide", PALE]] : []),
+    ["A", "dot", NODES.A],
+    ["B", "dot", NODES.B],
+    ...(isMeasured ? [] : [["diffuse", "square", DIFFUSE]]),
+    ...(mpcs.match ? [["alien", "cross", INK], ["true", "wide", TRUE_PAIR]] : []),
     ...verdicts.map((verdict) => [CHOSEN[verdict][0], CHOSEN[verdict][1], CHOSEN[verdict][2].color]),
   ]);
-  const what = overview.source === "measured" ? "MPCs" : "CIRs";
-  byId("cirs-title").textContent = pairs ? `${what}, as ${method} pairs them` : what;
+  const what = isMeasured ? "MPCs" : "CIRs";
+  byId("cirs-title").textContent = pairs ? `${what}, paired by ${method}` : what;
 }
 
-function redraw() {
+async function redraw() {
   const { frame } = session;
   if (!frame) return;
   drawLegend(frame);
@@ -78,8 +99,7 @@ function redraw() {
   const [first, last] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
   const pad = 0.015 * (last - first) || 0.5;
   const names = frame.shown.map((observer) => frame.observer_names[observer].slice(0, 12));
-  const isNew = !element.on;
-  draw(element, [curve(frame, "A"), curve(frame, "B"), ...pairingTraces(frame)], {
+  await redrawData(element, [...curveTraces(frame), ...pairingTraces(frame)], {
     margin: { l: 14 + 8 * Math.max(...names.map((name) => name.length)), r: 6, t: 2, b: 32 },
     xaxis: axis({ range: [first - pad, last + pad], title: axisTitle(frame.axis) }),
     yaxis: axis({
@@ -90,11 +110,20 @@ function redraw() {
       showgrid: false,
     }),
   });
-  if (isNew && element.on) {
+  if (element.on && !isListening) {
+    isListening = true;
     element.on("plotly_hover", ({ points: [{ customdata: row }] }) => highlight([row, session.frame.mpcs.match?.[row]]));
     element.on("plotly_unhover", () => highlight(null));
   }
 }
 
+byId("scale").hidden = isMeasured;
+for (const button of byId("scale").children) {
+  button.addEventListener("click", () => {
+    inDecibels = button.id === "in-db";
+    press(byId("scale").children, button);
+    redraw();
+  });
+}
 onFrame(redraw);
 onResize(element, redraw);

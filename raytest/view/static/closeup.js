@@ -22,7 +22,7 @@ function redraw() {
   const { frame } = session;
   if (!frame) return;
   const target = `within ${round(overview.accuracy_m)} m`;
-  legend("closeup-legend", [[target, "dashed", GREY], ["distance only", "line", GREY], ["failed", "ring", GREY]]);
+  legend("closeup-legend", [[target, "dashed", GREY], ["95 %, or distance", "line", GREY], ["failed", "ring", GREY]]);
   const half = [(halfHeight * element.clientWidth) / element.clientHeight, halfHeight];
   const fromB = (place) => place.map((value, index) => value - frame.b[index]);
   const a = fromB(frame.a);
@@ -32,14 +32,15 @@ function redraw() {
   ];
   const marks = [
     { place: a, color: NODES.A, size: 11, text: "A", hover: "node A" },
-    { place: [0, 0], color: NODES.B, size: 13, text: "B", hover: "the true B" },
+    { place: [0, 0], color: NODES.B, size: 16, text: "B", hover: "the true B" },
   ];
   frame.answers.forEach((answer, index) => {
     const color = methodColour(index);
     const hover = `${literal(answer.name)}: ${literal(statusWords(answer))}, error ${length(answer.error_m)}`;
     const failed = answer.status !== "ok";
-    const line = { color, width: answer.name === frame.method ? 1.8 : 1, dash: failed ? "dot" : "solid" };
-    if (answer.ellipse) traces.push(lines([answer.ellipse.map(fromB)], line, { fill: "toself", fillcolor: faded(color, 0.07) }));
+    const isChosen = answer.name === frame.method;
+    const line = { color, width: isChosen ? 1.8 : 1, dash: failed ? "2px,2px" : "solid" };
+    if (answer.ellipse) traces.push(lines([answer.ellipse.map(fromB)], line, { fill: "toself", fillcolor: faded(color, isChosen ? 0.09 : 0) }));
     if (answer.b) marks.push({ place: fromB(answer.b), color, size: 9, failed, hover });
     else if (answer.distance_m != null && answer.role !== "stored") traces.push(lines([arc(answer.distance_m, a, Math.hypot(...half))], line));
     if (answer.mirror_b) marks.push({ place: fromB(answer.mirror_b), color, size: 9, failed, hover: `${hover}<br>its mirror image` });

@@ -25,6 +25,8 @@ onState(() => {
   refill(byId("heights"), [ids, limits], () => [title, ...ids.map((id) => sliderOf(id, limits))]);
   for (const id of ids) {
     const input = byId(`height-${id}`);
-    input.value = input.nextSibling.textContent = placeOf(id)[2].toFixed(2);
+    input.value = placeOf(id)[2];
+    input.title = `${placeOf(id)[2].toFixed(2)} m`;
+    input.nextSibling.textContent = placeOf(id)[2].toFixed(1);
   }
 });

@@ -1,21 +1,27 @@
-// The building from above. It is drawn once, under a second figure with what moves.
+// The building from above. Plotly draws it once, and the rays lie over it as plain SVG, which is faster.
 
 import { buildingTraces, NO_PLACES } from "./buildings.js";
 import { GREY, INK, methodColour, NODES } from "./colours.js";
 import { byId, legend } from "./dom.js";
 import { placeHandles } from "./handles.js";
-import { dots, draw, lines, onResize } from "./plot.js";
-import { rayTraces } from "./rays.js";
+import { draw, onResize } from "./plot.js";
+import { rayGroups } from "./rays.js";
 import { onFrame, onState, session } from "./session.js";
 import { Viewport } from "./viewport.js";
 
-const STILL = { staticPlot: true };
 const MOST_MATERIALS = 6;
 const element = byId("plan");
 let viewport, drawnBuilding, highlighted, held;
 
 function drawBuilding() {
-  draw(byId("plan-building"), buildingTraces(session.building), viewport.layout({ ticks: true }), STILL);
+  draw(byId("plan-building"), buildingTraces(session.building), viewport.layout(), { staticPlot: true });
+}
+
+function path(polylines, stroke, kind) {
+  const drawn = document.createElementNS("http://www.w3.org/2000/svg", "path");
+  const d = polylines.map((points) => `M${points.map((point) => viewport.toPixels(point)).join("L")}`).join("");
+  for (const [name, value] of Object.entries({ d, stroke, class: kind })) drawn.setAttribute(name, value);
+  return drawn;
 }
 
 function drawRays() {
@@ -24,14 +30,13 @@ function drawRays() {
   const estimate = frame.answers[index]?.b;
   const color = methodColour(Math.max(index, 0));
   const picked = frame.rays.filter((ray) => highlighted?.includes(ray.mpc)).map((ray) => ray.corners);
-  const traces = [
-    ...rayTraces(frame, 1.2),
-    lines(picked, { color: INK, width: 2.5 }),
-    lines(estimate ? [[frame.a, estimate]] : [], { color, width: 2.5 }),
-    dots(estimate ? [estimate] : [], { color, size: 10, line: { color: "#fff", width: 1.5 } }),
-  ];
-  draw(byId("plan-rays"), traces, viewport.layout({ ticks: false }), STILL);
-  const rays = [["to A", "line", NODES.A], ["to B", "line", NODES.B], ["alien", "dotted", GREY]];
+  byId("plan-rays").replaceChildren(
+    ...rayGroups(frame).map(({ colour, alien, polylines }) => path(polylines, colour, alien ? "alien" : "ray")),
+    path(picked, INK, "bold"),
+    path(estimate ? [[frame.a, estimate]] : [], color, "bold"),
+    path(estimate ? [[estimate, estimate]] : [], color, "end"),
+  );
+  const rays = [["to A", "line", NODES.A], ["to B", "line", NODES.B], ["alien", "dashed", GREY]];
   const walls = session.building.walls?.slice(0, MOST_MATERIALS).map((wall) => [wall.material, "wide", wall.colour]);
   const nodes = [["other nodes", "dot", "#b9bec6"], ...frame.node_names.map((name, at) => [name, "dot", NODES["AB"[at]]])];
   legend("plan-legend", [...(walls ? rays : nodes), ...(estimate ? [[frame.method, "dot", color]] : []), ...(walls ?? [])]);

@@ -29,9 +29,27 @@ export function draw(element, traces, layout, config = {}) {
   window.Plotly.react(element, traces, { ...shared, ...layout }, { displayModeBar: false, showTips: false, ...config });
 }
 
-/** Many polylines as one trace, with a gap after each. */
+const figures = new WeakMap();
+
+/**
+ * As `draw`, but twice as fast if nothing except the traces' arrays has changed. Resolves once it is drawn.
+ * Calls on one element wait for each other, since Plotly would apply an older animation over a newer figure.
+ */
+export function redrawData(element, traces, layout) {
+  const withoutArrays = traces.map((trace) => JSON.stringify(trace, (_, value) => (Array.isArray(value) ? value.length > 0 : value)));
+  const style = JSON.stringify([withoutArrays, layout, element.clientWidth, element.clientHeight]);
+  const before = figures.get(element);
+  const atOnce = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
+  const act = () =>
+    before?.style === style && element.data ? window.Plotly.animate(element, { data: traces }, atOnce) : draw(element, traces, layout);
+  const done = Promise.resolve(before?.done).then(act, act);
+  figures.set(element, { style, done });
+  return done;
+}
+
+/** Many polylines as one trace, with gaps between them. */
 export function lines(polylines, line, more = {}) {
-  const along = (index) => polylines.flatMap((points) => [...points.map((point) => point[index]), null]);
+  const along = (index) => [null, ...polylines.flatMap((points) => [...points.map((point) => point[index]), null])];
   const height = more.type === "scatter3d" ? { z: along(2) } : {};
   return { x: along(0), y: along(1), ...height, mode: "lines", hoverinfo: "skip", line, ...more };
 }

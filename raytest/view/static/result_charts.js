@@ -31,13 +31,14 @@ export function drawMap({ sample, observers }, building, colouring) {
   Object.assign(byId("no-map"), { hidden: Boolean(building), textContent: NO_PLACES });
   const verdicts = [[`within ${round(overview.accuracy_m)} m`, "dot", VERDICTS.good], ["ok, but wrong", "dot", VERDICTS.wrong], ["failed", "cross", VERDICTS.failed]];
   const shares = [[0, "#f3e9b5"], [0.5, "#41b6c4"], [1, "#1d2d83"]];
-  legend("map-legend", colouring === "aliens" ? shares.map(([share, colour]) => [`${percent(share)} aliens`, "dot", colour]) : verdicts);
+  const entries = colouring === "aliens" ? shares.map(([share, colour]) => [`${percent(share)} aliens`, "dot", colour]) : verdicts;
+  legend("map-legend", [...entries, ...(observers.length || building?.observers?.length ? [["observer", "square", INK]] : [])]);
   if (!building) return;
   const placeOf = ({ x, y }) => [x, y];
   const color = sample.map((pair) => pair.alien_share);
   const pairs = colouring === "aliens" ? [pairDots(sample, placeOf, { size: 8, color, colorscale: shares, cmin: 0, cmax: 1 })] : byVerdict(sample, placeOf);
   const marks = dots(observers, { color: INK, size: 12, symbol: "square", line: { color: "#fff", width: 1.5 } });
-  draw(byId("map"), [...buildingTraces(building), ...pairs, marks], new Viewport(byId("map"), building.bounds).layout({ ticks: true }));
+  draw(byId("map"), [...buildingTraces(building), ...pairs, marks], new Viewport(byId("map"), building.bounds).layout());
 }
 
 /** A logarithmic axis, marked at the tested distances if they are few. */

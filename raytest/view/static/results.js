@@ -41,7 +41,7 @@ function showControls() {
   byId("result-point").parentNode.hidden = overview.points.length < 2;
   byId("colouring").parentNode.hidden = !building || results.sample.every((pair) => pair.alien_share === null);
   const { pairs, outages, failed } = results.counts;
-  const shares = `: ${percent((outages - failed) / pairs)} wrong and ${percent(failed / pairs)} failed, of ${count(pairs, "pair")}`;
+  const shares = `: ${(outages - failed).toLocaleString("en")} wrong and ${failed.toLocaleString("en")} failed, of ${count(pairs, "pair")}`;
   byId("counts").replaceChildren(make("b", {}, results.method), shares);
   const sampled = results.sample.length < pairs ? `A random ${count(results.sample.length, "pair")}. ` : "";
   byId("map-hint").textContent = building ? `${sampled}Each pair stands halfway between its nodes. Click one to replay it.` : sampled;

@@ -57,11 +57,12 @@ export function latestOnly(fetchAnswer, drawAnswer) {
       next = wanted && begin();
       failure = error;
       try {
-        if (!error) drawAnswer(answer);
+        if (!error) await drawAnswer(answer);
       } catch (fault) {
         reportError((failure = fault));
       }
       showError(failure);
+      next ||= wanted && begin();
     }
     working.delete(self);
     if (!working.size) document.body.dataset.status = failure ? "error" : "ready";

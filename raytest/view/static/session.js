@@ -20,11 +20,11 @@ const update = latestOnly(
     const frame = await ask("frame", session.state);
     return { askedAt, frame, building: await buildingOf(frame.plan) };
   },
-  ({ askedAt, frame, building }) => {
+  async ({ askedAt, frame, building }) => {
     if (askedAt !== opened) return;
     Object.assign(session, { frame, building });
     session.state.shown ??= frame.shown;
-    for (const listener of [...listeners.frame, ...listeners.state]) listener();
+    await Promise.all([...listeners.frame, ...listeners.state].map((listener) => listener()));
     document.dispatchEvent(new CustomEvent("frame", { detail: frame }));
   },
 );

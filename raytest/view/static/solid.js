@@ -3,7 +3,7 @@
 import { INK, NODES } from "./colours.js";
 import { byId, press } from "./dom.js";
 import { dots, draw, lines, NO_MARGIN, onResize } from "./plot.js";
-import { rayTraces } from "./rays.js";
+import { rayGroups } from "./rays.js";
 import { onFrame, session } from "./session.js";
 
 const IN_3D = { type: "scatter3d" };
@@ -31,7 +31,7 @@ function sceneOf({ bounds: [west, south, east, north], heights_m: [floor, ceilin
   const sides = ranges.map(([low, high]) => high - low);
   const [x, y, z] = sides.map((side) => (2.5 * side) / Math.hypot(...sides));
   const [xaxis, yaxis, zaxis] = ranges.map((range) => ({ range, visible: false }));
-  const camera = { eye: { x: -0.55, y: -1.55, z: 1.3 }, center: { x: -0.12, y: 0, z: -0.25 } };
+  const camera = { eye: { x: -0.45, y: -1.7, z: 1.45 }, center: { x: -0.02, y: 0, z: -0.3 } };
   return { xaxis, yaxis, zaxis, camera, aspectmode: "manual", aspectratio: { x, y, z }, dragmode: "turntable", hovermode: false };
 }
 
@@ -40,14 +40,14 @@ function redraw() {
   if (!building?.surfaces || !element.clientWidth) return;
   const places = [frame.a, frame.b, ...frame.observers];
   const colours = [NODES.A, NODES.B, ...frame.observers.map(() => INK)];
-  const labels = { mode: "markers+text", text: ["A", "B", ...frame.observer_names], textfont: { size: 13, color: colours } };
+  const labels = { mode: "markers+text", text: ["A", "B", ...frame.observer_names], textfont: { size: 14, weight: 700, color: colours } };
   const traces = [
     ...meshes(building),
-    ...rayTraces(frame, 2.5, IN_3D),
+    ...rayGroups(frame).map(({ colour, alien, polylines }) => lines(polylines, { color: colour, width: alien ? 1 : 3 }, IN_3D)),
     lines(places.map((place) => [place, place.with(2, building.heights_m[0])]), { color: INK, width: 2 }, IN_3D),
     dots(places, { color: colours, size: 6 }, { ...IN_3D, ...labels }),
   ];
-  draw(element, traces, { scene: sceneOf(building), margin: { ...NO_MARGIN }, uirevision: frame.plan }, { plotGlPixelRatio: devicePixelRatio });
+  draw(element, traces, { scene: sceneOf(building), margin: { ...NO_MARGIN }, uirevision: frame.plan });
 }
 
 for (const button of byId("projection").children) {

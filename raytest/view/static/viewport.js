@@ -60,11 +60,11 @@ export class Viewport {
     this.hold(place, event);
   }
 
-  layout({ ticks }) {
+  layout() {
     const along = (index) => {
       const half = this.pixels[index] / this.scale / 2;
       const range = [this.centre[index] - half, this.centre[index] + half];
-      return axis({ range, visible: ticks && this.margin.l > 0, showgrid: false, tickfont: { size: 10 } });
+      return axis({ range, visible: this.margin.l > 0, showgrid: false, tickfont: { size: 10 } });
     };
     return { margin: { ...this.margin }, xaxis: along(0), yaxis: along(1) };
   }
