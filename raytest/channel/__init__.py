@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from raytest.channel.radio.antennas import Antenna
     from raytest.channel.radio.power import (
+        DiffuseField,
         diffuse_energy,
         diffuse_field,
         diffuse_peak,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from raytest.report.statistics.roles import part_of, runs_users_code
     from raytest.report.statistics.tally import error_or_infinity, is_outage
     from raytest.report.terminal import choices_table, summary_table
+    from raytest.report.text import assignments
     from raytest.report.write import write_report
 else:
     __getattr__, __dir__ = door(__name__)

@@ -58,7 +58,9 @@ def edit_pair(base: Replay, edits: Edits) -> EditedPair:
     selection = base.settings.selection.model_copy(update={"rule": "strongest"})
     methods, left_out = _methods(base.settings.model_copy(update={"selection": selection}), edits.methods)
     if left_out:
-        notes.append(f"Left out of an edited pair: {', '.join(left_out)}.")
+        notes.append(
+            f"An edited pair leaves out {', '.join(left_out)}: it has no code of yours, no guess and no trajectory."
+        )
     content = {
         "name": "view",
         "plan": {"file": base.plan + STORED_SUFFIX},

@@ -6,8 +6,10 @@ from raytest.campaign import Campaign, LoadedCampaign, PairLayout
 from raytest.view.state import Edits
 
 _DISTANCE_M = 1.0
-_CANDIDATES = 400
+_CANDIDATES = 1000
 _CLEAR_M = 1.5
+_STEEPEST = 0.3
+"""From above, one node of a steep pair hides the other."""
 
 
 def opening_pair(campaign: Campaign, pairs: int) -> int:
@@ -24,5 +26,6 @@ def opening_edits(loaded: LoadedCampaign) -> Edits:
     batch = PairLayout(site, settings.pairs).batch(settings.seed, numbers)
     nodes = np.stack([batch.a, batch.b])[:, :, None, :2]
     apart_m = np.linalg.norm(nodes - site.observers[0][:, :2], axis=-1)
-    best = np.lexsort((apart_m.max(axis=(0, 2)), apart_m.min(axis=(0, 2)) < _CLEAR_M))[0]
+    is_steep = np.abs(batch.displacement_m[:, 2]) > _STEEPEST * batch.nominal_distance_m
+    best = np.lexsort((apart_m.max(axis=(0, 2)), apart_m.min(axis=(0, 2)) < _CLEAR_M, is_steep))[0]
     return Edits(a=batch.a[best].round(2).tolist(), b=batch.b[best].round(2).tolist())

@@ -51,6 +51,8 @@ class Page:
     def settle(self, expected="ready"):
         """Waits until all that was asked for is drawn. Returns the last frame."""
         self.wait_for_selector("body:not([data-status=busy])", state="attached")
+        # A figure is drawn again if its legend has changed its size, which the browser notices as it paints.
+        self.evaluate("async () => { for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame) }")
         assert self.get_attribute("body", "data-status") == expected, self.text_content("#error")
         return self.evaluate("window.lastFrame")
 

@@ -144,10 +144,10 @@ def test_a_click_on_a_bad_pair_replays_it(served, visit, run):
     assert page.text_content("#answers .chosen button") == HOSTILE
 
     page.click("#tab-results")
-    dot = page.locator("#map .trace:has(.point)").last
+    page.settle()
     page.mouse.move(*page.middle_of("#map .trace:has(.point) >> nth=-1 >> .point >> nth=0"))
     named = int(page.text_content("#map .hovertext").removeprefix("pair ").partition(":")[0])
-    assert dot.count() and named in set(own.pair[own.error_m > 0.5])
+    assert named in set(own.pair[own.error_m > 0.5])
     page.mouse.down()
     page.mouse.up()
     page.wait_for_selector("#pair-page")

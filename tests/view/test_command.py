@@ -26,8 +26,6 @@ def test_the_office_is_served_from_above_and_in_3d_until_ctrl_c(visit, tmp_path)
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        # A test run in the background would hand on that it ignores the signal.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as server:
         try:
             address = server.stdout.readline().strip()
@@ -42,7 +40,7 @@ def test_the_office_is_served_from_above_and_in_3d_until_ctrl_c(visit, tmp_path)
             page.wait_for_selector("#solid canvas")
             assert page.evaluate("document.getElementById('solid').data.at(-1).x[1]") == after["b"][0]
             server.send_signal(signal.SIGINT)
-            assert "Traceback" not in server.communicate(timeout=PATIENCE_S)[1]
+            assert "Traceback" not in server.communicate(timeout=PATIENCE_S)[1] and server.returncode == 0
         finally:
             server.kill()
     assert not list(tmp_path.iterdir())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from raytest._core.arrays import FloatArray
 from raytest.campaign import Replay
-from raytest.channel import diffuse_field, impulse_response
+from raytest.channel import DiffuseField, Radio, diffuse_field, impulse_response
 
 _SAMPLES_PER_PULSE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1000
 _START_STEP_S, _STOP_STEP_S = 20e-9, 40e-9
@@ -22,7 +22,10 @@ def links_of(replay: Replay, mpcs: pd.DataFrame, shown: list[int]) -> dict[str, 
     if "channels" in replay.observed.known:
         delays_s = _delays(table["delay_s"][np.isin(table["observer"], shown)], replay.radio.bandwidth_hz)
         table["x"] = table["delay_s"] * 1e9
-        links = [_responses(replay, observer, delays_s) for observer in shown]
+        fields = [
+            diffuse_field(node.channels, replay.radio) for node in (replay.observed.a, replay.observed.b)
+        ]
+        links = [_responses(fields, replay.radio, observer, delays_s) for observer in shown]
         return {"axis": "delay [ns]", "links": links, "mpcs": table}
     # Measured clocks may be far apart, so each link starts at its own first MPC.
     table["x"], links = np.zeros(len(mpcs)), []
@@ -48,17 +51,18 @@ def _delays(selected_s: FloatArray, bandwidth_hz: float) -> FloatArray:
     return np.linspace(start, stop, samples + 1)
 
 
-def _responses(replay: Replay, observer: int, delays_s: FloatArray) -> dict[str, Any]:
+def _responses(
+    fields: list[DiffuseField], radio: Radio, observer: int, delays_s: FloatArray
+) -> dict[str, Any]:
     """The paths' magnitude without noise, and the diffuse multipath's RMS level, over the larger peak."""
-    radio, nodes = replay.radio, (replay.observed.a, replay.observed.b)
-    fields = [diffuse_field(node.channels.take_links(np.array([observer])), radio) for node in nodes]
-    magnitudes = np.abs([impulse_response(field.channels, radio, delays_s)[0] for field in fields])
+    own = [field.channels.take_links(np.array([observer])) for field in fields]
+    magnitudes = np.abs([impulse_response(channels, radio, delays_s)[0] for channels in own])
     peak, link = magnitudes.max() or 1.0, dict[str, Any](observer=observer)
     for name, field, magnitude in zip("AB", fields, magnitudes, strict=True):
-        excess_s = np.linspace(0, max(delays_s[-1] - field.onset_s[0], 0), _DIFFUSE_SAMPLES)
-        level = np.sqrt(field.density(excess_s)[0] / radio.bandwidth_hz)
+        excess_s = np.linspace(0, max(delays_s[-1] - field.onset_s[observer], 0), _DIFFUSE_SAMPLES)
+        level = np.sqrt(field.density(excess_s)[observer] / radio.bandwidth_hz)
         link[name] = _curve(delays_s, magnitude / peak)
-        link[f"diffuse_{name}"] = _curve(field.onset_s[0] + excess_s, level / peak)
+        link[f"diffuse_{name}"] = _curve(field.onset_s[observer] + excess_s, level / peak)
     return link
 
 

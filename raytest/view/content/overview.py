@@ -2,6 +2,7 @@
 
 from typing import Any, get_args
 
+from raytest.report import assignments
 from raytest.view.edited import OFFERED_METHODS
 from raytest.view.state import MOST_ORDER, MOST_SHOWN, MOST_TRANSMISSIONS, ChannelName, DeviceName, RuleName
 from raytest.view.target import Target
@@ -18,7 +19,7 @@ def overview_of(target: Target) -> dict[str, Any]:
         "source": "plan" if target.scenes else "measured" if campaign.measured else "statistical",
         "pairs": target.pairs,
         "pairs_done": run and run.pairs_done,
-        "points": [", ".join(f"{key} = {value}" for key, value in each.items()) for each in target.points],
+        "points": [", ".join(assignments(point)) for point in target.points],
         "accuracy_m": campaign.report.accuracy_m,
         "probability": campaign.report.probability,
         "opening": target.opening.model_dump(exclude_none=True),

@@ -37,6 +37,9 @@ def make_server(target: Target, listener: socket.socket) -> uvicorn.Server:
 
 
 def serve(target: Target, listener: socket.socket) -> None:
-    """Until the process is interrupted."""
+    """Until a signal, such as Ctrl+C, ends the process."""
+    server = make_server(target, listener)
+    # Nothing is left to save, and a normal exit would wait for a thread that may be compiling or tracing.
+    server.handle_exit = lambda sig, frame: os._exit(0)  # type: ignore[method-assign]
     with keeping_tracers():
-        make_server(target, listener).run([listener])
+        server.run([listener])

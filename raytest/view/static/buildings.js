@@ -12,7 +12,7 @@ export async function buildingOf(plan) {
   return fetched.get(plan);
 }
 
-export const NO_PLACES = "The statistical channel has no building. Its paths are drawn at random.";
+export const NO_PLACES = "The statistical channel has no building. Its pairs can be replayed, but not moved, changed or saved.";
 
 export function buildingTraces(building) {
   if (building.nodes) {

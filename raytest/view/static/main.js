@@ -37,7 +37,7 @@ function describe() {
   if (isEditable) return;
   byId("projection").hidden = true;
   byId("drag-hint").previousElementSibling.textContent = source === "measured" ? "Nodes" : "Building";
-  byId("drag-hint").textContent = `A ${source} pair can be replayed, but not moved, changed or saved.`;
+  byId("drag-hint").textContent = source === "measured" ? "A measured pair can be replayed, but not moved, changed or saved." : "";
 }
 
 onFrame(() => {

@@ -1,11 +1,11 @@
 // The building from above. Plotly draws it once, and the rays lie over it as plain SVG, which is faster.
 
 import { buildingTraces, NO_PLACES } from "./buildings.js";
-import { GREY, INK, methodColour, NODES } from "./colours.js";
+import { GREY, INK, NODES } from "./colours.js";
 import { byId, legend } from "./dom.js";
 import { placeHandles } from "./handles.js";
 import { draw, onResize } from "./plot.js";
-import { rayGroups } from "./rays.js";
+import { chosenEstimate, rayGroups } from "./rays.js";
 import { onFrame, onState, session } from "./session.js";
 import { Viewport } from "./viewport.js";
 
@@ -26,9 +26,7 @@ function path(polylines, stroke, kind) {
 
 function drawRays() {
   const { frame } = session;
-  const index = frame.answers.findIndex((answer) => answer.name === frame.method);
-  const estimate = frame.answers[index]?.b;
-  const color = methodColour(Math.max(index, 0));
+  const { estimate, color } = chosenEstimate(frame);
   const picked = frame.rays.filter((ray) => highlighted?.includes(ray.mpc)).map((ray) => ray.corners);
   byId("plan-rays").replaceChildren(
     ...rayGroups(frame).map(({ colour, alien, polylines }) => path(polylines, colour, alien ? "alien" : "ray")),
@@ -38,7 +36,11 @@ function drawRays() {
   );
   const rays = [["to A", "line", NODES.A], ["to B", "line", NODES.B], ["alien", "dashed", GREY]];
   const walls = session.building.walls?.slice(0, MOST_MATERIALS).map((wall) => [wall.material, "wide", wall.colour]);
-  const nodes = [["other nodes", "dot", "#b9bec6"], ...frame.node_names.map((name, at) => [name, "dot", NODES["AB"[at]]])];
+  const nodes = [
+    ...frame.node_names.map((name, at) => [`node ${name}`, "dot", NODES["AB"[at]]]),
+    ["other nodes", "dot", "#b9bec6"],
+    ...(session.building.observers?.length ? [["observer", "square", INK]] : []),
+  ];
   legend("plan-legend", [...(walls ? rays : nodes), ...(estimate ? [[frame.method, "dot", color]] : []), ...(walls ?? [])]);
 }
 

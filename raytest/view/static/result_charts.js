@@ -10,7 +10,10 @@ import { length, percent, round, statusWords, verdictOn } from "./words.js";
 
 const TARGET_LINE = { color: GREY, width: 1, dash: "4px,3px" };
 const LEAST_ERROR_M = 1e-4;
+const FEW_DISTANCES = 12;
 const MARGIN = { l: 56, r: 10, t: 6, b: 34 };
+
+const distinct = (distances) => [...new Set(distances.map((metres) => Number(metres.toPrecision(3))))];
 
 const about = (pair) =>
   `pair ${pair.pair}: ${literal(statusWords(pair))}<br>error ${length(pair.error_m)} at ${length(pair.distance_m)}` +
@@ -42,21 +45,21 @@ export function drawMap({ sample, observers }, building, colouring) {
 }
 
 /** A logarithmic axis, marked at the tested distances if they are few. */
-function distanceAxis({ curves }) {
-  const tested = [...new Set(curves.flatMap((curve) => curve.nominal_distance_m))].filter((metres) => metres > 0);
-  const ticks = tested.length <= 10 ? { tickvals: tested, ticktext: tested.map((metres) => String(Number(metres.toPrecision(2)))) } : {};
-  return axis({ type: "log", title: axisTitle("distance between the nodes [m]"), ...ticks });
+function distanceAxis(distances) {
+  const tested = distinct(distances).filter((metres) => metres > 0);
+  const tickvals = tested.length <= FEW_DISTANCES ? tested : [0.01, 0.1, 1, 10, 100].flatMap((power) => [power, 2 * power, 5 * power]);
+  return axis({ type: "log", title: axisTitle("distance between the nodes [m]"), tickvals, ticktext: tickvals.map(String) });
 }
 
-export function drawErrors(results) {
-  const { sample } = results;
+export function drawErrors({ sample }) {
+  const distances = sample.map((pair) => pair.distance_m);
   const errors = sample.filter((pair) => pair.error_m !== null).map((pair) => Math.max(pair.error_m, LEAST_ERROR_M));
   const [low, high] = [Math.min, Math.max].map((end) => Math.log10(end(overview.accuracy_m, ...errors)));
   const top = Math.min(Math.ceil(high), 3);
   const powers = Array.from({ length: top - Math.floor(low) + 1 }, (_, step) => Math.floor(low) + step);
   const noAnswer = top + 0.12 * powers.length;
   // Pairs at one distance would hide each other.
-  const spread = new Set(sample.map((pair) => round(pair.distance_m))).size <= 20 ? 0.3 : 0;
+  const spread = distinct(distances).length <= FEW_DISTANCES ? 0.3 : 0;
   const placeOf = ({ pair, distance_m, error_m }) => [
     Math.max(distance_m, 1e-3) * Math.exp(spread * (((pair * 0.618034) % 1) - 0.5)),
     error_m === null ? noAnswer : Math.min(Math.log10(Math.max(error_m, LEAST_ERROR_M)), top),
@@ -64,7 +67,7 @@ export function drawErrors(results) {
   const target = Math.log10(overview.accuracy_m);
   draw(byId("errors"), byVerdict(sample, placeOf), {
     margin: { ...MARGIN, l: 66 },
-    xaxis: distanceAxis(results),
+    xaxis: distanceAxis(distances),
     yaxis: axis({
       range: [powers[0] - 0.1, noAnswer + 0.2],
       tickvals: [...powers, noAnswer],
@@ -74,8 +77,7 @@ export function drawErrors(results) {
   });
 }
 
-export function drawOutage(results) {
-  const { curves, method } = results;
+export function drawOutage({ curves, method }) {
   legend("outage-legend", curves.map(({ name }, index) => [name, "line", methodColour(index)]));
   const traces = curves.flatMap((curve, index) => {
     const [color, isChosen] = [methodColour(index), curve.name === method];
@@ -91,7 +93,7 @@ export function drawOutage(results) {
   const allowed = 1 - overview.probability;
   draw(byId("outage"), traces, {
     margin: { ...MARGIN, l: 40 },
-    xaxis: distanceAxis(results),
+    xaxis: distanceAxis(curves.flatMap((curve) => curve.nominal_distance_m)),
     yaxis: axis({ range: [-0.05, 1.05], tickformat: ".0%" }),
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: allowed, y1: allowed, line: TARGET_LINE }],
   });

@@ -3,7 +3,7 @@
 import { INK, NODES } from "./colours.js";
 import { byId, press } from "./dom.js";
 import { dots, draw, lines, NO_MARGIN, onResize } from "./plot.js";
-import { rayGroups } from "./rays.js";
+import { chosenEstimate, rayGroups } from "./rays.js";
 import { onFrame, session } from "./session.js";
 
 const IN_3D = { type: "scatter3d" };
@@ -41,10 +41,12 @@ function redraw() {
   const places = [frame.a, frame.b, ...frame.observers];
   const colours = [NODES.A, NODES.B, ...frame.observers.map(() => INK)];
   const labels = { mode: "markers+text", text: ["A", "B", ...frame.observer_names], textfont: { size: 14, weight: 700, color: colours } };
+  const { estimate, color } = chosenEstimate(frame);
   const traces = [
     ...meshes(building),
     ...rayGroups(frame).map(({ colour, alien, polylines }) => lines(polylines, { color: colour, width: alien ? 1 : 3 }, IN_3D)),
     lines(places.map((place) => [place, place.with(2, building.heights_m[0])]), { color: INK, width: 2 }, IN_3D),
+    dots(estimate ? [frame.a, estimate] : [], { color, size: 4 }, { ...IN_3D, mode: "lines+markers", line: { color, width: 5 } }),
     dots(places, { color: colours, size: 6 }, { ...IN_3D, ...labels }),
   ];
   draw(element, traces, { scene: sceneOf(building), margin: { ...NO_MARGIN }, uirevision: frame.plan });
