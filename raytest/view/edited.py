@@ -59,7 +59,7 @@ def edit_pair(base: Replay, edits: Edits) -> EditedPair:
     methods, left_out = _methods(base.settings.model_copy(update={"selection": selection}), edits.methods)
     if left_out:
         notes.append(
-            f"An edited pair leaves out {', '.join(left_out)}: it has no code of yours, no guess and no trajectory."
+            f"Left out: {', '.join(left_out)}. An edited pair has no user code, guess or trajectory."
         )
     content = {
         "name": "view",

@@ -12,7 +12,9 @@ from raytest.channel import DiffuseField, Radio, diffuse_field, impulse_response
 _SAMPLES_PER_PULSE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1000
 _START_STEP_S, _STOP_STEP_S = 20e-9, 40e-9
 """The axis ends at multiples of these, so that it mostly stands still while a node moves."""
-_DIFFUSE_SAMPLES = 80
+_DIFFUSE_SAMPLES = 60
+_FAINTEST = 1e-3
+"""Of the strongest gain. Weaker paths lie 20 dB below the figure, and would take most of the time."""
 _STEM_RANGE_DB = 40
 
 
@@ -56,7 +58,9 @@ def _responses(
 ) -> dict[str, Any]:
     """The paths' magnitude without noise, and the diffuse multipath's RMS level, over the larger peak."""
     own = [field.channels.take_links(np.array([observer])) for field in fields]
-    magnitudes = np.abs([impulse_response(channels, radio, delays_s)[0] for channels in own])
+    faintest = _FAINTEST * max(np.abs(channels.gain).max(initial=0) for channels in own)
+    visible = [channels.keep(np.abs(channels.gain) >= faintest) for channels in own]
+    magnitudes = np.abs([impulse_response(channels, radio, delays_s)[0] for channels in visible])
     peak, link = magnitudes.max() or 1.0, dict[str, Any](observer=observer)
     for name, field, magnitude in zip("AB", fields, magnitudes, strict=True):
         excess_s = np.linspace(0, max(delays_s[-1] - field.onset_s[observer], 0), _DIFFUSE_SAMPLES)

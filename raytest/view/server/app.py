@@ -75,7 +75,7 @@ def _page_routes() -> list[Route]:
 
 
 def _report(target: Target) -> Response:
-    path = target.run and target.run.folder / "report.html"
+    path = target.run.folder / "report.html" if target.run else None
     if path is None or path.is_symlink() or not path.is_file():
         raise HTTPException(404, "there is no report here; `raytest report DIR` writes one for a run")
     return FileResponse(path, headers={"Content-Security-Policy": _REPORT_POLICY}, media_type="text/html")

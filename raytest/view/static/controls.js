@@ -24,7 +24,6 @@ function pairFields() {
   const reopen = () => open({ pair: pair.valueAsNumber || 0, point: Number(point.value), method: session.state.method });
   const pair = make("input", { id: "pair", type: "number", min: 0, max: overview.pairs - 1, onchange: reopen });
   const point = make("select", { id: "point", onchange: reopen });
-  offer(point, [...overview.points.entries()], 0);
   const fields = [field("Pair", pair, "A number from the results' column pair"), field("Point of the sweep", point)];
   fields[0].hidden = overview.kind === "plan";
   fields[1].hidden = overview.points.length < 2;
@@ -76,8 +75,8 @@ if (isEditable) {
 }
 
 onState(() => {
-  if (document.activeElement !== byId("pair")) byId("pair").value = session.state.pair;
-  byId("point").value = session.state.point;
+  if (document.activeElement !== byId("pair") && byId("pair").valueAsNumber !== session.state.pair) byId("pair").value = session.state.pair;
+  offer(byId("point"), [...overview.points.entries()], session.state.point);
   settings.forEach(showSetting);
   if (isEditable) showMethods();
 });

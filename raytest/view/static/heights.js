@@ -25,8 +25,10 @@ onState(() => {
   refill(byId("heights"), [ids, limits], () => [title, ...ids.map((id) => sliderOf(id, limits))]);
   for (const id of ids) {
     const input = byId(`height-${id}`);
-    input.value = placeOf(id)[2];
-    input.title = `${placeOf(id)[2].toFixed(2)} m`;
-    input.nextSibling.textContent = placeOf(id)[2].toFixed(1);
+    const height = placeOf(id)[2];
+    refill(input.nextSibling, height, () => {
+      Object.assign(input, { value: height, title: `${height.toFixed(2)} m` });
+      return [height.toFixed(1)];
+    });
   }
 });
