@@ -69,10 +69,13 @@ def drag(page, handle, radius_px, seconds):
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.down()
     page.evaluate("window.painted = []")
+    # Playwright's own moves run scripts in the page, which a real mouse does not.
+    mouse, held = page.context.new_cdp_session(page), {"type": "mouseMoved", "button": "left", "buttons": 1}
     start = time.perf_counter()
     while (elapsed := time.perf_counter() - start) < seconds:
         angle = 2 * math.pi * elapsed / SECONDS_A_TURN
-        page.mouse.move(x + radius_px * (math.cos(angle) - 1), y + radius_px * math.sin(angle))
+        place = {"x": x - radius_px * math.sin(angle), "y": y + radius_px * (math.cos(angle) - 1)}
+        mouse.send("Input.dispatchMouseEvent", held | place)
         time.sleep(max(0, start + elapsed + 1 / MOVES_A_SECOND - time.perf_counter()))
     delays_ms, elapsed = page.evaluate("window.painted"), time.perf_counter() - start
     page.mouse.up()

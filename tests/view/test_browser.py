@@ -48,7 +48,7 @@ def test_dragging_a_node_an_observer_and_a_height(page):
     assert_shows(page, raytest.simulate(SMALL, workers=1).query("pair == 0"))
     apart_px = np.subtract(page.middle_of("#handle-0"), page.middle_of("#handle-1"))
     metres_a_pixel = np.hypot(*np.subtract(*before["observers"][:2])[:2]) / np.hypot(*apart_px)
-    curves = page.inner_html("#cirs .scatterlayer")
+    curves = page.inner_html("#cir-data")
     for handle, goal in (("b", (11, 3)), ("a", (10, 4))):
         right, up = (np.subtract(goal, before[handle][:2]) / metres_a_pixel).round()
         page.drag(f"#handle-{handle}", right, -up)
@@ -60,7 +60,7 @@ def test_dragging_a_node_an_observer_and_a_height(page):
     assert moved == pytest.approx(np.array([30, -10, 0]) * metres_a_pixel, abs=0.01)
     assert abs(after["a"][2] - before["a"][2]) > 0.01
     assert_shows(page, simulated(SMALL, after["a"], after["b"], 0, {"observers": after["observers"]}))
-    assert page.inner_html("#cirs .scatterlayer") != curves
+    assert page.inner_html("#cir-data") != curves
     drawn = page.eval_on_selector_all(
         "#plan-rays :is(.ray, .alien)", "all => all.map(each => each.getAttribute('d'))"
     )
@@ -162,14 +162,8 @@ def test_names_stay_text(served, visit, run):
     assert page.text_content("#outage .hovertext").startswith(HOSTILE)
     page.click("#tab-pair")
     page.settle()
-    page.evaluate(
-        """() => {
-            const { data } = document.getElementById("closeup");
-            const pointNumber = data.at(-1).hovertext.findIndex((text) => text.includes("href"));
-            Plotly.Fx.hover("closeup", [{ curveNumber: data.length - 1, pointNumber }]);
-        }"""
-    )
-    assert page.text_content("#closeup .hovertext").startswith(HOSTILE)
+    page.dispatch_event("#closeup [data-tip*=href]", "pointerover")
+    assert page.text_content("#tip").startswith(HOSTILE)
     assert page.locator("a").count() == page.locator("#report").count() == 1
 
 

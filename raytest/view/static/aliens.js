@@ -18,8 +18,14 @@ function barOf(cause, number, aliens) {
 
 onFrame(() => {
   const { mpcs, count, causes } = session.frame.aliens;
-  byId("alien-count").replaceChildren(...(count === null ? [] : [make("b", {}, count), " of "]), `${mpcs} MPCs`);
-  const unknown = count === null ? "These measurements do not say which MPCs match." : "Measurements do not tell the causes.";
+  byId("alien-count").replaceChildren(
+    ...(count === null ? [] : [make("b", {}, count), " of "]),
+    `${mpcs} MPCs`,
+  );
+  const unknown =
+    count === null
+      ? "These measurements do not say which MPCs match."
+      : "Measurements do not tell the causes.";
   refill(byId("aliens"), [count, causes], () =>
     causes
       ? Object.entries(causes).map(([cause, number]) => barOf(cause, number, count))

@@ -9,11 +9,22 @@ const ROLES = { oracle: "with an oracle", rival: "simple rival", guess: "guess",
 const COLUMNS = ["distance", "error", "claim", "belief", "pairs"];
 
 function rowOf({ name, role }, index) {
-  const label = make("td", { title: overview.methods[name] }, key("dot", methodColour(index)), make("button", {}, name));
+  const label = make(
+    "td",
+    { title: overview.methods[name] },
+    key("dot", methodColour(index)),
+    make("button", {}, name),
+  );
   label.append(make("small", {}, ROLES[role] ?? ""));
   const cells = COLUMNS.map((column) => make("td", { class: `number ${column}` }));
   const onclick = () => role === "stored" || choose({ method: name });
-  return make("tr", { class: role, "data-method": name, onclick }, label, make("td", {}, make("span")), ...cells);
+  return make(
+    "tr",
+    { class: role, "data-method": name, onclick },
+    label,
+    make("td", {}, make("span")),
+    ...cells,
+  );
 }
 
 function claim({ radius_m, interval_m }) {
@@ -24,7 +35,10 @@ function claim({ radius_m, interval_m }) {
 /** The least scrolling that shows the row below the table's head. */
 function scrolledTo(row) {
   const { scrollTop, clientHeight } = row.closest(".scroll");
-  return Math.min(Math.max(scrollTop, row.offsetTop + row.offsetHeight - clientHeight), row.offsetTop - row.offsetHeight);
+  return Math.min(
+    Math.max(scrollTop, row.offsetTop + row.offsetHeight - clientHeight),
+    row.offsetTop - row.offsetHeight,
+  );
 }
 
 function fill(row, answer) {
@@ -39,12 +53,17 @@ function fill(row, answer) {
   claimed.textContent = claim(answer);
   belief.textContent = percent(answer.probability);
   belief.title = answer.tolerance_m ? `that it is within ${round(answer.tolerance_m)} m` : "";
-  pairs.textContent = answer.paired === undefined ? NOTHING : `${answer.paired_correctly ?? "?"} of ${answer.paired}`;
+  pairs.textContent =
+    answer.paired === undefined ? NOTHING : `${answer.paired_correctly ?? "?"} of ${answer.paired}`;
 }
 
 onFrame(() => {
   const { answers, distance_m } = session.frame;
-  refill(byId("answers"), answers.map(({ name, role }) => [name, role]), () => answers.map(rowOf));
+  refill(
+    byId("answers"),
+    answers.map(({ name, role }) => [name, role]),
+    () => answers.map(rowOf),
+  );
   answers.forEach((answer, index) => fill(byId("answers").rows[index], answer));
   byId("truth").replaceChildren("true distance ", make("b", {}, `${distance_m.toFixed(3)} m`));
 });

@@ -12,7 +12,8 @@ export async function buildingOf(plan) {
   return fetched.get(plan);
 }
 
-export const NO_PLACES = "The statistical channel has no building. Its pairs can be replayed, but not moved, changed or saved.";
+export const NO_PLACES =
+  "The statistical channel has no building. Its pairs can be replayed, but not moved, changed or saved.";
 
 export function buildingTraces(building) {
   if (building.nodes) {
@@ -21,7 +22,8 @@ export function buildingTraces(building) {
       dots(building.observers, { color: INK, size: 10, symbol: "square" }),
     ];
   }
-  const area = (rings, fillcolor, width = 0) => lines(rings, { width, color: GREY }, { fill: "toself", fillcolor });
+  const area = (rings, fillcolor, width = 0) =>
+    lines(rings, { width, color: GREY }, { fill: "toself", fillcolor });
   return [
     area(building.footprint, "#e6e7e9"),
     area(building.free_space, "#fbfaf6"),

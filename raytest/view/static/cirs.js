@@ -2,8 +2,9 @@
 
 import { CAUSES, faded, GREEN, GREY, INK, NODES, RED } from "./colours.js";
 import { byId, legend, press } from "./dom.js";
+import { Overlay } from "./overlay.js";
 import { highlight } from "./plan.js";
-import { axis, axisTitle, dots, lines, literal, onResize, redrawData } from "./plot.js";
+import { axis, axisTitle, draw, literal, onResize } from "./plot.js";
 import { isAlien } from "./rays.js";
 import { onFrame, overview, session } from "./session.js";
 import { CAUSE_WORDS, count } from "./words.js";
@@ -12,10 +13,10 @@ const BAND = 0.5;
 const ROW = 2 * (BAND + 1) + 0.15;
 const SIDES = { A: 1, B: -1 };
 const CHOSEN = {
-  correct: ["right", "line", { color: GREEN, width: 1.6 }],
-  error: ["wrong", "line", { color: RED, width: 1.6 }],
-  both_alien: ["two aliens", "dotted", { color: GREY, width: 1.3, dash: "2px,2px" }],
-  unknown: ["chosen pair", "line", { color: INK, width: 1 }],
+  correct: ["right", "line", { stroke: GREEN, "stroke-width": 1.6 }],
+  error: ["wrong", "line", { stroke: RED, "stroke-width": 1.6 }],
+  both_alien: ["two aliens", "dotted", { stroke: GREY, "stroke-width": 1.3, "stroke-dasharray": 2 }],
+  unknown: ["chosen pair", "line", { stroke: INK }],
 };
 const RANGE_DB = 40;
 const TRUE_PAIR = "#c9ced6";
@@ -23,9 +24,10 @@ const DIFFUSE = "#e9ebef";
 const element = byId("cirs");
 const isMeasured = overview.source === "measured";
 let inDecibels = !isMeasured;
-let isListening = false;
+let drawnAxes;
 
-const height = (magnitude) => (inDecibels ? Math.min(Math.max(1 + (20 * Math.log10(magnitude)) / RANGE_DB, 0), 1) : Math.min(magnitude, 1));
+const height = (magnitude) =>
+  inDecibels ? Math.min(Math.max(1 + (20 * Math.log10(magnitude)) / RANGE_DB, 0), 1) : Math.min(magnitude, 1);
 
 /** For each link, the closed outline of one of its curves, on the side of this node. */
 function outlines({ links }, node, name) {
@@ -38,12 +40,12 @@ function outlines({ links }, node, name) {
   });
 }
 
-function curveTraces(frame) {
+function curves(overlay, frame) {
   const diffuse = Object.keys(NODES).flatMap((node) => outlines(frame, node, `diffuse_${node}`));
   return [
-    lines(diffuse, { width: 0 }, { fill: "toself", fillcolor: DIFFUSE }),
-    ...Object.entries(NODES).map(([node, color]) =>
-      lines(outlines(frame, node, node), { color, width: 0.8 }, { fill: "toself", fillcolor: faded(color, 0.25) }),
+    overlay.lines(diffuse, { fill: DIFFUSE }),
+    ...Object.entries(NODES).map(([node, stroke]) =>
+      overlay.lines(outlines(frame, node, node), { stroke, "stroke-width": 0.8, fill: faded(stroke, 0.25) }),
     ),
   ];
 }
@@ -52,28 +54,45 @@ function about({ mpcs, rays, axis: words }, row) {
   const ray = rays.find((each) => each.mpc === row);
   const path = ray && [ray.order ? `order ${ray.order}` : "direct path"];
   if (ray?.transmissions) path.push(`through ${count(ray.transmissions, "surface")}`);
-  const alien = isAlien(mpcs, row) && ["alien", CAUSE_WORDS[mpcs.alien_cause?.[row]]].filter(Boolean).join(": ");
+  const alien =
+    isAlien(mpcs, row) && ["alien", CAUSE_WORDS[mpcs.alien_cause?.[row]]].filter(Boolean).join(": ");
   const place = `${mpcs.node[row]} at ${mpcs.x[row].toFixed(2)} ${words.match(/\[(.*)\]/)[1]}`;
-  return [place, path?.join(", "), alien].filter(Boolean).join("<br>");
+  return [place, path?.join(", "), alien].filter(Boolean).join("\n");
 }
 
-function pairingTraces(frame) {
+function pairings(overlay, frame) {
   const { mpcs, shown } = frame;
   const rows = [...mpcs.x.keys()].filter((row) => shown.includes(mpcs.observer[row]));
   const at = (row) => [mpcs.x[row], SIDES[mpcs.node[row]] * BAND - ROW * shown.indexOf(mpcs.observer[row])];
-  const joined = (other, wanted, line) =>
-    lines(rows.filter((row) => mpcs.node[row] === "A" && wanted(row)).map((row) => [at(row), at(other[row])]), { ...line });
-  const colourOf = (row) => (isAlien(mpcs, row) ? (CAUSES[mpcs.alien_cause?.[row]] ?? INK) : NODES[mpcs.node[row]]);
-  const marker = {
-    size: rows.map((row) => (isAlien(mpcs, row) ? 8 : 7)),
-    color: rows.map(colourOf),
-    symbol: rows.map((row) => (isAlien(mpcs, row) ? "x" : "circle")),
-    line: { color: "#fff", width: 0.5 },
-  };
+  const joined = (other, wanted, style) =>
+    overlay.lines(
+      rows.filter((row) => mpcs.node[row] === "A" && wanted(row)).map((row) => [at(row), at(other[row])]),
+      style,
+    );
+
+  function markOf(row) {
+    const alien = isAlien(mpcs, row) && {
+      symbol: "cross",
+      radius: 4.5,
+      colour: CAUSES[mpcs.alien_cause?.[row]] ?? INK,
+    };
+    const mark = overlay.mark(at(row), {
+      radius: 3.8,
+      colour: NODES[mpcs.node[row]],
+      ...alien,
+      tip: about(frame, row),
+    });
+    mark.onpointerenter = () => highlight([row, mpcs.match?.[row]]);
+    mark.onpointerleave = () => highlight(null);
+    return mark;
+  }
+
   return [
-    joined(mpcs.match, (row) => mpcs.match?.[row] >= 0, { color: TRUE_PAIR, width: 6 }),
-    ...Object.entries(CHOSEN).map(([verdict, [, , line]]) => joined(mpcs.partner, (row) => mpcs.verdict[row] === verdict, line)),
-    dots(rows.map(at), marker, { customdata: rows, hovertext: rows.map((row) => about(frame, row)) }),
+    joined(mpcs.match, (row) => mpcs.match?.[row] >= 0, { stroke: TRUE_PAIR, "stroke-width": 6 }),
+    ...Object.entries(CHOSEN).map(([verdict, [, , style]]) =>
+      joined(mpcs.partner, (row) => mpcs.verdict[row] === verdict, style),
+    ),
+    ...rows.map(markOf),
   ];
 }
 
@@ -84,37 +103,64 @@ function drawLegend({ mpcs, method, answers }) {
     ["A", "dot", NODES.A],
     ["B", "dot", NODES.B],
     ...(isMeasured ? [] : [["diffuse", "square", DIFFUSE]]),
-    ...(mpcs.match ? [["alien", "cross", INK], ["true", "wide", TRUE_PAIR]] : []),
-    ...verdicts.map((verdict) => [CHOSEN[verdict][0], CHOSEN[verdict][1], CHOSEN[verdict][2].color]),
+    ...(mpcs.match
+      ? [
+          ["alien", "cross", INK],
+          ["true", "wide", TRUE_PAIR],
+        ]
+      : []),
+    ...verdicts.map((verdict) => [CHOSEN[verdict][0], CHOSEN[verdict][1], CHOSEN[verdict][2].stroke]),
   ]);
   const what = isMeasured ? "MPCs" : "CIRs";
   byId("cirs-title").textContent = pairs ? `${what}, paired by ${method}` : what;
 }
 
-async function redraw() {
-  const { frame } = session;
-  if (!frame) return;
-  drawLegend(frame);
-  const ends = frame.links.flatMap((link) => [link.A.x, link.B.x]).flatMap((x) => (x.length ? [x[0], x.at(-1)] : []));
+/** Draws them if they have changed. Returns an overlay with their scales. */
+function axesOf(frame) {
+  const ends = frame.links
+    .flatMap((link) => [link.A.x, link.B.x])
+    .flatMap((x) => (x.length ? [x[0], x.at(-1)] : []));
   const [first, last] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
   const pad = 0.015 * (last - first) || 0.5;
   const names = frame.shown.map((observer) => frame.observer_names[observer].slice(0, 12));
-  await redrawData(element, [...curveTraces(frame), ...pairingTraces(frame)], {
-    margin: { l: 14 + 8 * Math.max(...names.map((name) => name.length)), r: 6, t: 2, b: 32 },
-    xaxis: axis({ range: [first - pad, last + pad], title: axisTitle(frame.axis) }),
-    yaxis: axis({
-      range: [ROW / 2 - ROW * names.length, ROW / 2],
-      tickvals: names.map((_, index) => -ROW * index),
-      ticktext: names.map((name) => `<b>${literal(name)}</b> `),
-      tickfont: { color: INK, size: 12 },
-      showgrid: false,
-    }),
-  });
-  if (element.on && !isListening) {
-    isListening = true;
-    element.on("plotly_hover", ({ points: [{ customdata: row }] }) => highlight([row, session.frame.mpcs.match?.[row]]));
-    element.on("plotly_unhover", () => highlight(null));
+  const [left, right, top, depth] = [first - pad, last + pad, ROW / 2, ROW * names.length];
+  const margin = { l: 14 + 8 * Math.max(...names.map((name) => name.length)), r: 6, t: 2, b: 32 };
+  const [wide, high] = [
+    element.clientWidth - margin.l - margin.r,
+    element.clientHeight - margin.t - margin.b,
+  ];
+  const wanted = JSON.stringify([left, right, names, wide, high]);
+  if (wanted !== drawnAxes) {
+    draw(
+      byId("cir-axes"),
+      [],
+      {
+        margin: { ...margin },
+        xaxis: axis({ range: [left, right], title: axisTitle(frame.axis) }),
+        yaxis: axis({
+          range: [top - depth, top],
+          tickvals: names.map((_, index) => -ROW * index),
+          ticktext: names.map((name) => `<b>${literal(name)}</b> `),
+          tickfont: { color: INK, size: 12 },
+          showgrid: false,
+        }),
+      },
+      { staticPlot: true },
+    );
   }
+  drawnAxes = wanted;
+  return new Overlay(([x, y]) => [
+    margin.l + (wide * (x - left)) / (right - left),
+    margin.t + (high * (top - y)) / depth,
+  ]);
+}
+
+function redraw() {
+  const { frame } = session;
+  if (!frame) return;
+  drawLegend(frame);
+  const overlay = axesOf(frame);
+  byId("cir-data").replaceChildren(...curves(overlay, frame), ...pairings(overlay, frame));
 }
 
 byId("scale").hidden = isMeasured;

@@ -2,7 +2,8 @@
 
 import { faded, GREY, methodColour, NODES } from "./colours.js";
 import { byId, legend, make, press } from "./dom.js";
-import { axis, circle, dots, draw, lines, literal, NO_MARGIN, onResize } from "./plot.js";
+import { Overlay } from "./overlay.js";
+import { circle, onResize } from "./plot.js";
 import { onFrame, overview, session } from "./session.js";
 import { length, round, statusWords } from "./words.js";
 
@@ -22,67 +23,84 @@ function redraw() {
   const { frame } = session;
   if (!frame) return;
   const target = `within ${round(overview.accuracy_m)} m`;
-  legend("closeup-legend", [[target, "dashed", GREY], ["95 %, or distance", "line", GREY], ["failed", "ring", GREY]]);
-  const half = [(halfHeight * element.clientWidth) / element.clientHeight, halfHeight];
+  legend("closeup-legend", [
+    [target, "dashed", GREY],
+    ["95 %, or distance", "line", GREY],
+    ["failed", "ring", GREY],
+  ]);
+  const { clientWidth: width, clientHeight: height } = element.parentNode;
+  if (!height) return;
+  const [scale, half] = [height / 2 / halfHeight, [(halfHeight * width) / height, halfHeight]];
+  const overlay = new Overlay(([x, y]) => [width / 2 + x * scale, height / 2 - y * scale]);
   const fromB = (place) => place.map((value, index) => value - frame.b[index]);
   const a = fromB(frame.a);
-  const traces = [
-    lines([circle([0, 0], overview.accuracy_m)], { color: GREY, width: 1, dash: "4px,3px" }, { fill: "toself", fillcolor: "#f6f8fa" }),
-    lines([[a, [0, 0]]], { color: faded(NODES.A, 0.35), width: 1 }),
+
+  /** What lies outside the figure becomes an arrow at its rim. */
+  function mark([x, y], style, label) {
+    const beyond = Math.max(Math.abs(x) / half[0] / RIM, Math.abs(y) / half[1] / RIM, 1);
+    const place = [x / beyond, y / beyond];
+    const arrow = beyond > 1 && { symbol: "arrow", turn: Math.atan2(y, x), radius: 5.5 };
+    const text = label
+      ? [overlay.label(place, [x > 0 ? -13 : 13, y > 0 ? 11 : -11], label, style.colour)]
+      : [];
+    return [overlay.mark(place, { ...style, ...arrow }), ...text];
+  }
+
+  const regions = [
+    overlay.lines([circle([0, 0], overview.accuracy_m)], {
+      stroke: GREY,
+      "stroke-dasharray": "4 3",
+      fill: "#f6f8fa",
+    }),
+    overlay.lines([[a, [0, 0]]], { stroke: faded(NODES.A, 0.35) }),
   ];
   const marks = [
-    { place: a, color: NODES.A, size: 11, text: "A", hover: "node A" },
-    { place: [0, 0], color: NODES.B, size: 16, text: "B", hover: "the true B" },
+    ...mark(a, { colour: NODES.A, radius: 6, tip: "node A" }, "A"),
+    ...mark([0, 0], { colour: NODES.B, radius: 8, tip: "the true B" }, "B"),
   ];
   frame.answers.forEach((answer, index) => {
-    const color = methodColour(index);
-    const hover = `${literal(answer.name)}: ${literal(statusWords(answer))}, error ${length(answer.error_m)}`;
-    const failed = answer.status !== "ok";
-    const isChosen = answer.name === frame.method;
-    const line = { color, width: isChosen ? 1.8 : 1, dash: failed ? "2px,2px" : "solid" };
-    if (answer.ellipse) traces.push(lines([answer.ellipse.map(fromB)], line, { fill: "toself", fillcolor: faded(color, isChosen ? 0.09 : 0) }));
-    if (answer.b) marks.push({ place: fromB(answer.b), color, size: 9, failed, hover });
-    else if (answer.distance_m != null && answer.role !== "stored") traces.push(lines([arc(answer.distance_m, a, Math.hypot(...half))], line));
-    if (answer.mirror_b) marks.push({ place: fromB(answer.mirror_b), color, size: 9, failed, hover: `${hover}<br>its mirror image` });
+    const [colour, hollow, isChosen] = [
+      methodColour(index),
+      answer.status !== "ok",
+      answer.name === frame.method,
+    ];
+    const tip = `${answer.name}: ${statusWords(answer)}, error ${length(answer.error_m)}`;
+    const line = {
+      stroke: colour,
+      "stroke-width": isChosen ? 1.8 : 1,
+      "stroke-dasharray": hollow ? 2 : "none",
+    };
+    if (answer.ellipse)
+      regions.push(
+        overlay.lines([answer.ellipse.map(fromB)], { ...line, fill: faded(colour, isChosen ? 0.09 : 0) }),
+      );
+    if (answer.b) marks.push(...mark(fromB(answer.b), { colour, radius: 4.5, hollow, tip }));
+    else if (answer.distance_m != null && answer.role !== "stored")
+      regions.push(overlay.lines([arc(answer.distance_m, a, Math.hypot(...half))], line));
+    if (answer.mirror_b)
+      marks.push(
+        ...mark(fromB(answer.mirror_b), { colour, radius: 4.5, hollow, tip: `${tip}\nits mirror image` }),
+      );
   });
-  draw(element, [...traces, markTrace(marks, half)], {
-    margin: { ...NO_MARGIN },
-    xaxis: axis({ range: [-half[0], half[0]], visible: false }),
-    yaxis: axis({ range: [-half[1], half[1]], visible: false }),
-  });
-}
-
-/** What lies outside the figure becomes an arrow at its rim. */
-function markTrace(marks, half) {
-  const beyond = marks.map(({ place: [x, y] }) => Math.max(Math.abs(x) / half[0] / RIM, Math.abs(y) / half[1] / RIM, 1));
-  const marker = {
-    color: marks.map((mark) => (mark.failed ? "#fff" : mark.color)),
-    size: marks.map((mark, index) => (beyond[index] > 1 ? 12 : mark.size)),
-    symbol: beyond.map((factor) => (factor > 1 ? "arrow" : "circle")),
-    angle: marks.map(({ place: [x, y] }) => (Math.atan2(x, y) * 180) / Math.PI),
-    line: { color: marks.map((mark) => (mark.failed ? mark.color : "#fff")), width: marks.map((mark) => (mark.failed ? 1.8 : 1)) },
-  };
-  return dots(marks.map(({ place: [x, y] }, index) => [x / beyond[index], y / beyond[index]]), marker, {
-    mode: "markers+text",
-    text: marks.map((mark) => mark.text ?? ""),
-    textposition: marks.map(({ place: [x, y] }) => `${y > 0 ? "bottom" : "top"} ${x > 0 ? "left" : "right"}`),
-    textfont: { color: marks.map((mark) => mark.color), size: 12, weight: 700 },
-    hovertext: marks.map((mark) => mark.hover),
-  });
+  element.replaceChildren(...regions, ...marks);
 }
 
 for (const factor of ZOOMS) {
   const metres = factor * overview.accuracy_m;
-  const button = make("button", {
-    "aria-pressed": metres === halfHeight,
-    title: "The height of this figure",
-    onclick() {
-      halfHeight = metres;
-      press(byId("zoom").children, button);
-      redraw();
+  const button = make(
+    "button",
+    {
+      "aria-pressed": metres === halfHeight,
+      title: "The height of this figure",
+      onclick() {
+        halfHeight = metres;
+        press(byId("zoom").children, button);
+        redraw();
+      },
     },
-  }, `${round(2 * metres)} m`);
+    `${round(2 * metres)} m`,
+  );
   byId("zoom").append(button);
 }
 onFrame(redraw);
-onResize(element, redraw);
+onResize(element.parentNode, redraw);

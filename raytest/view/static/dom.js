@@ -16,7 +16,9 @@ export const key = (kind, colour) => make("i", { class: `key ${kind}`, style: `c
 
 /** Each entry is [label, kind of key, colour]. */
 export function legend(id, entries) {
-  refill(byId(id), entries, () => entries.map(([label, kind, colour]) => make("span", {}, key(kind, colour), label)));
+  refill(byId(id), entries, () =>
+    entries.map(([label, kind, colour]) => make("span", {}, key(kind, colour), label)),
+  );
 }
 
 const filledFrom = new WeakMap();

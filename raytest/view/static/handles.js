@@ -16,27 +16,37 @@ function moveTo(id, spot) {
 
 function handleOf(id) {
   let grip;
-  const handle = make("button", {
-    id: `handle-${id}`,
-    class: isNode(id) ? "handle" : "handle observer",
-    style: `--colour: ${colourOf(id)}`,
-    "aria-label": nameOf(id),
-    onpointerdown(event) {
-      if (handle.disabled) return;
-      grip = viewport.toMetres(event).map((value, axis) => placeOf(id)[axis] - value);
-      handle.setPointerCapture(event.pointerId);
-      if (!isNode(id)) show(id);
+  const handle = make(
+    "button",
+    {
+      id: `handle-${id}`,
+      class: isNode(id) ? "handle" : "handle observer",
+      style: `--colour: ${colourOf(id)}`,
+      "aria-label": nameOf(id),
+      onpointerdown(event) {
+        if (handle.disabled) return;
+        grip = viewport.toMetres(event).map((value, axis) => placeOf(id)[axis] - value);
+        handle.setPointerCapture(event.pointerId);
+        if (!isNode(id)) show(id);
+      },
+      onpointermove(event) {
+        if (!handle.hasPointerCapture(event.pointerId)) return;
+        moveTo(
+          id,
+          viewport.toMetres(event).map((value, axis) => value + grip[axis]),
+        );
+      },
+      onkeydown(event) {
+        if (!(event.key in STEPS)) return;
+        event.preventDefault();
+        moveTo(
+          id,
+          STEPS[event.key].map((step, axis) => placeOf(id)[axis] + step * STEP_M),
+        );
+      },
     },
-    onpointermove(event) {
-      if (!handle.hasPointerCapture(event.pointerId)) return;
-      moveTo(id, viewport.toMetres(event).map((value, axis) => value + grip[axis]));
-    },
-    onkeydown(event) {
-      if (!(event.key in STEPS)) return;
-      event.preventDefault();
-      moveTo(id, STEPS[event.key].map((step, axis) => placeOf(id)[axis] + step * STEP_M));
-    },
-  }, labelOf(id));
+    labelOf(id),
+  );
   handle.disabled = overview.source !== "plan";
   return handle;
 }
@@ -49,7 +59,9 @@ export function placeHandles(current) {
     const handle = byId(`handle-${id}`);
     const [left, top] = viewport.toPixels(placeOf(id));
     handle.style.transform = `translate(${left}px, ${top}px)`;
-    handle.title = `${nameOf(id)} at ${placeOf(id).map((value) => value.toFixed(2)).join(", ")} m`;
+    handle.title = `${nameOf(id)} at ${placeOf(id)
+      .map((value) => value.toFixed(2))
+      .join(", ")} m`;
     handle.classList.toggle("shown", session.frame.shown.includes(id));
   }
 }

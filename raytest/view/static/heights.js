@@ -14,7 +14,13 @@ function sliderOf(id, [floor, ceiling]) {
     "aria-label": `height of ${nameOf(id)}`,
     oninput: () => move(id, placeOf(id).with(2, input.valueAsNumber)),
   });
-  return make("label", { style: `--colour: ${colourOf(id)}` }, make("b", {}, labelOf(id)), input, make("output"));
+  return make(
+    "label",
+    { style: `--colour: ${colourOf(id)}` },
+    make("b", {}, labelOf(id)),
+    input,
+    make("output"),
+  );
 }
 
 onState(() => {

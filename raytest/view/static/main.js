@@ -30,14 +30,16 @@ function openPair(state) {
 
 function describe() {
   const { kind, name, pairs, pairs_done: done, source } = overview;
-  const size = done && done < pairs ? `${done.toLocaleString("en")} of ${count(pairs, "pair")}` : count(pairs, "pair");
+  const size =
+    done && done < pairs ? `${done.toLocaleString("en")} of ${count(pairs, "pair")}` : count(pairs, "pair");
   document.title = `${name} · raytest view`;
   byId("name").textContent = name;
   byId("facts").textContent = kind === "plan" ? "plan" : `${isEditable ? "" : source} ${kind}, ${size}`;
   if (isEditable) return;
   byId("projection").hidden = true;
   byId("drag-hint").previousElementSibling.textContent = source === "measured" ? "Nodes" : "Building";
-  byId("drag-hint").textContent = source === "measured" ? "A measured pair can be replayed, but not moved, changed or saved." : "";
+  byId("drag-hint").textContent =
+    source === "measured" ? "A measured pair can be replayed, but not moved, changed or saved." : "";
 }
 
 onFrame(() => {
@@ -45,7 +47,8 @@ onFrame(() => {
   refill(byId("notes"), notes, () => notes.map((note) => make("li", {}, note)));
   if (isEditable && overview.kind !== "plan") {
     const { plan, pair, edited } = session.frame;
-    byId("drag-hint").previousElementSibling.textContent = `Pair ${pair} in ${plan}${edited ? ", edited" : ""}`;
+    byId("drag-hint").previousElementSibling.textContent =
+      `Pair ${pair} in ${plan}${edited ? ", edited" : ""}`;
   }
 });
 onState(() => {
@@ -55,7 +58,9 @@ onState(() => {
 byId("save").addEventListener("click", () => download("save", session.state).catch(showError));
 byId("reset").addEventListener("click", () => open({ ...session.state, edits: startingEdits }));
 byId("tab-results").addEventListener("click", () => showPage("results"));
-byId("tab-pair").addEventListener("click", () => (session.state ? showPage("pair") : openPair(overview.opening)));
+byId("tab-pair").addEventListener("click", () =>
+  session.state ? showPage("pair") : openPair(overview.opening),
+);
 
 describe();
 if (overview.kind === "run") {

@@ -17,8 +17,11 @@ function toggle(observer) {
 /** Near A, and as far as possible from B and the other observers. */
 function freePlace() {
   const a = placeOf("a");
-  const spots = RADII_M.flatMap((radius) => circle(a, radius)).filter((spot) => isInside(session.building, spot));
-  const room = ([x, y]) => Math.min(...[a, placeOf("b"), ...observers()].map((other) => Math.hypot(other[0] - x, other[1] - y)));
+  const spots = RADII_M.flatMap((radius) => circle(a, radius)).filter((spot) =>
+    isInside(session.building, spot),
+  );
+  const room = ([x, y]) =>
+    Math.min(...[a, placeOf("b"), ...observers()].map((other) => Math.hypot(other[0] - x, other[1] - y)));
   const [best = a] = spots.sort((one, other) => room(other) - room(one));
   return [best[0], best[1], observers()[0][2]];
 }
@@ -34,7 +37,10 @@ byId("observer-count").hidden = overview.source !== "plan";
 
 onFrame(() => {
   const { observer_names: names, shown } = session.frame;
-  const chip = (name, index) => make("button", { title: `Show or hide observer ${name}`, onclick: () => toggle(index) }, name);
+  const chip = (name, index) =>
+    make("button", { title: `Show or hide observer ${name}`, onclick: () => toggle(index) }, name);
   refill(byId("observers"), names, () => names.map(chip));
-  [...byId("observers").children].forEach((each, index) => each.setAttribute("aria-pressed", shown.includes(index)));
+  [...byId("observers").children].forEach((each, index) =>
+    each.setAttribute("aria-pressed", shown.includes(index)),
+  );
 });

@@ -1,9 +1,10 @@
-// The building from above. Plotly draws it once, and the rays lie over it as plain SVG, which is faster.
+// The building from above. It is drawn once, and the rays lie over it.
 
 import { buildingTraces, NO_PLACES } from "./buildings.js";
 import { GREY, INK, NODES } from "./colours.js";
 import { byId, legend } from "./dom.js";
 import { placeHandles } from "./handles.js";
+import { Overlay } from "./overlay.js";
 import { draw, onResize } from "./plot.js";
 import { chosenEstimate, rayGroups } from "./rays.js";
 import { onFrame, onState, session } from "./session.js";
@@ -17,31 +18,41 @@ function drawBuilding() {
   draw(byId("plan-building"), buildingTraces(session.building), viewport.layout(), { staticPlot: true });
 }
 
-function path(polylines, stroke, kind) {
-  const drawn = document.createElementNS("http://www.w3.org/2000/svg", "path");
-  const d = polylines.map((points) => `M${points.map((point) => viewport.toPixels(point)).join("L")}`).join("");
-  for (const [name, value] of Object.entries({ d, stroke, class: kind })) drawn.setAttribute(name, value);
-  return drawn;
-}
-
 function drawRays() {
   const { frame } = session;
   const { estimate, color } = chosenEstimate(frame);
   const picked = frame.rays.filter((ray) => highlighted?.includes(ray.mpc)).map((ray) => ray.corners);
+  const overlay = new Overlay((point) => viewport.toPixels(point));
   byId("plan-rays").replaceChildren(
-    ...rayGroups(frame).map(({ colour, alien, polylines }) => path(polylines, colour, alien ? "alien" : "ray")),
-    path(picked, INK, "bold"),
-    path(estimate ? [[frame.a, estimate]] : [], color, "bold"),
-    path(estimate ? [[estimate, estimate]] : [], color, "end"),
+    ...rayGroups(frame).map(({ colour, alien, polylines }) =>
+      overlay.lines(polylines, { stroke: colour, class: alien ? "alien" : "ray" }),
+    ),
+    overlay.lines(picked, { stroke: INK, class: "bold" }),
+    ...(estimate
+      ? [
+          overlay.lines([[frame.a, estimate]], { stroke: color, class: "bold" }),
+          overlay.mark(estimate, { radius: 5, colour: color }),
+        ]
+      : []),
   );
-  const rays = [["to A", "line", NODES.A], ["to B", "line", NODES.B], ["alien", "dashed", GREY]];
-  const walls = session.building.walls?.slice(0, MOST_MATERIALS).map((wall) => [wall.material, "wide", wall.colour]);
+  const rays = [
+    ["to A", "line", NODES.A],
+    ["to B", "line", NODES.B],
+    ["alien", "dashed", GREY],
+  ];
+  const walls = session.building.walls
+    ?.slice(0, MOST_MATERIALS)
+    .map((wall) => [wall.material, "wide", wall.colour]);
   const nodes = [
     ...frame.node_names.map((name, at) => [`node ${name}`, "dot", NODES["AB"[at]]]),
     ["other nodes", "dot", "#b9bec6"],
     ...(session.building.observers?.length ? [["observer", "square", INK]] : []),
   ];
-  legend("plan-legend", [...(walls ? rays : nodes), ...(estimate ? [[frame.method, "dot", color]] : []), ...(walls ?? [])]);
+  legend("plan-legend", [
+    ...(walls ? rays : nodes),
+    ...(estimate ? [[frame.method, "dot", color]] : []),
+    ...(walls ?? []),
+  ]);
 }
 
 function redraw() {

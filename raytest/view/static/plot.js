@@ -5,9 +5,16 @@ import { GREY, INK } from "./colours.js";
 const FONT = { family: getComputedStyle(document.body).fontFamily, size: 11, color: GREY };
 
 /** Plotly reads tags and links in its labels. Every text from a user's file passes through this. */
-export const literal = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const literal = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export const axis = (more) => ({ gridcolor: "#eef0f3", zeroline: false, fixedrange: true, automargin: false, ...more });
+export const axis = (more) => ({
+  gridcolor: "#eef0f3",
+  zeroline: false,
+  fixedrange: true,
+  automargin: false,
+  ...more,
+});
 export const axisTitle = (text) => ({ text, standoff: 4, font: { size: 11 } });
 export const NO_MARGIN = { l: 0, r: 0, t: 0, b: 0 };
 
@@ -26,30 +33,17 @@ export function draw(element, traces, layout, config = {}) {
     plot_bgcolor: "rgba(0,0,0,0)",
     hoverlabel: { bgcolor: INK, bordercolor: INK, font: { ...FONT, color: "#fff", size: 12 }, align: "left" },
   };
-  window.Plotly.react(element, traces, { ...shared, ...layout }, { displayModeBar: false, showTips: false, ...config });
-}
-
-const figures = new WeakMap();
-
-/**
- * As `draw`, but twice as fast if nothing except the traces' arrays has changed. Resolves once it is drawn.
- * Calls on one element wait for each other, since Plotly would apply an older animation over a newer figure.
- */
-export function redrawData(element, traces, layout) {
-  const withoutArrays = traces.map((trace) => JSON.stringify(trace, (_, value) => (Array.isArray(value) ? value.length > 0 : value)));
-  const style = JSON.stringify([withoutArrays, layout, element.clientWidth, element.clientHeight]);
-  const before = figures.get(element);
-  const atOnce = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
-  const act = () =>
-    before?.style === style && element.data ? window.Plotly.animate(element, { data: traces }, atOnce) : draw(element, traces, layout);
-  const done = Promise.resolve(before?.done).then(act, act);
-  figures.set(element, { style, done });
-  return done;
+  window.Plotly.react(
+    element,
+    traces,
+    { ...shared, ...layout },
+    { displayModeBar: false, showTips: false, ...config },
+  );
 }
 
 /** Many polylines as one trace, with gaps between them. */
 export function lines(polylines, line, more = {}) {
-  const along = (index) => [null, ...polylines.flatMap((points) => [...points.map((point) => point[index]), null])];
+  const along = (index) => polylines.flatMap((points) => [...points.map((point) => point[index]), null]);
   const height = more.type === "scatter3d" ? { z: along(2) } : {};
   return { x: along(0), y: along(1), ...height, mode: "lines", hoverinfo: "skip", line, ...more };
 }
@@ -58,7 +52,15 @@ export function dots(points, marker, more = {}) {
   const along = (index) => points.map((point) => point[index]);
   const height = more.type === "scatter3d" ? { z: along(2) } : {};
   const hoverinfo = more.hovertext ? "text" : "skip";
-  return { x: along(0), y: along(1), ...height, mode: "markers", hoverinfo, marker: { opacity: 1, ...marker }, ...more };
+  return {
+    x: along(0),
+    y: along(1),
+    ...height,
+    mode: "markers",
+    hoverinfo,
+    marker: { opacity: 1, ...marker },
+    ...more,
+  };
 }
 
 export function circle([x, y], radius, from = 0, to = 2 * Math.PI) {

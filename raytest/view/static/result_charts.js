@@ -20,40 +20,88 @@ const about = (pair) =>
   (pair.alien_share === null ? "" : `<br>${percent(pair.alien_share)} aliens`);
 
 const pairDots = (pairs, placeOf, marker) =>
-  dots(pairs.map(placeOf), { line: { color: "#fff", width: 0.5 }, ...marker }, { customdata: pairs.map(({ pair }) => pair), hovertext: pairs.map(about) });
+  dots(
+    pairs.map(placeOf),
+    { line: { color: "#fff", width: 0.5 }, ...marker },
+    { customdata: pairs.map(({ pair }) => pair), hovertext: pairs.map(about) },
+  );
 
 /** The bad pairs are drawn last, so that none is hidden. */
 function byVerdict(pairs, placeOf) {
-  const markers = { good: { size: 6, opacity: 0.6 }, failed: { size: 7, symbol: "x", opacity: 0.8 }, wrong: { size: 8 } };
+  const markers = {
+    good: { size: 6, opacity: 0.6 },
+    failed: { size: 7, symbol: "x", opacity: 0.8 },
+    wrong: { size: 8 },
+  };
   return Object.entries(markers).map(([verdict, marker]) =>
-    pairDots(pairs.filter((pair) => verdictOn(pair) === verdict), placeOf, { color: VERDICTS[verdict], ...marker }),
+    pairDots(
+      pairs.filter((pair) => verdictOn(pair) === verdict),
+      placeOf,
+      { color: VERDICTS[verdict], ...marker },
+    ),
   );
 }
 
 export function drawMap({ sample, observers }, building, colouring) {
   Object.assign(byId("no-map"), { hidden: Boolean(building), textContent: NO_PLACES });
-  const verdicts = [[`within ${round(overview.accuracy_m)} m`, "dot", VERDICTS.good], ["ok, but wrong", "dot", VERDICTS.wrong], ["failed", "cross", VERDICTS.failed]];
-  const shares = [[0, "#f3e9b5"], [0.5, "#41b6c4"], [1, "#1d2d83"]];
-  const entries = colouring === "aliens" ? shares.map(([share, colour]) => [`${percent(share)} aliens`, "dot", colour]) : verdicts;
-  legend("map-legend", [...entries, ...(observers.length || building?.observers?.length ? [["observer", "square", INK]] : [])]);
+  const verdicts = [
+    [`within ${round(overview.accuracy_m)} m`, "dot", VERDICTS.good],
+    ["ok, but wrong", "dot", VERDICTS.wrong],
+    ["failed", "cross", VERDICTS.failed],
+  ];
+  const shares = [
+    [0, "#f3e9b5"],
+    [0.5, "#41b6c4"],
+    [1, "#1d2d83"],
+  ];
+  const entries =
+    colouring === "aliens"
+      ? shares.map(([share, colour]) => [`${percent(share)} aliens`, "dot", colour])
+      : verdicts;
+  legend("map-legend", [
+    ...entries,
+    ...(observers.length || building?.observers?.length ? [["observer", "square", INK]] : []),
+  ]);
   if (!building) return;
   const placeOf = ({ x, y }) => [x, y];
   const color = sample.map((pair) => pair.alien_share);
-  const pairs = colouring === "aliens" ? [pairDots(sample, placeOf, { size: 8, color, colorscale: shares, cmin: 0, cmax: 1 })] : byVerdict(sample, placeOf);
-  const marks = dots(observers, { color: INK, size: 12, symbol: "square", line: { color: "#fff", width: 1.5 } });
-  draw(byId("map"), [...buildingTraces(building), ...pairs, marks], new Viewport(byId("map"), building.bounds).layout());
+  const pairs =
+    colouring === "aliens"
+      ? [pairDots(sample, placeOf, { size: 8, color, colorscale: shares, cmin: 0, cmax: 1 })]
+      : byVerdict(sample, placeOf);
+  const marks = dots(observers, {
+    color: INK,
+    size: 12,
+    symbol: "square",
+    line: { color: "#fff", width: 1.5 },
+  });
+  draw(
+    byId("map"),
+    [...buildingTraces(building), ...pairs, marks],
+    new Viewport(byId("map"), building.bounds).layout(),
+  );
 }
 
 /** A logarithmic axis, marked at the tested distances if they are few. */
 function distanceAxis(distances) {
   const tested = distinct(distances).filter((metres) => metres > 0);
-  const tickvals = tested.length <= FEW_DISTANCES ? tested : [0.01, 0.1, 1, 10, 100].flatMap((power) => [power, 2 * power, 5 * power]);
-  return axis({ type: "log", title: axisTitle("distance between the nodes [m]"), tickvals, ticktext: tickvals.map(String) });
+  const tickvals =
+    tested.length <= FEW_DISTANCES
+      ? tested
+      : [0.01, 0.1, 1, 10, 100].flatMap((power) => [power, 2 * power, 5 * power]);
+  return axis({
+    type: "log",
+    title: axisTitle("distance between the nodes [m]"),
+    tickvals,
+    ticktext: tickvals.map(String),
+  });
 }
 
 export function drawErrors({ sample }) {
   const distances = sample.map((pair) => pair.distance_m);
-  const errors = sample.filter((pair) => pair.error_m !== null).map((pair) => Math.max(pair.error_m, LEAST_ERROR_M));
+  const errors = sample
+    .filter((pair) => pair.error_m !== null)
+    .map((pair) => Math.max(pair.error_m, LEAST_ERROR_M));
   const [low, high] = [Math.min, Math.max].map((end) => Math.log10(end(overview.accuracy_m, ...errors)));
   const top = Math.min(Math.ceil(high), 3);
   const powers = Array.from({ length: top - Math.floor(low) + 1 }, (_, step) => Math.floor(low) + step);
@@ -78,16 +126,26 @@ export function drawErrors({ sample }) {
 }
 
 export function drawOutage({ curves, method }) {
-  legend("outage-legend", curves.map(({ name }, index) => [name, "line", methodColour(index)]));
+  legend(
+    "outage-legend",
+    curves.map(({ name }, index) => [name, "line", methodColour(index)]),
+  );
   const traces = curves.flatMap((curve, index) => {
     const [color, isChosen] = [methodColour(index), curve.name === method];
-    const points = (column) => curve.nominal_distance_m.map((metres, at) => [Math.max(metres, 1e-3), curve[column][at]]);
-    const hovertext = curve.outage.map((share, at) => `${literal(curve.name)}: ${percent(share)} of ${curve.pairs[at]} pairs`);
+    const points = (column) =>
+      curve.nominal_distance_m.map((metres, at) => [Math.max(metres, 1e-3), curve[column][at]]);
+    const hovertext = curve.outage.map(
+      (share, at) => `${literal(curve.name)}: ${percent(share)} of ${curve.pairs[at]} pairs`,
+    );
     const line = { color, width: isChosen ? 3 : 1.2 };
     const band = [...points("outage_low"), ...points("outage_high").reverse()];
     return [
       ...(isChosen ? [lines([band], { width: 0 }, { fill: "toself", fillcolor: faded(color, 0.15) })] : []),
-      dots(points("outage"), { color, size: isChosen ? 8 : 4 }, { mode: "lines+markers", line, hovertext, meta: index, opacity: isChosen ? 1 : 0.65 }),
+      dots(
+        points("outage"),
+        { color, size: isChosen ? 8 : 4 },
+        { mode: "lines+markers", line, hovertext, meta: index, opacity: isChosen ? 1 : 0.65 },
+      ),
     ];
   });
   const allowed = 1 - overview.probability;

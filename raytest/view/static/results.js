@@ -39,13 +39,17 @@ function showControls() {
   offer(byId("result-point"), [...overview.points.entries()], results.point);
   byId("result-plan").parentNode.hidden = results.plans.length < 2;
   byId("result-point").parentNode.hidden = overview.points.length < 2;
-  byId("colouring").parentNode.hidden = !building || results.sample.every((pair) => pair.alien_share === null);
+  byId("colouring").parentNode.hidden =
+    !building || results.sample.every((pair) => pair.alien_share === null);
   const { pairs, outages, failed } = results.counts;
   const shares = `: ${(outages - failed).toLocaleString("en")} wrong and ${failed.toLocaleString("en")} failed, of ${count(pairs, "pair")}`;
   byId("counts").replaceChildren(make("b", {}, results.method), shares);
   const sampled = results.sample.length < pairs ? `A random ${count(results.sample.length, "pair")}. ` : "";
-  byId("map-hint").textContent = building ? `${sampled}Each pair stands halfway between its nodes. Click one to replay it.` : sampled;
-  byId("outage-hint").textContent = `Failed, or off by over ${round(overview.accuracy_m)} m. The band is the 95 % interval.`;
+  byId("map-hint").textContent = building
+    ? `${sampled}Each pair stands halfway between its nodes. Click one to replay it.`
+    : sampled;
+  byId("outage-hint").textContent =
+    `Failed, or off by over ${round(overview.accuracy_m)} m. The band is the 95 % interval.`;
 }
 
 function showWorst() {
@@ -82,13 +86,29 @@ export function startResults(open) {
   openPair = open;
   const chooser = (id, onchange) => make("select", { id, onchange: ({ target }) => onchange(target.value) });
   byId("results-controls").append(
-    field("Method", chooser("result-method", (method) => select({ method }))),
-    field("Plan", chooser("result-plan", (plan) => select({ plan }))),
-    field("Point of the sweep", chooser("result-point", (point) => select({ point: Number(point) }))),
+    field(
+      "Method",
+      chooser("result-method", (method) => select({ method })),
+    ),
+    field(
+      "Plan",
+      chooser("result-plan", (plan) => select({ plan })),
+    ),
+    field(
+      "Point of the sweep",
+      chooser("result-point", (point) => select({ point: Number(point) })),
+    ),
     field("Map shows", chooser("colouring", drawCharts)),
     make("span", { id: "counts" }),
   );
-  offer(byId("colouring"), [["errors", "wrong and failed pairs"], ["aliens", "share of aliens"]], "errors");
+  offer(
+    byId("colouring"),
+    [
+      ["errors", "wrong and failed pairs"],
+      ["aliens", "share of aliens"],
+    ],
+    "errors",
+  );
   onResize(byId("map"), drawCharts);
   update();
 }

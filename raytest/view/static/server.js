@@ -7,7 +7,11 @@ const working = new Set();
 let slowTimer;
 
 async function send(path, content) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(content) };
+  const post = {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(content),
+  };
   const response = await fetch(`api/${path}`, content && post).catch(() => {
     throw new Error("The server does not answer. Is raytest view still running?");
   });
@@ -43,7 +47,10 @@ export function latestOnly(fetchAnswer, drawAnswer) {
     clearTimeout(slowTimer);
     byId("working").classList.remove("slow");
     slowTimer = setTimeout(() => byId("working").classList.add("slow"), SLOW_MS);
-    return fetchAnswer().then((answer) => ({ answer }), (error) => ({ error }));
+    return fetchAnswer().then(
+      (answer) => ({ answer }),
+      (error) => ({ error }),
+    );
   }
 
   return async function update() {
@@ -52,17 +59,16 @@ export function latestOnly(fetchAnswer, drawAnswer) {
     working.add(self);
     document.body.dataset.status = "busy";
     let failure;
-    for (let next = begin(); next; ) {
+    for (let next = begin(); next;) {
       const { answer, error } = await next;
       next = wanted && begin();
       failure = error;
       try {
-        if (!error) await drawAnswer(answer);
+        if (!error) drawAnswer(answer);
       } catch (fault) {
         reportError((failure = fault));
       }
       showError(failure);
-      next ||= wanted && begin();
     }
     working.delete(self);
     if (!working.size) document.body.dataset.status = failure ? "error" : "ready";

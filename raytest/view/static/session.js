@@ -20,11 +20,11 @@ const update = latestOnly(
     const frame = await ask("frame", session.state);
     return { askedAt, frame, building: await buildingOf(frame.plan) };
   },
-  async ({ askedAt, frame, building }) => {
+  ({ askedAt, frame, building }) => {
     if (askedAt !== opened) return;
     Object.assign(session, { frame, building });
     session.state.shown ??= frame.shown;
-    await Promise.all([...listeners.frame, ...listeners.state].map((listener) => listener()));
+    for (const listener of [...listeners.frame, ...listeners.state]) listener();
     document.dispatchEvent(new CustomEvent("frame", { detail: frame }));
   },
 );

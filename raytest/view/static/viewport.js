@@ -30,7 +30,10 @@ export class Viewport {
 
   /** Pixels to a metre */
   get scale() {
-    return this.zoom * Math.min(...this.pixels.map((pixels, index) => (pixels - 2 * PADDING_PX) / this.size[index]));
+    return (
+      this.zoom *
+      Math.min(...this.pixels.map((pixels, index) => (pixels - 2 * PADDING_PX) / this.size[index]))
+    );
   }
 
   toPixels([x, y]) {

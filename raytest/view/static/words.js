@@ -18,7 +18,8 @@ export const frequency = (hz) => (hz >= 1e9 ? `${round(hz / 1e9)} GHz` : `${roun
 
 /** "good", "wrong" for an answer that was given as good and is too far off, or "failed". */
 export const verdictOn = ({ status, outage }) => (status !== "ok" ? "failed" : outage ? "wrong" : "good");
-export const statusWords = (answer) => (verdictOn(answer) === "wrong" ? "ok, but wrong" : spaced(answer.status));
+export const statusWords = (answer) =>
+  verdictOn(answer) === "wrong" ? "ok, but wrong" : spaced(answer.status);
 
 export const CAUSE_WORDS = {
   absent: "no such path there",
