@@ -9,7 +9,7 @@ from raytest._core.doors import door
 
 if TYPE_CHECKING:
     from raytest.campaign.config.load import CampaignSource, LoadedCampaign, load_campaign
-    from raytest.campaign.config.methods import SELECTIONS, filled_in
+    from raytest.campaign.config.methods import filled_in
     from raytest.campaign.config.pairs import PairLayout
     from raytest.campaign.config.settings import MAX_OBSERVERS, Campaign, Method, Plan, Report, Tracing
     from raytest.campaign.config.sites import MEASURED, STORED_SUFFIX, check_inside

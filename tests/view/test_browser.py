@@ -9,6 +9,7 @@ from raytest.campaign import CAUSES
 from tests import commands
 from tests.campaign.made_measurements import campaign_of, made_tables
 from tests.view.cases import HOSTILE, SMALL, saved, simulated
+from tests.view.driving import PATIENCE_S
 
 UNITS_M = {"m": 1, "cm": 0.01, "mm": 0.001}
 
@@ -193,3 +194,15 @@ def test_a_statistical_pair_is_replayed_without_a_building(served, visit, make_r
     page.click("#worst tr")
     assert_shows(page, run.results(filters=[("pair", "==", page.settle()["pair"])]))
     assert "no building" in page.inner_text("#no-building")
+
+
+def test_the_full_report_opens_apart_from_the_view(served, visit, make_run):
+    run = make_run(SMALL | {"methods": ["dd"]})
+    (run.folder / "report.html").write_text(
+        "<h1></h1><script>document.querySelector('h1').append(origin)</script>"
+    )
+    page = visit(served(run.folder))
+    with page.context.expect_page(timeout=1000 * PATIENCE_S) as opened:
+        page.click("#report")
+    opened.value.wait_for_load_state(timeout=1000 * PATIENCE_S)
+    assert opened.value.text_content("h1") == "null"
