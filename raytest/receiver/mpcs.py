@@ -11,6 +11,7 @@ from raytest._core.checks import array, checked, offsets_of, within
 from raytest._core.constants import SPEED_OF_LIGHT
 from raytest._core.errors import InputError
 from raytest._core.ragged import Columns, Links
+from raytest._core.reprs import shapes_repr
 from raytest.receiver.ranking import rises, rising_order
 
 _LENGTH_TOLERANCE = 1e-9
@@ -82,11 +83,13 @@ class Mpcs(Links):
         "front_probability": (np.float64,),
     }
 
+    __repr__ = shapes_repr
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("direction", "observer_direction", "front"):
             if vars(self)[name] is not None:
-                vars(self)[name] = _unit_rows(vars(self)[name])
+                vars(self)[name] = unit_rows(vars(self)[name])
 
     def take_rows(self, offsets: IntArray, rows: IntArray) -> "Mpcs":
         """The given rows, grouped into new links.
@@ -113,7 +116,7 @@ class Mpcs(Links):
         return rising_order(self.offsets, self.delay_s)[slice(None) if rows is None else rows]
 
 
-def _unit_rows(vectors: FloatArray) -> FloatArray:
+def unit_rows(vectors: FloatArray) -> FloatArray:
     """A copy is made only if some row is not of unit length."""
     fine = np.abs(np.einsum("ij,ij->i", vectors, vectors) - 1) <= 2 * _LENGTH_TOLERANCE
     if fine.all():
@@ -146,6 +149,8 @@ class MpcPairs:
     b: Mpcs
     observers: int
     speed_m_s: float = SPEED_OF_LIGHT
+
+    __repr__ = shapes_repr
 
     def __post_init__(self) -> None:
         self._recheck()

@@ -5,21 +5,25 @@ axis, and at an antenna φ̂, which makes h × k the TM axis and θ̂. Both are 
 from one stop to the next the components just rotate. By reciprocity a path can be followed from the receiver.
 """
 
+import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from raytest._core.arrays import ComplexArray, FloatArray, IntArray
+from raytest._core.arrays import ComplexArray, FloatArray, IntArray, rows_of_groups
 from raytest._core.jit import inlined, routine
+from raytest._core.lanes.arithmetic import LANES, ComplexLanes, VectorLanes, any_of, spread, where
+from raytest._core.lanes.memory import GROUPS, gather, gather_four, load, shelf_for, store
 from raytest._core.threads import map_ranges
-from raytest._core.vectors import Vector, cross, dot, head, moved, put, tail, unit
-from raytest.channel.propagation.slabs import BATCH, BUFFER_SIZE, COSINE, TE, TM, Slabs, load, solve_slab
+from raytest._core.vectors import Vector, cross, dot, moved, scaled
+from raytest.channel.propagation.slabs import Slabs, layer_counts, solve_groups
 from raytest.channel.radio.antennas import ALONG_AXIS, Antenna, antenna_field, antenna_frame
-from raytest.tracing import DIFFRACTION, TRANSMISSION, Interactions
+from raytest.tracing import DIFFRACTION, REFLECTION, Interactions
 
-# Paths are taken in blocks small enough for their working arrays to stay in the cache.
-_BLOCK = 4096
+# Paths are taken in blocks: small ones where NumPy works on them too, so that its arrays stay in the cache.
+_BLOCK, _SMALL_BLOCK = 1 << 15, 1 << 12
 # An exactly grazing ray would give 0/0 in a layer of air.
 _LEAST_COSINE = 1e-9
 
@@ -28,43 +32,38 @@ class _Route(NamedTuple):
     offsets: IntArray
     surface: IntArray
     kind: IntArray
-    surface_normal: FloatArray
-    surface_material: IntArray
+    surfaces: FloatArray
+    """(S, 4) the normal and the material of each"""
 
 
-class Hits(NamedTuple):
-    """The workspace for a block of P paths with I interactions, in their given order."""
+class _End(NamedTuple):
+    """An antenna's axes, and the field of each path there."""
 
-    cosine: FloatArray
-    """(I,) of the angle of incidence"""
-    turn: FloatArray
-    """(I, 2) cosine and sine of the rotation from the next stop's axes to this one's"""
-    last_turn: FloatArray
-    """(P, 2) the same for the sending antenna"""
-    group: IntArray
-    """(I,) from `pack_group`. The hits of one group are solved together"""
-    by_group: IntArray
-    group_offsets: IntArray
-    """group `g` has the hits `by_group[group_offsets[g]:group_offsets[g + 1]]`"""
-    jones: ComplexArray
-    """(I, 2) the TE and the TM coefficient, at one frequency"""
+    y: Vector
+    z: Vector
+    phi: ComplexArray
+    theta: ComplexArray
+
+
+class Edges(NamedTuple):
+    """What edges do to P paths at one frequency. The rows of paths that meet none may hold anything."""
+
+    incoming: FloatArray
+    """(P, 3) the direction of travel towards the edge"""
+    axis: FloatArray
+    """(P, 3) the edge's direction, which is its n"""
+    matrix: ComplexArray
+    """(4, P) the Jones matrices, row by row"""
+
+    def taken(self, rows: IntArray) -> "Edges":
+        return Edges(
+            self.incoming.take(rows, axis=0), self.axis.take(rows, axis=0), self.matrix.take(rows, axis=1)
+        )
 
 
 class EdgeMatrices(Protocol):
-    """What edges do to a block of P paths. The rows of paths that meet none are not read."""
-
-    def rays(self, block: slice) -> FloatArray:
-        """(P, 6) the direction of travel towards the edge, and the edge's direction, which is its axis n."""
-
-    def matrices(self, block: slice) -> Iterator[ComplexArray]:
-        """For each frequency, the (P, 4) Jones matrices, row by row."""
-
-
-def empty_hits(offsets: IntArray, slabs: Slabs) -> Hits:
-    count = offsets[-1] - offsets[0]
-    angles = np.empty(count), np.empty((count, 2)), np.empty((len(offsets) - 1, 2))
-    groups = np.empty(count, np.int64), np.empty(count, np.int64), np.zeros(2 * len(slabs.offsets), np.int64)
-    return Hits(*angles, *groups, np.empty((count, 2), np.complex128))
+    def of(self, block: slice) -> Iterator[Edges]:
+        """For each frequency."""
 
 
 def transfer(
@@ -81,159 +80,170 @@ def transfer(
         np.ascontiguousarray(interactions.offsets, np.int64),
         np.ascontiguousarray(interactions.surface, np.int32),
         interactions.kind,
-        np.ascontiguousarray(interactions.surface_normal, np.float64),
-        np.ascontiguousarray(interactions.surface_material, np.int32),
+        np.ascontiguousarray(
+            np.column_stack([interactions.surface_normal, interactions.surface_material]), np.float64
+        ),
     )
     arrival = np.ascontiguousarray(arrival, np.float64)
-    sender_frame, receiver_frame = frames = np.array([antenna_frame(sender), antenna_frame(receiver)])
-    departure = np.empty((len(arrival), 3))
-    result = np.empty((len(arrival), len(slabs.permittivity)), np.complex128)
+    sender_frame, receiver_frame = antenna_frame(sender), antenna_frame(receiver)
+    departure, result = np.empty((len(arrival), 3)), np.empty((len(arrival), len(slabs)), np.complex128)
 
-    def follow(start: int, stop: int) -> None:
-        buffer = np.empty(BUFFER_SIZE)
-        for first in range(start, stop, _BLOCK):
-            block = slice(first, min(first + _BLOCK, stop))
-            offsets = route.offsets[first : block.stop + 1]
-            hits = empty_hits(offsets, slabs)
-            part = route._replace(offsets=offsets)
-            rays, matrices = (edges.rays(block), edges.matrices(block)) if edges else (None, None)
-            _walk(part, arrival[block], frames, rays, hits, departure[block])
-            heard = antenna_field(receiver, receiver_frame, arrival[block], receiving=True)
-            sent = antenna_field(sender, sender_frame, departure[block], receiving=False)
-            sort_by_group(hits.group, hits.group_offsets, hits.by_group)
-            for frequency in range(result.shape[1]):
-                solve_hits(slabs, frequency, hits, buffer)
-                _multiply(
-                    part, hits, next(matrices) if matrices else None, heard, sent, frequency, result[block]
-                )
+    plain = len(slabs) == 1 and sender.pattern == receiver.pattern == "isotropic"
+    size, layers = _BLOCK if plain else _SMALL_BLOCK, layer_counts(slabs) if len(slabs) > 1 else None
 
-    map_ranges(follow, len(arrival), threads, grain=2 * _BLOCK)
+    def follow(
+        part: _Route,
+        rays: FloatArray,
+        matrices: Iterator[Edges | None],
+        leaving: FloatArray,
+        gains: ComplexArray,
+    ) -> None:
+        """Fills `leaving`, and the (F, n) `gains`."""
+        heard = antenna_field(receiver, receiver_frame, rays, receiving=True)
+        start = _end(receiver_frame, *(heard if len(heard) > 1 else heard.repeat(LANES, axis=0)).T.copy())
+        field, sent = np.empty((2, len(rays)), np.complex128), None
+        end, own = _end(sender_frame, *field), "theta" if sender.polarization == "vertical" else "phi"
+        for at_frequency, gain in zip(slabs, gains, strict=True):
+            if sender.pattern == "isotropic":
+                # The component in the antenna's polarization is the gain.
+                _carry(part, at_frequency, rays, start, next(matrices), end._replace(**{own: gain}), leaving)
+                continue
+            _carry(part, at_frequency, rays, start, next(matrices), end, leaving)
+            if sent is None:
+                sent = antenna_field(sender, sender_frame, leaving, receiving=False).T
+            # Unlike `*`, this rounds alike at every place in an array.
+            np.einsum("ip,ip->p", field, sent, out=gain)
+
+    def follow_all(start: int, stop: int) -> None:
+        for first in range(start, stop, size):
+            block = slice(first, min(first + size, stop))
+            part = route._replace(offsets=route.offsets[first : block.stop + 1])
+            matrices = edges.of(block) if edges else repeat(None)
+            if layers is None:
+                follow(part, arrival[block], matrices, departure[block], result[block].T)
+                continue
+            order, part = _alike_together(part, layers)
+            leaving, gains = np.empty((len(order), 3)), np.empty((len(slabs), len(order)), np.complex128)
+            follow(
+                part, arrival[block][order], (each and each.taken(order) for each in matrices), leaving, gains
+            )
+            departure[block][order], result[block][order] = leaving, gains.T
+
+    map_ranges(follow_all, len(arrival), threads, grain=2 * _SMALL_BLOCK)
     return departure, result
 
 
+def _alike_together(route: _Route, layers: IntArray) -> tuple[IntArray, _Route]:
+    """An order of the paths by how many layers they meet at each step, and their route in that order.
+
+    Neighbours wait for the one with the most work. Over many frequencies, sorting them repays itself.
+    """
+    counts, key = np.diff(route.offsets), np.zeros(len(route.offsets) - 1)
+    for back in range(counts.max(initial=0)):
+        paths = np.flatnonzero(counts > back)
+        material = route.surfaces[route.surface[route.offsets[paths + 1] - 1 - back], 3].astype(int)
+        key[paths] += layers[2 * material] * 0.125**back
+    order = np.lexsort((key, counts))
+    offsets, rows = rows_of_groups(route.offsets, order)
+    return order, _Route(offsets, route.surface[rows], route.kind[rows], route.surfaces)
+
+
+def _end(frame: FloatArray, phi: ComplexArray, theta: ComplexArray) -> _End:
+    _, y, z = map(tuple, frame.tolist())
+    return _End(y, z, phi, theta)
+
+
 @routine
-def _walk(
+def _carry(
     route: _Route,
+    layers: FloatArray,
     arrival: FloatArray,
-    frames: FloatArray,
-    edge_rays: FloatArray | None,
-    hits: Hits,
+    receiver: _End,
+    edges: Edges | None,
+    sender: _End,
     departure: FloatArray,
 ) -> None:
-    """Mirrors each direction back to the source, noting the angles on the way.
+    """Mirrors each direction back to the source, and takes the field along. Fills the sender's field.
 
-    Without `edge_rays`, the compiler drops the branch for edges.
+    A receiver's field of `LANES` rows serves all paths. Without `edges`, the compiler drops their branches.
     """
-    base, sender_frame, receiver_frame = route.offsets[0], frames[0], frames[1]
-    receiver_y, receiver_z = head(receiver_frame, 1), head(receiver_frame, 2)
-    sender_y, sender_z = head(sender_frame, 1), head(sender_frame, 2)
-    for path in range(len(arrival)):
-        ray = head(arrival, path)
-        axis = _across(receiver_z, ray, receiver_y)
-        for row in range(route.offsets[path + 1] - 1, route.offsets[path] - 1, -1):
-            hit, surface, through = np.uint64(row - base), route.surface[row], route.kind[row] == TRANSMISSION
-            if edge_rays is not None:  # noqa: SIM102
-                if route.kind[row] == DIFFRACTION:
-                    edge = tail(edge_rays, path)
-                    hits.turn[hit, 0], hits.turn[hit, 1] = _turn(axis, unit(cross(edge, ray)), ray)
-                    hits.cosine[hit], hits.group[hit], ray = 1.0, 0, head(edge_rays, path)
-                    axis = unit(cross(edge, ray))
-                    continue
-            normal = head(route.surface_normal, surface)
-            # At normal incidence every axis is a TE axis, so the last one stays.
-            te_axis = _across(normal, ray, axis)
-            hits.turn[hit, 0], hits.turn[hit, 1] = _turn(axis, te_axis, ray)
-            axis = te_axis
-            along = dot(normal, ray)
-            hits.cosine[hit] = max(abs(along), _LEAST_COSINE)
-            from_behind = (along > 0) == through
-            hits.group[hit] = pack_group(route.surface_material[surface], from_behind, through)
-            ray = moved(ray, normal, -(0.0 if through else 2 * along))
-        phi_axis = _across(sender_z, ray, sender_y)
-        hits.last_turn[path, 0], hits.last_turn[path, 1] = _turn(axis, phi_axis, ray)
-        put(departure, path, ray)
-
-
-@inlined
-def pack_group(material: int, from_behind: bool, through: bool) -> int:
-    """Twice the slab's number, plus 1 for a transmission."""
-    return 2 * (2 * material + from_behind) + through
-
-
-@routine
-def sort_by_group(group: IntArray, offsets: IntArray, rows: IntArray) -> None:
-    """A counting sort: from zeroed `offsets`, group `k` comes to own `rows[offsets[k]:offsets[k + 1]]`."""
-    for hit in range(len(group)):
-        offsets[np.uint64(group[hit])] += 1
-    for k in range(1, len(offsets)):
-        offsets[k] += offsets[k - 1]
-    for hit in range(len(group)):
-        slot = offsets[np.uint64(group[hit])] - 1
-        offsets[np.uint64(group[hit])], rows[np.uint64(slot)] = slot, hit
-
-
-@routine
-def solve_hits(slabs: Slabs, frequency: int, hits: Hits, buffer: FloatArray) -> None:
-    """Fills `hits.jones`."""
-    cosine, by_group, group_offsets, jones = hits.cosine, hits.by_group, hits.group_offsets, hits.jones
-    for group in range(len(group_offsets) - 1):
-        slab, through = group // 2, group % 2 == 1
-        for first in range(group_offsets[group], group_offsets[group + 1], BATCH):
-            count = min(BATCH, group_offsets[group + 1] - first)
-            for i in range(count):
-                buffer[COSINE + i] = cosine[np.uint64(by_group[np.uint64(first + i)])]
-            solve_slab(slabs, frequency, slab, through, count, buffer)
-            for i in range(count):
-                hit = np.uint64(by_group[np.uint64(first + i)])
-                jones[hit, 0], jones[hit, 1] = load(buffer, TE + i), load(buffer, TM + i)
-
-
-@routine
-def _multiply(
-    route: _Route,
-    hits: Hits,
-    at_edge: ComplexArray | None,
-    heard: ComplexArray,
-    sent: ComplexArray,
-    column: int,
-    result: ComplexArray,
-) -> None:
-    """Carries each path's field from the receiving antenna, through its hits, to the sending one."""
-    offsets = route.offsets
-    for path in range(len(result)):
-        at_receiver, at_sender = min(path, len(heard) - 1), min(path, len(sent) - 1)
-        te, tm = heard[at_receiver, 0], heard[at_receiver, 1]
-        for row in range(offsets[path + 1] - 1, offsets[path] - 1, -1):
-            hit = np.uint64(row - offsets[0])
-            te, tm = _rotate(te, tm, hits.turn[hit, 0], hits.turn[hit, 1])
-            if at_edge is not None:  # noqa: SIM102
-                if route.kind[row] == DIFFRACTION:
-                    te, tm = (
-                        te * at_edge[path, 0] + tm * at_edge[path, 2],
-                        te * at_edge[path, 1] + tm * at_edge[path, 3],
+    zero, vector, field = spread(0.0), _everywhere(sender.z), (load(receiver.phi, 0), load(receiver.theta, 0))
+    rays, axes, fields, jones = shelf_for(vector), shelf_for(vector), shelf_for(field), shelf_for(field)
+    rows, met, hits = shelf_for((zero, zero)), shelf_for((vector, zero, zero)), shelf_for(vector)
+    for start in range(0, len(arrival), GROUPS * LANES):
+        firsts, goes_on = range(start, min(start + GROUPS * LANES, len(arrival)), LANES), False
+        for group, first in enumerate(firsts):
+            own = first if len(receiver.phi) > LANES else 0
+            rays[group], fields[group] = (
+                load(arrival, first),
+                (load(receiver.phi, own), load(receiver.theta, own)),
+            )
+            axes[group] = _across(_everywhere(receiver.z), rays[group], _everywhere(receiver.y))
+            rows[group] = load(route.offsets, first), load(route.offsets, first + 1) - 1
+            goes_on |= any_of(rows[group][1] >= rows[group][0])
+        while goes_on:
+            for group, first in enumerate(firsts):
+                x, y, z, material = gather_four(route.surfaces, gather(route.surface, rows[group][1]))
+                normal, kind = (x, y, z), gather(route.kind, rows[group][1])
+                if edges is not None:
+                    normal = where(kind >= DIFFRACTION, load(edges.axis, first), normal)
+                met[group] = normal, kind, material
+            for group in range(len(firsts)):
+                (normal, kind, material), ray, axis = met[group], rays[group], axes[group]
+                along, is_met = dot(normal, ray), rows[group][1] >= rows[group][0]
+                slab = 2 * material + where((along <= 0) ^ (kind > REFLECTION), 1.0, 0.0)
+                hits[group] = slab, kind, max(abs(along), _LEAST_COSINE)
+                # At normal incidence every axis is a TE axis, so the last one stays.
+                axes[group] = new_axis = where(is_met, _across(normal, ray, axis), axis)
+                fields[group] = where(is_met, _turned(fields[group], axis, new_axis, ray), fields[group])
+                rays[group] = where(is_met & (kind <= REFLECTION), moved(ray, normal, -2 * along), ray)
+            solve_groups(layers, hits, len(firsts), jones)
+            goes_on = False
+            for group, first in enumerate(firsts):
+                (te, tm), (earliest, row) = fields[group], rows[group]
+                field = te * jones[group][0], tm * jones[group][1]
+                if edges is not None:
+                    (normal, kind, _), matrix, incoming = (
+                        met[group],
+                        edges.matrix,
+                        load(edges.incoming, first),
                     )
-                    continue
-            te, tm = te * hits.jones[hit, 0], tm * hits.jones[hit, 1]
-        te, tm = _rotate(te, tm, hits.last_turn[path, 0], hits.last_turn[path, 1])
-        result[path, column] = te * sent[at_sender, 0] + tm * sent[at_sender, 1]
+                    bent = (
+                        te * load(matrix[0], first) + tm * load(matrix[2], first),
+                        te * load(matrix[1], first) + tm * load(matrix[3], first),
+                    )
+                    field, axes[group], rays[group] = where(
+                        (kind >= DIFFRACTION) & (row >= earliest),
+                        (bent, _across(normal, incoming, axes[group]), incoming),
+                        (field, axes[group], rays[group]),
+                    )
+                fields[group], rows[group] = where(row >= earliest, field, (te, tm)), (earliest, row - 1)
+                goes_on |= any_of(row > earliest)
+        for group, first in enumerate(firsts):
+            phi_axis = _across(_everywhere(sender.z), rays[group], _everywhere(sender.y))
+            phi, theta = _turned(fields[group], axes[group], phi_axis, rays[group])
+            store(sender.phi, first, phi)
+            store(sender.theta, first, theta)
+            store(departure, first, rays[group])
 
 
 @inlined
-def _turn(axis: Vector, new_axis: Vector, ray: Vector) -> tuple[float, float]:
-    """The cosine and sine of the rotation about the ray from one axis to another."""
-    return dot(new_axis, axis), dot(new_axis, cross(axis, ray))
+def _everywhere(a: Vector) -> VectorLanes:
+    return spread(a[0]), spread(a[1]), spread(a[2])
 
 
 @inlined
-def _rotate(a: complex, b: complex, cosine: float, sine: float) -> tuple[complex, complex]:
-    return (
-        complex(cosine * a.real + sine * b.real, cosine * a.imag + sine * b.imag),
-        complex(cosine * b.real - sine * a.real, cosine * b.imag - sine * a.imag),
-    )
+def _turned(
+    field: tuple[ComplexLanes, ComplexLanes], axis: VectorLanes, new_axis: VectorLanes, ray: VectorLanes
+) -> tuple[ComplexLanes, ComplexLanes]:
+    """The components after a rotation about the ray from one axis to another."""
+    cosine, sine = dot(new_axis, axis), dot(new_axis, cross(axis, ray))
+    return cosine * field[0] + sine * field[1], cosine * field[1] - sine * field[0]
 
 
 @inlined
-def _across(axis: Vector, ray: Vector, fallback: Vector) -> Vector:
+def _across(axis: VectorLanes, ray: VectorLanes, fallback: VectorLanes) -> VectorLanes:
     """The unit vector along axis × ray, or `fallback` where the two are parallel."""
     normal = cross(axis, ray)
-    return fallback if dot(normal, normal) < ALONG_AXIS else unit(normal)
+    square = dot(normal, normal)
+    return where(square < ALONG_AXIS, fallback, scaled(normal, 1 / math.sqrt(square)))

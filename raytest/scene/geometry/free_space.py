@@ -16,6 +16,7 @@ from raytest.scene.geometry.polygons import (
     grown,
     lines_from,
     polygons_of,
+    segments_of,
     without_holes,
 )
 from raytest.scene.geometry.slopes import LEVEL, WALKABLE, sloping_floor
@@ -23,10 +24,12 @@ from raytest.scene.model.floor_height import floor_height
 from raytest.scene.model.scene import HEADROOM_M, STEP_M, FloorPlan
 
 _CUT_HEIGHT_M = 1.2
+_LINTEL_M = 2.4
 _LEVEL_BAND_M = 0.06
 _SMALLEST_BUILDING_M2 = 30.0
 _MAX_PEAKS = 200
 _GRID_M = 1e-4
+_FEW_TRIANGLES = 500
 _EXACT_TRIANGLES = 5000
 """Beyond this many, the smaller triangles cast their shadow on a grid, which is far quicker."""
 _HORIZONTAL = 0.95
@@ -68,9 +71,15 @@ def survey_storey(
         ), []
 
     under_ceiling = above_floor & (triangles[..., 2].mean(axis=1) < ceiling_z - 2 * STEP_M)
-    overhead = above_floor & (model[..., 2].max(axis=1) > min(HEADROOM_M, height - 2 * STEP_M))
-    lintels = _section(model, min(HEADROOM_M + 0.5, 0.95 * height))
-    footprint, masonry, doubts = _indoors(walls, lintels, floor, shadow_of(model[overhead]), inside)
+    is_high = model[..., 2].max(axis=1) > min(HEADROOM_M, height - 2 * STEP_M)
+    overhead = above_floor & is_high
+    # The foot of a dome or a mansard is steep, but it is still a roof.
+    shelter = shadow_of(model[overhead | (is_high & ~lying & (upright > 0.05))])
+    lintels = lines_from(cut_segments(model, min(_LINTEL_M, 0.95 * height))[0])
+    footprint, masonry, doubts = _indoors(walls, lintels, floor, shelter, inside)
+    if floor and footprint.symmetric_difference(floor).area < _GRID_M * floor.length:
+        # The nodes that a seed draws depend on the order of the corners, so a plain floor keeps its own.
+        footprint = floor
     footprint = footprint or areas_only(shapely.multipoints(triangles.reshape(-1, 3)[:, :2]).convex_hull)
     low = shadow_of(_below(model[above_floor & (lowest < HEADROOM_M)], min(HEADROOM_M, height - 2 * STEP_M)))
     lids = shadow_of(model[under_ceiling & _is_level(triangles, upright)])
@@ -135,8 +144,8 @@ def storeys_of(triangles: FloatArray) -> list[tuple[float, float]]:
     storeys = [(low, high) for low, high in pairwise(levels) if high - low >= HEADROOM_M]
     if storeys:
         return storeys
-    if top - levels[0] >= HEADROOM_M:
-        return [(max(z for z in levels if z < levels[0] + 0.5), top)]
+    if levels[0] <= top - HEADROOM_M:
+        return [(max(z for z in levels if z <= min(levels[0] + HEADROOM_M, top - HEADROOM_M)), top)]
     return [max(pairwise([bottom, *levels, top]), key=lambda gap: gap[1] - gap[0])]
 
 
@@ -151,8 +160,7 @@ def _levels(triangles: FloatArray) -> list[float]:
     """The heights of floors and ceilings: where horizontal surfaces cover much of the building."""
     peaks = _horizontal_peaks(triangles)
     # The ground around a building is no measure of it, so the walls set an upper bound.
-    walls, _ = cut_segments(triangles, (triangles[..., 2].min() + triangles[..., 2].max()) / 2)
-    built = shapely.multipoints(walls.reshape(-1, 2)).convex_hull.area
+    built = _area_within_walls(triangles)
     # Where floor and roof both slope, the largest level surface is a desk.
     areas, normals = areas_and_normals(triangles)
     upright = np.abs(normals[:, 2])
@@ -163,6 +171,18 @@ def _levels(triangles: FloatArray) -> list[float]:
     highest = max(major, default=np.inf)
     upper = [z for z, area in peaks.items() if area > 0.25 * full and z > highest]
     return sorted(major + [z for z in upper if not 0.5 < z - highest < HEADROOM_M])
+
+
+def _area_within_walls(triangles: FloatArray) -> float:
+    """Roughly, in m². The cuts pass over fences, and the short lines of trees and lamps are left out."""
+    bottom, height = triangles[..., 2].min(), np.ptp(triangles[..., 2])
+    above_fences = min(_LINTEL_M, 0.75 * height)
+    cuts = [cut_segments(triangles, bottom + z)[0] for z in (above_fences, max(above_fences, height / 2))]
+    walls = max(cuts, key=lambda cut: lines_from(cut).length)
+    lengths = np.linalg.norm(walls[:, 1] - walls[:, 0], axis=1)
+    order = np.argsort(lengths)
+    longer = order[np.cumsum(lengths[order]) > 0.1 * lengths.sum()]
+    return float(shapely.multipoints(walls[longer].reshape(-1, 2)).convex_hull.area)
 
 
 def _horizontal_peaks(triangles: FloatArray) -> dict[float, float]:
@@ -212,7 +232,10 @@ def shadow_of(triangles: FloatArray) -> Geometry:
     shapes = list(shapely.polygons(flat[order[:_EXACT_TRIANGLES]]))
     if len(small := order[_EXACT_TRIANGLES:]):
         shapes += _tiles_under(flat[small].mean(axis=1), max(0.05, float(widths[small[0]])))
-    return areas_only(shapely.union_all(shapes, grid_size=_GRID_M))
+    if len(shapes) <= _FEW_TRIANGLES:
+        return areas_only(shapely.union_all(shapes, grid_size=_GRID_M))
+    # Rounding only the result is three times quicker, but lists the corners in another order.
+    return areas_only(shapely.set_precision(shapely.union_all(shapes), _GRID_M))
 
 
 def _tiles_under(points: FloatArray, width_m: float) -> list[shapely.Polygon]:
@@ -244,24 +267,37 @@ def _indoors(
     roofed = areas_only(floor.intersection(without_holes(roof, SMALLEST_ROOM_M2)))
     has_roof = grown(roofed, -0.3).area > 0.1 * grown(walls.convex_hull, -0.3).area
     cover = (roofed if has_roof else floor) if has_floor else shapely.Polygon()
-    fronts = shapely.GeometryCollection(
-        [lintels, *shapely.get_rings(polygons_of(cover) or [shapely.Polygon()])]
-    )
+    fronts = lines_from(segments_of([lintels, *shapely.boundary(polygons_of(cover))]))
     indoors, masonry, doubts = enclosure_of(walls, fronts=fronts, cover=cover, inside=inside)
     if cover and not has_roof:
         # Open ground around a model without a ceiling is no hall.
         doubts = [doubt for doubt in doubts if doubt.taken or walls.convex_hull.contains(doubt.space)]
     if has_floor:
         indoors = areas_only(indoors.intersection(floor)) or floor
-    if roofed.intersection(indoors).area > 0.5 * indoors.area:
-        marks = shapely.MultiPoint(inside)
-        for sky in polygons_of(indoors.difference(roofed)):
-            # A skylight does not reach the walls.
-            if sky.area > SMALLEST_ROOM_M2 and not sky.intersects(marks):
-                rim = shapely.line_interpolate_point(sky.exterior, np.linspace(0, 1, 50), normalized=True)
-                if shapely.dwithin(walls, rim, 1.0).mean() > 0.6:
-                    indoors = areas_only(indoors.difference(sky))
+    skies = [sky for sky in polygons_of(indoors.difference(roofed)) if sky.area > SMALLEST_ROOM_M2]
+    # A skylight does not reach the walls.
+    yards = [
+        sky
+        for sky in skies
+        if not sky.intersects(shapely.MultiPoint(inside)) and _share_along(walls, sky) > 0.6
+    ]
+    if (
+        any(_share_along(lintels, yard) < 0.4 for yard in yards)
+        and (house := grown(roofed, -1.0)).area > SMALLEST_ROOM_M2
+    ):
+        # Low walls in the open, around a house with a roof, are fences.
+        sheltered = lines_from(segments_of(walls.intersection(grown(house, 1.5))))
+        if 0 < sheltered.length < 0.99 * walls.length:
+            return _indoors(sheltered, lintels, floor, roof, inside)
+    if yards and roofed.intersection(indoors).area > indoors.area / 2:
+        indoors = areas_only(indoors.difference(shapely.MultiPolygon(yards)))
     doubts = [
         doubt for doubt in doubts if doubt.space.intersection(cover or indoors).area > doubt.space.area / 2
     ]
     return indoors or floor, masonry, doubts
+
+
+def _share_along(lines: Geometry, area: shapely.Polygon) -> float:
+    """How much of the area's rim has one of the lines beside it."""
+    rim = shapely.line_interpolate_point(area.exterior, np.linspace(0, 1, 50), normalized=True)
+    return float(shapely.dwithin(lines, rim, 1.0).mean())

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raytest._core.arrays import FloatArray, IntArray
-from raytest._core.jit import as_int, inlined, routine
+from raytest._core.jit import as_int, helper, inlined, routine
 from raytest._core.vectors import Vector, dot, head, height, length, lowest_bit, minus, put, reach, scaled
 from raytest.tracing.mesh.bvh import NONE, Geometry
 from raytest.tracing.mesh.legs import Trail, follow
@@ -51,7 +51,7 @@ def receiver_at(points: FloatArray, leaf: int, place: int) -> Vector:
 @inlined
 def _faces(geometry: Geometry, tree: MeshTree, beam: int, cell: int, faces: FloatArray) -> int:
     """A cell includes its sides and its far end, but not its near end: no leg has zero length."""
-    apex, count = head(tree.apex, beam), 0
+    apex, count = head(tree.apex, beam), as_int(0)
     for row in range(tree.side_offsets[cell], tree.side_offsets[cell + 1]):
         put(faces, count, head(tree.sides, row))
         faces[count, _OFFSET] = dot(head(tree.sides, row), apex) - geometry.rounding_m
@@ -62,6 +62,12 @@ def _faces(geometry: Geometry, tree: MeshTree, beam: int, cell: int, faces: Floa
             put(faces, count, scaled(head(geometry.piece_plane, piece), sign))
             faces[count, _OFFSET] = sign * geometry.piece_plane[piece, 3] + away * geometry.tolerance_m
             count += 1
+    return pad_faces(faces, count)
+
+
+@inlined
+def pad_faces(faces: FloatArray, count: int) -> int:
+    """Fill the last pass with faces that hold everything."""
     while count % AT_ONCE:
         put(faces, count, (0.0, 0.0, 0.0))
         faces[count, _OFFSET] = -1.0
@@ -100,6 +106,26 @@ def _match_cell(
                     _record(hits, count, (leaf, beam, 1 << place, crossed))
                     at_source = length(minus(point, head(tree.apex, beam))) <= geometry.tolerance_m
                     count += crossed <= max_transmissions and not at_source
+    return count
+
+
+@helper
+def places_within(faces: FloatArray, used: int, receivers: Receivers, places: IntArray) -> int:
+    """Write the places of the receivers that are above all faces, and return their number."""
+    count, is_small = 0, len(receivers.leaf_boxes) == 1
+    for top in range(len(receivers.group_boxes)):
+        groups = 1 if is_small else _boxes_in_cell(faces, used, receivers.group_boxes, top)
+        while groups:
+            group = top * WIDTH + lowest_bit(groups)
+            groups &= groups - 1
+            leaves = _boxes_in_cell(faces, used, receivers.leaf_boxes, group)
+            while leaves:
+                leaf = group * WIDTH + lowest_bit(leaves)
+                leaves &= leaves - 1
+                inside = _points_in_cell(faces, used, receivers.points, leaf, 0.0)[0]
+                while inside:
+                    places[count] = leaf * WIDTH + lowest_bit(inside)
+                    inside, count = inside & (inside - 1), count + 1
     return count
 
 
