@@ -74,12 +74,10 @@ def run(
     settings = dict(_setting(change) for change in changes or [])
     settings |= {} if data is None else {"measured.folder": str(data)}
     settings |= {} if pairs is None else {"pairs.total": pairs}
-    options: dict[str, Any] = {"units": units, "up": up, "height": height, "layers": layers or None}
-    options |= {"level": level, "materials": plan_options.material_rules(materials) or None}
-    options |= {"inside": plan_options.inside_points(inside) or None}
-    loaded, text = _load(
-        campaign, {key: value for key, value in options.items() if value is not None}, settings
+    options = plan_options.given(
+        materials, inside, units=units, up=up, height=height, layers=layers, level=level
     )
+    loaded, text = _load(campaign, options, settings)
     if dry_run:
         _print_forecast(loaded, workers)
         return

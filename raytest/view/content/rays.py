@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raytest.campaign import Replay, Tracing
+from raytest.report import ray_corners
 from raytest.scene import Scene
 from raytest.tracing import Tracer
 from raytest.view.state import MOST_SHOWN
@@ -25,14 +26,11 @@ def rays_of(replay: Replay, mpcs: pd.DataFrame, shown: list[int]) -> list[dict[s
         source = replay.observers[observer]
         paths = _tracer(replay.scene, tuple(source), replay.settings.tracing).trace(nodes, threads=1)
         met = paths.interactions(threads=1)
-        assert met.point_m is not None
         for index, name in enumerate("AB"):
             first, end = paths.offsets[index : index + 2]
             for row in np.flatnonzero((of_observer == observer) & (of_node == name))[:_MOST_RAYS]:
                 for path in first + np.flatnonzero(paths.path_id[first:end] == path_id[row]):
-                    corners = np.vstack(
-                        [source, met.point_m[slice(*met.offsets[path : path + 2])], nodes[index]]
-                    )
+                    corners = ray_corners(paths, met, index, path)
                     counts = {"order": paths.order[path], "transmissions": paths.transmissions[path]}
                     rays.append({"mpc": row, "corners": corners.round(4), **counts})
     return rays
