@@ -26,19 +26,21 @@ CASES = (("node B", "b", "from-above"), ("observer 0", "0", "from-above"), ("nod
 READY = "body[data-status=ready]"
 
 COUNTER = """() => {
-  let places, sentAt;
+  let places, sentAt, isWaitingForPaint;
   window.painted = [];
-  const fetchUntimed = window.fetch, sent = [];
-  window.fetch = (...given) => (sent.push(performance.now()), fetchUntimed(...given));
+  const fetchUntimed = window.fetch;
+  window.fetch = async (...given) => {
+    const start = performance.now(), response = await fetchUntimed(...given);
+    sentAt = start;
+    return response;
+  };
   document.addEventListener("frame", ({ detail }) => {
-    const now = JSON.stringify([detail.a, detail.b, detail.observers]), isPending = sentAt !== undefined;
-    const own = sent.shift();
-    if (now === places) return;
-    [places, sentAt] = [now, own];
-    if (isPending) return;
+    const before = places, asked = sentAt;
+    places = JSON.stringify([detail.a, detail.b, detail.observers]);
+    if (places === before || isWaitingForPaint) return;
+    isWaitingForPaint = true;
     requestAnimationFrame(() => {
-      const asked = sentAt;
-      sentAt = undefined;
+      isWaitingForPaint = false;
       setTimeout(() => window.painted.push(performance.now() - asked));
     });
   });
