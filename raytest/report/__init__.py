@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from raytest.report.charts.pair import (
         BAND,
         NODE_COLOURS,
+        PairView,
         band_axis,
         delay_grid,
         join_across_band,
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from raytest.report.replay import show_replay
     from raytest.report.standing_words import conditions
     from raytest.report.statistics.analysis import Analysis, analyse, summarise
+    from raytest.report.statistics.roles import part_of, runs_users_code
+    from raytest.report.statistics.tally import error_or_infinity, is_outage
     from raytest.report.terminal import choices_table, summary_table
     from raytest.report.text import accuracy, assignments, number, percent, printable, usable_range
     from raytest.report.write import write_report
