@@ -25,7 +25,7 @@ def engine_for(request: TraceRequest, diffracts: bool) -> PathFinder:
 
 
 def _specular_engine(request: TraceRequest) -> PathFinder:
-    layout = layout_for(request.scene, request.source, request.min_reflector_m)
+    layout = layout_for(request.scene, request.source, request.min_reflector_m, request.threads)
     if layout is not None:
         return BothEngines(request, layout)
     if request.min_reflector_m:
@@ -35,12 +35,14 @@ def _specular_engine(request: TraceRequest) -> PathFinder:
     return _mesh_engine(request)
 
 
-def layout_for(scene: Scene, source: FloatArray, min_reflector_m: float) -> PlanLayout | None:
+def layout_for(
+    scene: Scene, source: FloatArray, min_reflector_m: float, threads: int = 1
+) -> PlanLayout | None:
     """The layout, if the plan engine serves. All its surfaces mirror, so none of them may be too small."""
     if min_reflector_m:
         from raytest.tracing.mirrors.surfaces import surfaces_of
 
-        if surfaces_of(scene, min_reflector_m).any_small:
+        if surfaces_of(scene, min_reflector_m, threads).any_small:
             return None
     layout = layout_of(scene)
     return layout if layout is not None and layout.holds_source(source) else None

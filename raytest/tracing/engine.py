@@ -24,6 +24,8 @@ class TraceRequest(NamedTuple):
     max_transmissions: int
     speed_m_s: float
     min_reflector_m: float = 0.0
+    threads: int = 1
+    """for what is prepared before the first receiver"""
 
 
 class PathFinder(Protocol):

@@ -33,6 +33,7 @@ class Tracer:
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
         min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
+        threads: How many threads may prepare the scene. By default, one for each core.
 
     Example:
         >>> import raytest
@@ -53,6 +54,7 @@ class Tracer:
         solid_walls: bool = False,
         min_reflector_m: float = 0.0,
         speed_m_s: float = SPEED_OF_LIGHT,
+        threads: int | None = None,
     ) -> None:
         if not isinstance(scene, Scene):
             raise InputError(f"scene must be a Scene, such as load_scene returns, not {type(scene).__name__}")
@@ -67,7 +69,9 @@ class Tracer:
         transmissions = _whole(max_transmissions, "max_transmissions", 0, _MOST_INTERACTIONS)
         diffracts = _whole(max_diffractions, "max_diffractions", 0, 1) == 1
         least_m = _least_width(min_reflector_m, diffracts)
-        request = TraceRequest(scene, position[0], order, transmissions, float(speed_m_s), least_m)
+        request = TraceRequest(
+            scene, position[0], order, transmissions, float(speed_m_s), least_m, _workers(threads)
+        )
         if not isinstance(solid_walls, bool | np.bool_):
             raise InputError(f"solid_walls must be True or False, not {solid_walls!r}")
         self._engine: PathFinder = (
@@ -165,6 +169,7 @@ def trace(
         solid_walls=solid_walls,
         min_reflector_m=min_reflector_m,
         speed_m_s=speed_m_s,
+        threads=threads,
     )
     return tracer.trace(receivers, threads=threads)
 
@@ -217,6 +222,7 @@ def trace_chunks(
         solid_walls=solid_walls,
         min_reflector_m=min_reflector_m,
         speed_m_s=speed_m_s,
+        threads=threads,
     )
     return tracer.trace_chunks(receivers, chunk_size=chunk_size, threads=threads)
 

@@ -14,7 +14,6 @@ from raytest.tracing.mesh.bvh import NONE
 from raytest.tracing.mesh.growth import Limits
 from raytest.tracing.mesh.receivers import Receivers, arrange
 from raytest.tracing.mirrors.columns import strike_doubles, write_interactions, write_paths
-from raytest.tracing.mirrors.obstacles import obstacles_of
 from raytest.tracing.mirrors.rays import World
 from raytest.tracing.mirrors.search import MET, ON_EDGE, RECEIVER, search, search_workspace
 from raytest.tracing.mirrors.surfaces import for_source, surfaces_of
@@ -37,11 +36,9 @@ class MirrorEngine:
     """
 
     def __init__(self, request: TraceRequest) -> None:
+        surfaces = surfaces_of(request.scene, request.min_reflector_m, request.threads)
         self._request, self._triangles = request, triangles_of(request.scene)
-        source, surfaces = (
-            request.source - self._triangles.origin,
-            surfaces_of(request.scene, request.min_reflector_m),
-        )
+        source = request.source - self._triangles.origin
         self._surfaces = for_source(surfaces, source, request.max_transmissions)
         self._generations = [source_generation(source)]
         self._grow(min(request.max_order, 1), 1)
@@ -91,13 +88,8 @@ class MirrorEngine:
     def _finish(self, threads: int | None) -> tuple[World, MirrorTree]:
         with self._growing:
             if self._finished is None:
-                jobs = (
-                    lambda: obstacles_of(self._request.scene),
-                    lambda: self._grow(self._request.max_order, threads),
-                )
-                map_ranges(lambda start, stop: [job() for job in jobs[start:stop]], len(jobs), threads, 1)
-                surfaces, obstacles = self._surfaces, obstacles_of(self._request.scene)
-                world = World(self._triangles, obstacles, surfaces.of_triangle, surfaces.walls.piece_plane)
+                self._grow(self._request.max_order, threads)
+                world = World(self._triangles, self._surfaces.of_triangle, self._surfaces.walls.piece_plane)
                 self._finished = world, assemble(self._generations, self._triangles.tolerance_m)
                 self._generations = []
             return self._finished

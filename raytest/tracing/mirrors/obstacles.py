@@ -1,7 +1,6 @@
 """All triangles under a wide BVH, so that a leg tests sixteen boxes with a few vector instructions."""
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from llvmlite import ir
@@ -12,14 +11,14 @@ from numpy.typing import NDArray
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
 from raytest._core.vectors import Vector, head, minus, put_both, tail
-from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import hierarchy
-from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 
 WIDTH = 16
 _LEAF_TRIANGLES = 8
 _LEAF_M2 = 0.05
 """Rays so seldom meet a box of this half surface that its triangles may as well share it."""
+_PADDING_M = 1.6e-4
+"""Four times the widest tolerance that a mesh can have."""
 _FAR_AWAY = 1e18
 _BITS = 10
 """Of each coordinate, in a triangle's place on Morton's curve."""
@@ -33,33 +32,21 @@ class WideBvh(NamedTuple):
     offsets: IntArray
     triangle: IntArray
     """(T,) ragged by leaf"""
-    planes: FloatArray
-    """(T, 4) beside `triangle`"""
 
 
-_CACHE: WeakKeyDictionary[Scene, WideBvh] = WeakKeyDictionary()
-
-
-def obstacles_of(scene: Scene) -> WideBvh:
-    if scene not in _CACHE:
-        _CACHE[scene] = _build(triangles_of(scene))
-    return _CACHE[scene]
-
-
-def _build(triangles: Triangles) -> WideBvh:
+def obstacles_of(corners: FloatArray) -> WideBvh:
     """Neighbours are gathered into leaves first, since the surface area heuristic is slow on single ones."""
-    count, reach_m = len(triangles.plane), 1 + np.abs(triangles.corners).max(initial=0)
+    count, reach_m = len(corners) // 3, 1 + max(corners.max(initial=0), -corners.min(initial=0))
     bounds, keys = np.empty((count, 6)), np.empty(count, np.int64)
-    _place(triangles.corners, reach_m, bounds, keys)
+    _place(corners, reach_m, bounds, keys)
     triangle = np.sort(keys * count + np.arange(count)) % max(count, 1)
     leaves, offsets = np.empty((count, 6)), np.zeros(count + 1, np.int64)
     used = _gather(bounds, triangle, leaves, offsets)
     # The padding covers the rounding to float32, of the boxes and of the legs.
-    binary = hierarchy(leaves[:used], 4 * triangles.tolerance_m + 1e-5 * reach_m)
+    binary = hierarchy(leaves[:used], _PADDING_M + 1e-5 * reach_m)
     boxes, child = np.empty((used + 1, 6, WIDTH), np.float32), np.empty((used + 1, WIDTH), np.int64)
     nodes = _widen(*binary, np.zeros(used + 1, np.int64), boxes, child)
-    planes = triangles.planes.take(triangles.plane[triangle], axis=0)
-    return WideBvh(boxes[:nodes], child[:nodes], offsets, triangle, planes)
+    return WideBvh(boxes[:nodes], child[:nodes], offsets, triangle)
 
 
 @inlined

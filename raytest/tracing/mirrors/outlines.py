@@ -7,7 +7,9 @@ import numpy as np
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, offsets_from_counts
 from raytest._core.jit import as_int, helper, inlined, routine
+from raytest._core.threads import map_ranges
 from raytest._core.vectors import cross, dot, head, minus, moved, put_both, scaled, tail, unit
+from raytest.tracing.mirrors.both import side_by_side
 from raytest.tracing.mirrors.triangles import Triangles
 
 GAP_M = 1e-3
@@ -35,23 +37,41 @@ class Outlines(NamedTuple):
     is_large: BoolArray
 
 
-def outlines_of(triangles: Triangles, least_m: float) -> Outlines:
+def outlines_of(triangles: Triangles, least_m: float, threads: int) -> Outlines:
     """A surface is large if its convex hull has the area of a square of `least_m`, and half of its width."""
     count, plane = len(triangles.plane), triangles.plane
     axes, flat, boxes = np.zeros((len(triangles.planes), 6)), np.empty((3 * count, 2)), np.empty((count, 4))
     _lay_flat(triangles.corners, plane, triangles.planes, axes, flat, boxes)
-    root = np.arange(count)
-    _connect(
-        flat, boxes, plane, sorted_within(plane, boxes[:, 0]), np.empty(count), np.empty_like(root), root
-    )
+    root = _roots(flat, boxes, plane, threads)
     members, counts = np.sort(root * count + np.arange(count)) % max(count, 1), np.bincount(root)
     first = np.flatnonzero(counts)
     sizes = np.empty((len(first), 4)), np.empty(len(first)), np.zeros(len(first), bool)
     outlines = Outlines(
         members, offsets_from_counts(counts[first]), flat, axes.take(plane[first], axis=0), *sizes
     )
-    _measure(outlines, boxes, least_m, np.empty((3 * counts.max(initial=0) + 1, 2)))
+
+    def measure(start: int, stop: int) -> None:
+        _measure(outlines, start, stop, boxes, least_m, np.empty((3 * counts.max(initial=0) + 1, 2)))
+
+    map_ranges(measure, len(first), threads)
     return outlines
+
+
+def _roots(flat: FloatArray, boxes: FloatArray, plane: IntArray, threads: int) -> IntArray:
+    """For each triangle, the lowest number in its surface."""
+    root = np.arange(len(plane))
+    by_start, _ = side_by_side(
+        lambda: sorted_within(plane, boxes[:, 0]), lambda: _connect_neighbours(flat, plane, root), threads
+    )
+    offsets = offsets_from_counts(np.bincount(plane))
+
+    def connect(start: int, stop: int) -> None:
+        first, last = offsets[np.searchsorted(offsets, [start, stop])]
+        work = np.empty(last - first), np.empty(last - first, np.int64)
+        _connect(flat, boxes, plane, by_start[first:last], *work, root)
+
+    map_ranges(connect, len(plane), threads, 2048)
+    return root
 
 
 def sorted_within(group: IntArray, values: FloatArray) -> IntArray:
@@ -96,6 +116,14 @@ def _lay_flat(
 
 
 @routine
+def _connect_neighbours(flat: FloatArray, plane: IntArray, root: IntArray) -> None:
+    """Files tend to list neighbours together, which leaves the sweep little to do."""
+    for row in range(1, len(root)):
+        if plane[row] == plane[row - 1] and _touch(flat, row, row - 1):
+            root[row] = root[row - 1]
+
+
+@routine
 def _connect(
     flat: FloatArray,
     boxes: FloatArray,
@@ -109,10 +137,6 @@ def _connect(
 
     Up to each place, triangles end at `reach`. Those back to its `skip` are known to be of its surface.
     """
-    for row in range(1, len(root)):
-        # Files tend to list neighbours together, which leaves the sweep little to do.
-        if plane[row] == plane[row - 1] and _touch(flat, row, row - 1):
-            root[row] = root[row - 1]
     first = 0
     for place in range(len(by_start)):
         a = by_start[place]
@@ -132,8 +156,8 @@ def _connect(
             while skip[earlier] >= first and _root_of(root, by_start[skip[earlier]]) == own:
                 skip[earlier] = skip[skip[earlier]]
             earlier = skip[earlier]
-    for row in range(len(root)):
-        root[row] = root[root[row]]
+    for row in by_start:
+        root[row] = _root_of(root, row)
 
 
 @inlined
@@ -165,9 +189,11 @@ def _touch(flat: FloatArray, a: int, b: int) -> bool:
 
 
 @routine
-def _measure(outlines: Outlines, boxes: FloatArray, least_m: float, hull: FloatArray) -> None:
+def _measure(
+    outlines: Outlines, start: int, stop: int, boxes: FloatArray, least_m: float, hull: FloatArray
+) -> None:
     flat = outlines.flat
-    for surface in range(len(outlines.axes)):
+    for surface in range(start, stop):
         members = outlines.members[outlines.offsets[surface] : outlines.offsets[surface + 1]]
         area, low, high, turn = 0.0, np.inf, -np.inf, (1.0, 0.0)
         for row in members:

@@ -25,7 +25,7 @@ from raytest._core.vectors import (
 )
 from raytest.tracing.mesh.bvh import MAX_DEPTH, NONE
 from raytest.tracing.mesh.legs import BLOCKED
-from raytest.tracing.mirrors.obstacles import WIDTH, WideBvh, boxes_met
+from raytest.tracing.mirrors.obstacles import WIDTH, boxes_met
 from raytest.tracing.mirrors.tree import MirrorTree
 from raytest.tracing.mirrors.triangles import Triangles
 
@@ -44,7 +44,6 @@ class World(NamedTuple):
     """All that a leg can meet."""
 
     triangles: Triangles
-    obstacles: WideBvh
     surface: IntArray
     """(T,) of each triangle"""
     planes: FloatArray
@@ -186,7 +185,8 @@ def _cast(
     leg: IntArray,
 ) -> tuple[int, int]:
     """Fill in one leg, whose `points` are its true start, its start and its end on the mirror."""
-    (node, start, end), triangles, obstacles, stack = points, world.triangles, world.obstacles, work.stack
+    (node, start, end), triangles, stack = points, world.triangles, work.stack
+    obstacles, planes = triangles.obstacles, triangles.leaf_planes
     ray, tolerance_m = minus(end, start), triangles.tolerance_m
     inverse = _inverse(ray[0]), _inverse(ray[1]), _inverse(ray[2])
     same_share = 10 * triangles.seam_m / length(ray) if most else 0.0
@@ -195,6 +195,9 @@ def _cast(
     while depth:
         depth -= 1
         parent = stack[np.uint64(depth)]
+        if parent == 0:
+            # What the hinted leaf found is forgotten, or it would win ties.
+            edge, on, crossed, leg[_COUNT] = as_int(_CLEAR), as_int(NONE), as_int(0), 0
         if parent >= 0:
             met: int = boxes_met(obstacles.boxes, parent, start, inverse)  # type: ignore[call-arg]
             while met:
@@ -202,18 +205,15 @@ def _cast(
                 met, depth = met & (met - 1), depth + 1
             continue
         for row in range(obstacles.offsets[np.uint64(~parent)], obstacles.offsets[np.uint64(-parent)]):
-            before, after = height(obstacles.planes, row, start), height(obstacles.planes, row, end)
+            before, after = height(planes, row, start), height(planes, row, end)
             at_end = abs(after) <= tolerance_m
             if at_end:
                 if mirror == NONE:
                     continue
-            elif (
-                before * after >= 0
-                or min(abs(before), abs(height(obstacles.planes, row, node))) <= tolerance_m
-            ):
+            elif before * after >= 0 or min(abs(before), abs(height(planes, row, node))) <= tolerance_m:
                 continue
             share, triangle = 1.0 if at_end else before / (before - after), obstacles.triangle[np.uint64(row)]
-            holds, on_rim = _holds(triangles, triangle, head(obstacles.planes, row), moved(start, ray, share))
+            holds, on_rim = _holds(triangles, triangle, head(planes, row), moved(start, ray, share))
             if not holds:
                 continue
             edge = max(edge, as_int(on_rim))
@@ -224,7 +224,7 @@ def _cast(
                     return as_int(BLOCKED), edge
             elif world.surface[triangle] != mirror:
                 # A surface that lies flat on the mirror makes no joint, which no neighbour could leave.
-                is_flat = abs(dot(head(obstacles.planes, row), head(world.planes, mirror))) > 0.9999
+                is_flat = abs(dot(head(planes, row), head(world.planes, mirror))) > 0.9999
                 edge = max(edge, _ON_RIM if is_flat else _IN_JOINT)
             elif on == NONE or triangles.coat[triangle] > triangles.coat[on]:
                 on = triangle

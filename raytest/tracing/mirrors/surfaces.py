@@ -15,6 +15,7 @@ from raytest._core.arrays import (
 )
 from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import NONE, Geometry, hierarchy
+from raytest.tracing.mirrors.both import side_by_side
 from raytest.tracing.mirrors.outlines import outlines_of
 from raytest.tracing.mirrors.shut_sides import shut_sides
 from raytest.tracing.mirrors.trapezoids import trapezoids_of
@@ -26,6 +27,7 @@ _FREE_PIECES, _PIECE_M2 = 12, 1.0
 """Nor does one with more pieces than this, and one for each such area: a jagged rim would shred each beam."""
 _SAME_SIZE_M = 1e-4
 """A surface that was drawn just as large as the limit mirrors, however its corners were rounded."""
+_TRIANGLES_FOR_THREADS = 4000
 
 
 class LargeSurfaces(NamedTuple):
@@ -54,10 +56,11 @@ class LargeSurfaces(NamedTuple):
 _CACHE: WeakKeyDictionary[Scene, tuple[float, LargeSurfaces]] = WeakKeyDictionary()
 
 
-def surfaces_of(scene: Scene, min_reflector_m: float) -> LargeSurfaces:
+def surfaces_of(scene: Scene, min_reflector_m: float, threads: int = 1) -> LargeSurfaces:
     kept = _CACHE.get(scene)
     if kept is None or kept[0] != min_reflector_m:
-        kept = _CACHE[scene] = min_reflector_m, _find(scene, min_reflector_m - _SAME_SIZE_M)
+        threads = threads if len(scene.triangles) >= _TRIANGLES_FOR_THREADS else 1
+        kept = _CACHE[scene] = min_reflector_m, _find(scene, min_reflector_m - _SAME_SIZE_M, threads)
     return kept[1]
 
 
@@ -69,9 +72,9 @@ def for_source(surfaces: LargeSurfaces, source: FloatArray, transmissions: int) 
     return surfaces._replace(shut=surfaces.shut * (is_outside & (transmissions == 0)))
 
 
-def _find(scene: Scene, least_m: float) -> LargeSurfaces:
-    triangles = triangles_of(scene)
-    outlines = outlines_of(triangles, least_m)
+def _find(scene: Scene, least_m: float, threads: int) -> LargeSurfaces:
+    triangles = triangles_of(scene, threads)
+    outlines = outlines_of(triangles, least_m, threads)
     reflects = np.logical_or.reduceat(~triangles.absorbs[outlines.members], outlines.offsets[:-1])
     mirrors, may_cut = outlines.is_large & reflects, outlines.area_m2 >= _WALL_M2
     large = np.flatnonzero(may_cut)
@@ -89,22 +92,27 @@ def _find(scene: Scene, least_m: float) -> LargeSurfaces:
         planes = triangles.planes[plane[owner]]
         return polygons @ axes[owner].reshape(-1, 2, 3) + (planes[:, :3] * planes[:, 3:])[:, None]
 
-    flat = outlines.flat.reshape(-1, 3, 2).take(members[: offsets[len(large)]], axis=0)
-    most = _FREE_PIECES + np.minimum(
-        outlines.area_m2[large] / _PIECE_M2, 10 * np.diff(offsets[: len(large) + 1])
-    )
-    pieces, owner = trapezoids_of(
-        flat, offsets[: len(large) + 1], most.astype(np.int64), triangles.tolerance_m
-    )
-    walls = _walls(triangles, plane, lifted(pieces, owner), owner)
-    loose = np.flatnonzero(mirrors[chosen] & (np.bincount(owner, minlength=len(chosen)) == 0))
-    rectangles = lifted(bounds[loose][:, [[0, 2], [1, 2], [1, 3], [0, 3]]], loose)
-    bvh = _hierarchy(rectangles, loose, triangles.tolerance_m)
-    # Adding 0 gives −0 the bits of 0.
-    corners = (scene.triangles.reshape(-1, 9) - np.tile(triangles.origin, 3) + 0.0).reshape(-1, 3)
-    shut = shut_sides(
-        corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
-    )
+    def in_hierarchies() -> tuple[Geometry, tuple[FloatArray, IntArray]]:
+        flat = outlines.flat.reshape(-1, 3, 2).take(members[: offsets[len(large)]], axis=0)
+        most = _FREE_PIECES + np.minimum(
+            outlines.area_m2[large] / _PIECE_M2, 10 * np.diff(offsets[: len(large) + 1])
+        )
+        pieces, owner = trapezoids_of(
+            flat, offsets[: len(large) + 1], most.astype(np.int64), triangles.tolerance_m
+        )
+        walls = _walls(triangles, plane, lifted(pieces, owner), owner)
+        loose = np.flatnonzero(mirrors[chosen] & (np.bincount(owner, minlength=len(chosen)) == 0))
+        rectangles = lifted(bounds[loose][:, [[0, 2], [1, 2], [1, 3], [0, 3]]], loose)
+        return walls, _hierarchy(rectangles, loose, triangles.tolerance_m)
+
+    def in_bodies() -> tuple[FloatArray, FloatArray]:
+        # Adding 0 gives −0 the bits of 0.
+        corners = (scene.triangles.reshape(-1, 9) - np.tile(triangles.origin, 3) + 0.0).reshape(-1, 3)
+        return shut_sides(
+            corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
+        )
+
+    (walls, bvh), shut = side_by_side(in_hierarchies, in_bodies, threads)
     any_small = bool(np.any(reflects & ~mirrors))
     return LargeSurfaces(walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, *shut, any_small)
 

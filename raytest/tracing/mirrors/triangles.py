@@ -9,6 +9,8 @@ from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest._core.jit import as_int, routine
 from raytest._core.vectors import Vector, cross, dot, head, height, minus, put, scaled
 from raytest.scene import TOUCH_M, Scene, find_planes, float32_rounding
+from raytest.tracing.mirrors.both import side_by_side
+from raytest.tracing.mirrors.obstacles import WideBvh, obstacles_of
 
 
 class Triangles(NamedTuple):
@@ -27,6 +29,9 @@ class Triangles(NamedTuple):
     absorbs: BoolArray
     row: IntArray
     """(T,) among the scene's triangles"""
+    obstacles: WideBvh
+    leaf_planes: FloatArray
+    """(T, 4) beside `obstacles.triangle`"""
     seam_m: float
     tolerance_m: float
     """as in `Geometry`"""
@@ -35,13 +40,13 @@ class Triangles(NamedTuple):
 _CACHE: WeakKeyDictionary[Scene, Triangles] = WeakKeyDictionary()
 
 
-def triangles_of(scene: Scene) -> Triangles:
+def triangles_of(scene: Scene, threads: int = 1) -> Triangles:
     if scene not in _CACHE:
-        _CACHE[scene] = _prepare(scene)
+        _CACHE[scene] = _prepare(scene, threads)
     return _CACHE[scene]
 
 
-def _prepare(scene: Scene) -> Triangles:
+def _prepare(scene: Scene, threads: int) -> Triangles:
     points = scene.triangles.reshape(-1, 3)
     x, y, z = (float(np.round((each.min() + each.max()) / 2)) if len(each) else 0.0 for each in points.T)
     corners, normal = np.array(points, order="C"), np.empty((len(points) // 3, 3))
@@ -49,12 +54,15 @@ def _prepare(scene: Scene) -> Triangles:
     count = _keep_solid(corners, (x, y, z), normal, row)
     corners, normal, row = corners[: 3 * count], normal[:count], row[:count]
     material = scene.triangle_material[row]
-    plane, planes = find_planes(corners.reshape(-1, 3, 3), normal)
+    (plane, planes), obstacles = side_by_side(
+        lambda: find_planes(corners.reshape(-1, 3, 3), normal), lambda: obstacles_of(corners), threads
+    )
     one_sided = np.array([not each.symmetric for each in scene.materials], bool)[material]
     absorbs, coat = np.array([each.absorbs for each in scene.materials], bool)[material], 2 * material
     seam_m = max(TOUCH_M, 2 * _orient(corners, plane, planes, one_sided, normal, coat))
     tolerance_m = max(seam_m, float32_rounding(points))
-    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, row, seam_m, tolerance_m)
+    bvh = obstacles, planes.take(plane[obstacles.triangle], axis=0)
+    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, row, *bvh, seam_m, tolerance_m)
 
 
 @routine

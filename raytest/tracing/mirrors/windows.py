@@ -26,7 +26,7 @@ from raytest._core.vectors import (
 from raytest.tracing.mesh.bvh import FACET, FIRST, MAX_DEPTH, NONE, STOP
 from raytest.tracing.mesh.cast import Beams, seen_plane
 from raytest.tracing.mesh.cells import BEAM, FAR, Cells
-from raytest.tracing.mesh.culling import SeenPlane, box_in_planes
+from raytest.tracing.mesh.culling import SeenPlane, box_in_bundle, box_in_planes, bundle_of, span_of
 from raytest.tracing.mirrors.outlines import point_at
 from raytest.tracing.mirrors.surfaces import LargeSurfaces
 
@@ -147,6 +147,7 @@ def _light(
         (links[cell, FIRST], links[cell, STOP]),
         _ends(surfaces, links[cell, NEAR], links[cell, FAR], apex),
     )
+    bundle, span = bundle_of(cells.rows, cone[0], cone[1]), span_of(cells.rows, cone[0], cone[1], near, far)
     stack, depth = work.stack, as_int(min(len(surfaces.child), 1))
     stack[0], wall = 0, as_int(NONE)
     if links[cell, FAR] != NONE:
@@ -157,6 +158,8 @@ def _light(
         node = stack[depth]
         if node >= 0:
             centre, half = minus(head(surfaces.boxes, node), apex), tail(surfaces.boxes, node)
+            if not box_in_bundle(centre, half, bundle, span):
+                continue
             if not box_in_planes(centre, half, cells.rows, cone[0], cone[1], near, far):
                 continue
             node = surfaces.child[node]
