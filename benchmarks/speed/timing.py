@@ -6,12 +6,13 @@ import time
 TURN_S = 0.2
 
 
-def best_seconds(work, budget_s=TURN_S):
-    """The shortest of as many runs as start within the budget."""
+def best_seconds(work, budget_s=TURN_S, fresh=None):
+    """The shortest of as many runs as start within the budget. `fresh` makes each one's input, untimed."""
     best, began = math.inf, time.perf_counter()
     while best == math.inf or time.perf_counter() - began < budget_s:
+        inputs = [fresh()] if fresh else []
         start = time.perf_counter()
-        result = work()
+        result = work(*inputs)
         best = min(best, time.perf_counter() - start)
         del result
     return best

@@ -19,9 +19,9 @@ class Raytest:
     def __init__(self, case):
         self._case, self._scene, self._radio = case, case.scene(), Radio(carrier_hz=CARRIER_HZ)
 
-    def _paths(self, count, threads, options):
-        receivers = self._case.receivers[:count]
-        return trace(self._scene, self._case.source, receivers, ORDER, threads=threads, **options)
+    def _paths(self, count, threads, options, scene=None):
+        scene, receivers = self._scene if scene is None else scene, self._case.receivers[:count]
+        return trace(scene, self._case.source, receivers, ORDER, threads=threads, **options)
 
     def rows(self, count, options):
         """Each path's receiver, virtual source and power. None if this version cannot do the job."""
@@ -40,3 +40,11 @@ class Raytest:
 
     def gains_seconds(self, count, options):
         return best_seconds(lambda: path_gains(self._paths(count, 2, options), self._radio, threads=2))
+
+    def first_gains_seconds(self, count, options):
+        """With all that the tracer prepares for a scene, since each run gets a new Scene."""
+
+        def run(scene):
+            return path_gains(self._paths(count, 2, options, scene), self._radio, threads=2)
+
+        return best_seconds(run, fresh=self._case.scene)

@@ -11,6 +11,7 @@ from speed.tracer import Raytest
 
 MIN_REFLECTOR_M = 0.2
 MODES = {"0.2 m": {"min_reflector_m": MIN_REFLECTOR_M}, "exact": {}}
+NEW_SCENE = "0.2 m, new scene"
 NONE = "-"
 
 
@@ -28,6 +29,10 @@ def speed_rows(race, cases, counts, with_sionna, path_rows):
                     for name, (tracer, options) in sides.items()
                     if found[name] is not None
                 }
+                if "0.2 m" in timers:
+                    timers[NEW_SCENE] = partial(
+                        tracers[race.ours.name].first_gains_seconds, count, MODES["0.2 m"]
+                    )
                 if with_sionna:
                     sionna = peer.keep("sionna", Sionna, case.first(count))
                     timers["sionna"] = sionna.seconds
@@ -42,7 +47,7 @@ def speed_cells(seconds, commits):
     times = [figure(1e3 * seconds[name]) if name in seconds else NONE for name in ("sionna", *MODES)]
     return times + [
         figure(seconds["sionna"] / seconds[name], 2) if {"sionna", name} <= seconds.keys() else NONE
-        for name in (*MODES, *commits)
+        for name in (NEW_SCENE, *MODES, *commits)
     ]
 
 
@@ -62,7 +67,7 @@ def run(race):
     counts, path_rows = race.size((400, 10), (8,)), []
     cases, with_sionna = furnished_cases(race, counts[0]), race.has("sionna")
     heading = ["model", "triangles", "receivers", "Sionna RT, ms", *(f"{mode}, ms" for mode in MODES)]
-    heading += [f"ratio, {name}" for name in (*MODES, *race.commits)]
+    heading += [f"ratio, {name}" for name in (NEW_SCENE, *MODES, *race.commits)]
     caption = f"Paths with gains on two threads, with `min_reflector_m` = {MIN_REFLECTOR_M} and exact:"
     print_table(caption, heading, speed_rows(race, cases, counts, with_sionna, path_rows))
     heading = ["model", "exact paths a link"]
