@@ -86,6 +86,7 @@ def trace(
             max_diffractions=diffractions,
             solid_walls=solid_walls,
             min_reflector_m=min_reflector,
+            threads=threads,
         )
         for first, paths in chunks_of(tracer, nodes, most_interactions, threads):
             write(path_table(paths, first, radio, departures, most_interactions, threads))

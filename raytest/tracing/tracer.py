@@ -33,7 +33,7 @@ class Tracer:
         solid_walls: Whether walls reflect at their faces, and delay the paths that pass through them.
         min_reflector_m: [m] flat surfaces smaller than this block, and do not mirror. With 0, all mirror.
         speed_m_s: [m/s] the speed of the wave. By default, that of light.
-        threads: How many threads may prepare the scene. By default, one for each core.
+        threads: How many threads prepare a large mesh for `min_reflector_m`. None is one for each core.
 
     Example:
         >>> import raytest
@@ -54,7 +54,7 @@ class Tracer:
         solid_walls: bool = False,
         min_reflector_m: float = 0.0,
         speed_m_s: float = SPEED_OF_LIGHT,
-        threads: int | None = None,
+        threads: int | None = 1,
     ) -> None:
         if not isinstance(scene, Scene):
             raise InputError(f"scene must be a Scene, such as load_scene returns, not {type(scene).__name__}")

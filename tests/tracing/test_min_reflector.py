@@ -69,6 +69,24 @@ def furnished():
     return mesh_of(parts, "furnished")
 
 
+def pile(seed):
+    """Bodies on a grid that touch and overlap, some open, doubled or inside out, and nodes in and on them."""
+    rng, parts, nodes = np.random.default_rng(seed), [(box([0, 0, 0], [6, 4, 3]), CONCRETE)], []
+    for _ in range(4):
+        low, size = rng.integers(0, [10, 6, 3]) / 2, rng.integers(1, 5, 3) / 2
+        body = box(low, low + size)
+        forms = [
+            body,
+            body[:, ::-1],
+            np.vstack([body[2:], body[2:, ::-1]]),
+            np.vstack([body, body]),
+            body[2:],
+        ]
+        parts.append((forms[rng.integers(len(forms))], rng.choice([CONCRETE, BRICK, GLASS])))
+        nodes.append(low + size * rng.choice([0, 0.37, 0.5, 1], 3))
+    return mesh_of(parts), rng.permutation(np.vstack([nodes, rng.integers(0, [13, 9, 7], (12, 3)) / 2]))
+
+
 @pytest.mark.parametrize(
     ("shape", "mirrors"),
     [
@@ -203,6 +221,34 @@ def test_threads_and_batches_change_no_bit():
         np.testing.assert_array_equal(
             np.concatenate([getattr(each, name) for each in chunks]), getattr(whole, name)
         )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_bodies_that_touch_and_overlap_give_the_exact_paths(seed):
+    (scene, nodes), move = pile(seed), turned(seed, 5000.0) if seed % 2 else np.asarray
+    scene, nodes, limits = moved(scene, move), move(nodes), {"max_transmissions": seed % 3}
+    paths = trace(scene, nodes[0], nodes[1:], **limits, min_reflector_m=0.01)
+    assert_same_paths(paths, path_rows(trace(scene, nodes[0], nodes[1:], **limits)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_what_a_path_meets_on_an_edge_does_not_depend_on_the_other_receivers(seed):
+    scene, nodes = pile(seed)
+    tracer = Tracer(scene, nodes[0], max_transmissions=1 + seed % 2, min_reflector_m=0.2)
+    together, alone = tracer.trace(nodes[1:]), [tracer.trace(node) for node in nodes[1:]]
+    for column in (lambda paths: paths.interactions().surface, lambda paths: path_gains(paths).gain):
+        np.testing.assert_array_equal(np.concatenate([column(each) for each in alone]), column(together))
+
+
+def test_threads_prepare_the_same_surfaces():
+    points, found = random_points(30), []
+    for threads in (1, 2, 5):
+        scene = subdivided(furnished(), rounds=5)
+        assert len(scene.triangles) > surfaces._TRIANGLES_FOR_THREADS
+        paths = trace(scene, points[0], points[1:], 2, min_reflector_m=0.2, threads=threads)
+        found.append((surfaces.surfaces_of(scene, 0.2).of_triangle, paths.path_id, path_gains(paths).gain))
+    np.testing.assert_equal(found[1:], found[:1] * 2)
+    assert_same_paths(paths, brute_force(furnished(), points[0], points[1:], 2, min_reflector_m=0.2))
 
 
 def test_the_first_layer_of_a_wall_keeps_its_side():

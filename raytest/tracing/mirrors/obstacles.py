@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
 from raytest._core.vectors import Vector, head, minus, put_both, tail
+from raytest.scene import COPLANAR_M
 from raytest.tracing.mesh.bvh import hierarchy
 
 WIDTH = 16
 _LEAF_TRIANGLES = 8
 _LEAF_M2 = 0.05
 """Rays so seldom meet a box of this half surface that its triangles may as well share it."""
-_PADDING_M = 1.6e-4
+_PADDING_M = 8 * COPLANAR_M
 """Four times the widest tolerance that a mesh can have."""
 _FAR_AWAY = 1e18
 _BITS = 10
