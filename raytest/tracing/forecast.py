@@ -53,9 +53,10 @@ def _beams_between_mirrors(
     from raytest.tracing.mesh.growth import Limits
     from raytest.tracing.mirrors.surfaces import for_source, surfaces_of
     from raytest.tracing.mirrors.tree import forecast, source_generation
+    from raytest.tracing.mirrors.triangles import triangles_of
 
     surfaces = surfaces_of(scene, min_reflector_m)
-    local = source - surfaces.walls.origin
+    local = triangles_of(scene).local(source)
     return 1 + sum(
         forecast(for_source(surfaces, local, limits[1]), source_generation(local), Limits(*limits), enough)
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import trimesh
+from scipy.spatial.transform import Rotation
 
 from raytest import InputError, load_scene, path_gains, run_campaign, trace
 from raytest._core.constants import SPEED_OF_LIGHT
@@ -238,6 +239,23 @@ def test_what_a_path_meets_on_an_edge_does_not_depend_on_the_other_receivers(see
     together, alone = tracer.trace(nodes[1:]), [tracer.trace(node) for node in nodes[1:]]
     for column in (lambda paths: paths.interactions().surface, lambda paths: path_gains(paths).gain):
         np.testing.assert_array_equal(np.concatenate([column(each) for each in alone]), column(together))
+
+
+@pytest.mark.parametrize("degrees", [0, 31.27, 45, 90, 200])
+def test_a_building_is_turned_square_to_the_axes_and_its_paths_back(degrees):
+    def move(points):
+        return points @ Rotation.from_euler("z", degrees, degrees=True).as_matrix().T + [70, -30, 2]
+
+    scene, points = moved(furnished(), move), move(random_points(20))
+    assert np.degrees(surfaces.triangles_of(scene).heading) == pytest.approx(degrees % 90, abs=0.05)
+    ours, exact = (
+        trace(scene, points[0], points[1:], 2, max_transmissions=1, min_reflector_m=each)
+        for each in (0.001, 0)
+    )
+    assert_same_paths(ours, path_rows(exact))
+    assert_sound_interactions(ours)
+    sums = (np.bincount(each.receiver, path_gains(each).gain.real) for each in (ours, exact))
+    np.testing.assert_allclose(*sums, rtol=1e-6)
 
 
 def test_threads_prepare_the_same_surfaces():

@@ -2,7 +2,7 @@
 
 from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, routine
-from raytest._core.vectors import head, image_in, length, minus, moved, put
+from raytest._core.vectors import head, image_in, length, minus, put
 from raytest.tracing.columns import InteractionColumns, PathColumns, Routes
 from raytest.tracing.mesh.bvh import NONE
 from raytest.tracing.mesh.legs import meeting_point, same_corners
@@ -68,10 +68,11 @@ def write_interactions(
     offsets: IntArray,
     out: InteractionColumns,
 ) -> None:
+    """Receivers and points are local."""
     for receiver in range(len(routes.receivers)):
         for path in range(routes.offsets[receiver], routes.offsets[receiver + 1]):
             hit = as_int(routes.route[path])
-            point = minus(head(routes.receivers, receiver), triangles.origin)
+            point = head(routes.receivers, receiver)
             apex = head(apexes, as_int(hits[hit, BEAM]))
             for step in range(as_int(routes.counts[path]) - 1, -1, -1):
                 row, met = offsets[path] + step, as_int(hits[hit, MET + step])
@@ -79,6 +80,6 @@ def write_interactions(
                 if len(out.point_m):
                     plane = triangles.plane[max(met, ~met)]
                     point = meeting_point(triangles.planes, plane, point, apex)
-                    put(out.point_m, row, moved(point, triangles.origin, 1.0))
+                    put(out.point_m, row, point)
                     if met >= 0:
                         apex = image_in(triangles.planes, plane, apex)

@@ -14,6 +14,7 @@ from raytest.tracing.mesh.bvh import NONE
 from raytest.tracing.mesh.growth import Limits
 from raytest.tracing.mesh.receivers import Receivers, arrange
 from raytest.tracing.mirrors.columns import strike_doubles, write_interactions, write_paths
+from raytest.tracing.mirrors.heading import turned
 from raytest.tracing.mirrors.rays import World
 from raytest.tracing.mirrors.search import MET, ON_EDGE, RECEIVER, search, search_workspace
 from raytest.tracing.mirrors.surfaces import for_source, surfaces_of
@@ -38,7 +39,7 @@ class MirrorEngine:
     def __init__(self, request: TraceRequest) -> None:
         surfaces = surfaces_of(request.scene, request.min_reflector_m, request.threads)
         self._request, self._triangles = request, triangles_of(request.scene)
-        source = request.source - self._triangles.origin
+        source = self._triangles.local(request.source)
         self._surfaces = for_source(surfaces, source, request.max_transmissions)
         self._generations = [source_generation(source)]
         self._grow(min(request.max_order, 1), 1)
@@ -52,7 +53,7 @@ class MirrorEngine:
             trial = self.trace(receivers[:: len(receivers) // _TRIAL_RECEIVERS], 1)
             # The hits about double what a path takes.
             refuse_if_too_many(len(trial) / len(trial.receivers), len(receivers), copies=2)
-        local = np.ascontiguousarray(receivers - self._triangles.origin)
+        local = self._triangles.local(receivers)
         hits = self._hits(world, tree, arrange(local), threads)
         on_edge = np.flatnonzero(hits[:, ON_EDGE])
         strike_doubles(
@@ -61,6 +62,7 @@ class MirrorEngine:
         offsets = offsets_from_counts(np.bincount(hits[:, RECEIVER] - NONE, minlength=len(local) + 1)[1:])
         out = empty_paths(int(offsets[-1]))
         write_paths(tree, local, hits, request.speed_m_s, offsets.copy(), out)
+        out = out._replace(direction=turned(out.direction.reshape(-1, 3), self._triangles.heading))
         return assemble_paths(request, _Hits(self._triangles, tree.apex, hits), receivers, offsets, out)
 
     def _grow(self, order: int, threads: int | None) -> None:
@@ -129,8 +131,9 @@ class _Hits(NamedTuple):
         out = InteractionColumns(
             np.empty(total, np.int32), np.empty(total, np.uint8), np.empty((total * points, 3))
         )
-        write_interactions(*self, routes, offsets, out)
-        surfaces = self.triangles.normal, (self.triangles.coat // 2).astype(np.int32)
-        return unchecked(
-            Interactions, offsets, out.surface, out.kind, out.point_m if points else None, *surfaces
+        write_interactions(
+            *self, routes._replace(receivers=self.triangles.local(routes.receivers)), offsets, out
         )
+        point_m = turned(out.point_m, self.triangles.heading) + self.triangles.origin if points else None
+        surfaces = self.triangles.normal, (self.triangles.coat // 2).astype(np.int32)
+        return unchecked(Interactions, offsets, out.surface, out.kind, point_m, *surfaces)

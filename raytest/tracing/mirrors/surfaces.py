@@ -106,8 +106,7 @@ def _find(scene: Scene, least_m: float, threads: int) -> LargeSurfaces:
         return walls, _hierarchy(rectangles, loose, triangles.tolerance_m)
 
     def in_bodies() -> tuple[FloatArray, FloatArray]:
-        # Adding 0 gives −0 the bits of 0.
-        corners = (scene.triangles.reshape(-1, 9) - np.tile(triangles.origin, 3) + 0.0).reshape(-1, 3)
+        corners = triangles.local(scene.triangles.reshape(-1, 3))
         return shut_sides(
             corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
         )

@@ -10,20 +10,22 @@ from raytest._core.jit import as_int, routine
 from raytest._core.vectors import Vector, cross, dot, head, height, minus, put, scaled
 from raytest.scene import TOUCH_M, Scene, find_planes, float32_rounding
 from raytest.tracing.mirrors.both import side_by_side
+from raytest.tracing.mirrors.heading import heading_of, turned
 from raytest.tracing.mirrors.obstacles import WideBvh, obstacles_of
 
 
 class Triangles(NamedTuple):
-    """The T triangles that have an area, about `origin`."""
+    """The T triangles that have an area, about `origin` and turned back by `heading`."""
 
     origin: Vector
+    heading: float
     corners: FloatArray
     """(3 T, 3) anticlockwise about the plane's normal"""
     plane: IntArray
     planes: FloatArray
     """(P, 4) unit normal and offset"""
     normal: FloatArray
-    """(T, 3) it points to the side of the material's first layer"""
+    """(T, 3) in the scene's own axes. It points to the side of the material's first layer"""
     coat: IntArray
     """twice the material, plus 1 if `normal` is against the plane's. In an overlap, the highest shows"""
     absorbs: BoolArray
@@ -35,6 +37,10 @@ class Triangles(NamedTuple):
     seam_m: float
     tolerance_m: float
     """as in `Geometry`"""
+
+    def local(self, points: FloatArray) -> FloatArray:
+        # Adding 0 gives −0 the bits of 0.
+        return turned(np.subtract(points, self.origin, order="C"), -self.heading) + 0.0
 
 
 _CACHE: WeakKeyDictionary[Scene, Triangles] = WeakKeyDictionary()
@@ -53,16 +59,21 @@ def _prepare(scene: Scene, threads: int) -> Triangles:
     row = np.empty(len(normal), np.int64)
     count = _keep_solid(corners, (x, y, z), normal, row)
     corners, normal, row = corners[: 3 * count], normal[:count], row[:count]
-    material = scene.triangle_material[row]
+    material, heading = scene.triangle_material[row], heading_of(normal)
     (plane, planes), obstacles = side_by_side(
-        lambda: find_planes(corners.reshape(-1, 3, 3), normal), lambda: obstacles_of(corners), threads
+        lambda: find_planes(corners.reshape(-1, 3, 3), normal),
+        lambda: obstacles_of(turned(corners, -heading)),
+        threads,
     )
     one_sided = np.array([not each.symmetric for each in scene.materials], bool)[material]
     absorbs, coat = np.array([each.absorbs for each in scene.materials], bool)[material], 2 * material
     seam_m = max(TOUCH_M, 2 * _orient(corners, plane, planes, one_sided, normal, coat))
     tolerance_m = max(seam_m, float32_rounding(points))
-    bvh = obstacles, planes.take(plane[obstacles.triangle], axis=0)
-    return Triangles((x, y, z), corners, plane, planes, normal, coat, absorbs, row, *bvh, seam_m, tolerance_m)
+    corners, planes = turned(corners, -heading), turned(planes, -heading)
+    bvh, tolerances = (obstacles, planes.take(plane[obstacles.triangle], axis=0)), (seam_m, tolerance_m)
+    return Triangles(
+        (x, y, z), heading, corners, plane, planes, normal, coat, absorbs, row, *bvh, *tolerances
+    )
 
 
 @routine
