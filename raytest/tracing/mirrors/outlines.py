@@ -9,7 +9,7 @@ from raytest._core.arrays import BoolArray, FloatArray, IntArray, offsets_from_c
 from raytest._core.jit import as_int, helper, inlined, routine
 from raytest._core.threads import map_ranges
 from raytest._core.vectors import cross, dot, head, minus, moved, put_both, scaled, tail, unit
-from raytest.tracing.mirrors.both import side_by_side
+from raytest.tracing.mirrors.side_by_side import side_by_side
 from raytest.tracing.mirrors.triangles import Triangles
 
 GAP_M = 1e-3

@@ -15,9 +15,9 @@ from raytest._core.arrays import (
 )
 from raytest.scene import Scene
 from raytest.tracing.mesh.bvh import NONE, Geometry, hierarchy
-from raytest.tracing.mirrors.both import side_by_side
 from raytest.tracing.mirrors.outlines import outlines_of
 from raytest.tracing.mirrors.shut_sides import shut_sides
+from raytest.tracing.mirrors.side_by_side import side_by_side
 from raytest.tracing.mirrors.trapezoids import trapezoids_of
 from raytest.tracing.mirrors.triangles import Triangles, triangles_of
 
@@ -111,7 +111,8 @@ def _find(scene: Scene, least_m: float, threads: int) -> LargeSurfaces:
             corners, triangles.row[members], offsets, triangles.planes[plane], triangles.tolerance_m
         )
 
-    (walls, bvh), shut = side_by_side(in_hierarchies, in_bodies, threads)
+    hierarchies, shut = side_by_side(in_hierarchies, in_bodies, threads)
+    walls, bvh = hierarchies
     any_small = bool(np.any(reflects & ~mirrors))
     return LargeSurfaces(walls, axes, bounds, mirrors[chosen], *bvh, of_triangle, *shut, any_small)
 

@@ -9,9 +9,9 @@ from raytest._core.arrays import BoolArray, FloatArray, IntArray
 from raytest._core.jit import as_int, routine
 from raytest._core.vectors import Vector, cross, dot, head, height, minus, put, scaled
 from raytest.scene import TOUCH_M, Scene, find_planes, float32_rounding
-from raytest.tracing.mirrors.both import side_by_side
 from raytest.tracing.mirrors.heading import heading_of, turned
 from raytest.tracing.mirrors.obstacles import WideBvh, obstacles_of
+from raytest.tracing.mirrors.side_by_side import side_by_side
 
 
 class Triangles(NamedTuple):
@@ -60,11 +60,12 @@ def _prepare(scene: Scene, threads: int) -> Triangles:
     count = _keep_solid(corners, (x, y, z), normal, row)
     corners, normal, row = corners[: 3 * count], normal[:count], row[:count]
     material, heading = scene.triangle_material[row], heading_of(normal)
-    (plane, planes), obstacles = side_by_side(
+    found, obstacles = side_by_side(
         lambda: find_planes(corners.reshape(-1, 3, 3), normal),
         lambda: obstacles_of(turned(corners, -heading)),
         threads,
     )
+    plane, planes = found
     one_sided = np.array([not each.symmetric for each in scene.materials], bool)[material]
     absorbs, coat = np.array([each.absorbs for each in scene.materials], bool)[material], 2 * material
     seam_m = max(TOUCH_M, 2 * _orient(corners, plane, planes, one_sided, normal, coat))
