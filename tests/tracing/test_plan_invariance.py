@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from raytest._core.interpreting import SeldomNeeded
 from raytest.scene.load import load_scene
 from raytest.tracing import Tracer, trace, trace_chunks
-from raytest.tracing.plan import engine
+from raytest.tracing.plan import edge_routes
 from tests.tracing import plans
 from tests.tracing.brute_force import assert_same_paths, path_rows
 
@@ -141,22 +142,42 @@ def test_common_paths_hold_the_papers_three_relations(name, seed, step):
 
 
 @pytest.mark.parametrize("plan", ["hall", "office"])
-def test_the_kernels_for_edges_wait_for_an_edge_and_change_no_other_path(plan, monkeypatch):
+def test_a_receiver_on_the_floor_changes_no_other_path(plan):
     """The office has doors, so there a path's heights matter."""
-    scene, with_edges, find_routes = load_scene(plan), [], engine.find_routes
-    monkeypatch.setattr(
-        engine, "find_routes", lambda *given: with_edges.append(given[-1]) or find_routes(*given)
-    )
+    scene = load_scene(plan)
     tracer, receivers = Tracer(scene, [3.13, 4.37, 1.21]), plans.points_inside(scene, 40)
     before = tracer.trace(receivers)
     met = before.interactions()
-    assert with_edges and not any(with_edges)
 
     # The receiver on the floor comes in the middle of a block.
     mixed = tracer.trace(np.insert(receivers, 20, [2.57, 3.91, 0], axis=0))
     others = mixed.receiver != 20
-    assert any(with_edges) and not others.all()
+    assert not others.all()
     for column in COLUMNS:
         assert np.array_equal(getattr(mixed, column)[others], getattr(before, column))
     assert np.array_equal(tracer.trace(receivers).interactions().point_m, met.point_m)
     plans.assert_sound_interactions(mixed)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_paths_on_edges_are_the_same_interpreted_as_compiled(seed, monkeypatch):
+    scene, rng = plans.random_plan(seed, round_numbers=True), np.random.default_rng(seed)
+    z = scene.triangles[:, :, 2]
+    # The first two nodes lie on the floor at even seeds, and then have a route of their own.
+    heights = np.clip([seed % 2, 0, 1, 1, 1.5, 2, 3], z.min(), z.max())
+    source, *receivers = np.column_stack([rng.integers(0, 7, (7, 2)), heights])
+    monkeypatch.setattr(SeldomNeeded, "_is_compiled", lambda *_: False)
+    results = []
+    for allowance in (10**9, 0):
+        kernels = {
+            name: SeldomNeeded(getattr(edge_routes, name.lower()), allowance)
+            for name in ("_SETTLE", "_WRITE")
+        }
+        for name, kernel in kernels.items():
+            monkeypatch.setattr(edge_routes, name, kernel)
+        paths = trace(scene, source, receivers, max_order=2, max_transmissions=seed % 3)
+        met = paths.interactions()
+        results.append([*(getattr(paths, name) for name in COLUMNS), met.surface, met.kind, met.point_m])
+        assert all(kernel._allowance < allowance for kernel in kernels.values()), "no path met an edge"
+    for interpreted, compiled in zip(*results, strict=True):
+        assert np.array_equal(interpreted, compiled)

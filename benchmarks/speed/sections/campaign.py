@@ -17,13 +17,6 @@ def campaign_file(folder):
     return path
 
 
-def compile_for_edges():
-    """A link seldom grazes an edge, so a short run does not compile all that a long one needs."""
-    from raytest import load_scene, path_gains, trace
-
-    path_gains(trace(load_scene("hall"), [2, 2, 1], [[4, 4, 0]]))
-
-
 def check_rows(campaign, pairs):
     import pandas as pd
 
@@ -40,7 +33,6 @@ def run(race):
     for tree in race.size(race.trees, ()):
         tree.compile_bytecode()
         run_cost(tree, campaign, "--pairs", 100)
-        tree.call(compile_for_edges)
     costs = [run_cost(tree, campaign, "--pairs", pairs) for tree in race.trees]
     rows = [
         [

@@ -6,12 +6,10 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
 from raytest._core.vectors import length
 from raytest.tracing.columns import InteractionColumns, PathColumns, Routes, total_of
-from raytest.tracing.plan.exact_edges import settle_along_level
-from raytest.tracing.plan.interactions import PlanWorkspace, write_interactions
-from raytest.tracing.plan.neighbours import best_neighbour
+from raytest.tracing.plan.interactions import write_interactions
 from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.search import Found
-from raytest.tracing.plan.tree import ALONG_LEVEL, ON_EDGE, PlanTree, beam_of, image_of, local_point
+from raytest.tracing.plan.tree import UNSETTLED, PlanTree, beam_of, image_of, local_point
 from raytest.tracing.plan.vertical_images import unfold
 
 
@@ -61,33 +59,25 @@ def _normalise(vectors: FloatArray, delay_s: FloatArray, slowness: float) -> Non
 
 @routine
 def fill_interactions(
-    tree: PlanTree,
-    routes: Routes,
-    legs: Records,
-    edges: PlanWorkspace | None,
-    ends: IntArray,
-    out: InteractionColumns,
-) -> None:
+    tree: PlanTree, routes: Routes, legs: Records, ends: IntArray, out: InteractionColumns
+) -> bool:
     """Writes what the paths of some receivers meet, and where each path's rows end.
 
-    `edges` may be None if the search did without them.
+    Returns whether it left the rows of `UNSETTLED` routes empty.
     """
+    skipped = False
     end = total_of(routes.counts[: routes.offsets[0]])
     for receiver in range(len(routes.receivers)):
         point = local_point(tree, routes.receivers, receiver)
         unfolded, count = -1, 0
         for path in range(routes.offsets[receiver], routes.offsets[receiver + 1]):
             route = as_int(routes.route[path])
-            index, start = beam_of(route), end
+            index = beam_of(route)
             ends[path] = end = end + routes.counts[path]
-            if edges is not None and route & (ON_EDGE | ALONG_LEVEL):
-                order = tree.beams[index].order + abs(tree.images.storey[image_of(route)])
-                passed, unfolded = as_int(end - start - order), -1
-                if route & ON_EDGE:
-                    best_neighbour(tree, route, point, (passed, passed), edges, out, start)
-                else:
-                    settle_along_level(tree, point, passed, out, start)
+            if route & UNSETTLED:
+                skipped = True
                 continue
             if index != unfolded:
                 unfolded, count = index, unfold(tree.walls, tree.beams, index, point[0], point[1], legs)
             write_interactions(tree, route, point, legs, count, out, end)
+    return skipped

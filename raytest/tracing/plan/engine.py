@@ -12,6 +12,7 @@ from raytest.tracing.memory import refuse_if_too_many
 from raytest.tracing.paths import Paths
 from raytest.tracing.plan.beams import grow_beams
 from raytest.tracing.plan.columns import fill_interactions, fill_paths
+from raytest.tracing.plan.edge_routes import settle_routes, write_edge_interactions
 from raytest.tracing.plan.grid import bin_beams
 from raytest.tracing.plan.interactions import plan_workspace
 from raytest.tracing.plan.path_ids import SAME_IMAGE_M, number_images
@@ -46,8 +47,7 @@ class PlanEngine(Engine):
         self._usual_hits = 1 + len(self._grid.beam) // len(self._grid.offsets)
         self._grain = 1 + _TESTS_PER_TASK // (self._usual_hits + _TESTS_PER_RECEIVER)
         self._heights_matter = bool((beams["gated"] | beams["off_floor"]).any())
-        self._met_edge = False
-        """Few receivers lie on an edge or on the floor. The kernels for them are compiled when one does."""
+        """They do at doors, and for a receiver on the floor. The search is compiled for them once they do."""
 
     def ids_of(self, paths: Paths) -> IntArray:
         """Ids for another engine's paths: our own where we know the virtual source, or else new ones."""
@@ -88,13 +88,14 @@ class PlanEngine(Engine):
         while start < stop:
             found = Found(np.empty(capacity, np.uint32), np.empty(capacity, np.int8))
             rows = slice(start, stop)
-            edges = work if self._met_edge else None
-            legs = work.legs if edges or self._heights_matter else None
-            served, total, met_edge = find_routes(
-                self._tree, self._grid, receivers[rows], counts[rows], found, work.hits, legs, edges
+            legs = work.legs if self._heights_matter else None
+            served, total, unsettled, missed_legs = find_routes(
+                self._tree, self._grid, receivers[rows], counts[rows], found, work.hits, legs
             )
-            if met_edge:
-                self._met_edge = True
+            if missed_legs:
+                self._heights_matter = True
+            if unsettled:
+                settle_routes(self._tree, receivers[rows], counts[start : start + served], found, work)
             blocks.append((start, start + served, found))
             start, paths = start + served, paths + total
             if paths > 20 * _BLOCK_PATHS:
@@ -103,4 +104,5 @@ class PlanEngine(Engine):
 
     def _write_interactions(self, routes: Routes, ends: IntArray, out: InteractionColumns) -> None:
         work = self._workspace()
-        fill_interactions(self._tree, routes, work.legs, work if self._met_edge else None, ends, out)
+        if fill_interactions(self._tree, routes, work.legs, ends, out):
+            write_edge_interactions(self._tree, routes, work, ends, out)

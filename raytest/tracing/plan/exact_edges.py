@@ -3,10 +3,10 @@
 The beams give such a path as the limit of its neighbours. But a surface includes its rim, so the limit
 may touch what the neighbours just miss. Here each of its straight stretches is held against every panel.
 
-Here and in the search, `inline="always"` saves compiling: each level of calls compiles all below it again.
+Here and in `edge_routes`, `inline="always"` saves compiling: each level of calls compiles all below it again.
 """
 
-import math
+import numpy as np
 
 from raytest._core.jit import as_int, helper, inlined
 from raytest._core.vectors import Vector, minus, moved
@@ -89,7 +89,7 @@ def _next_touch(walls: Walls, start: Vector, stop: Vector) -> tuple[int, Vector]
     """The first wall that a stretch touches while its ends lie on either side. An absorber wins a tie."""
     slack = walls.contact
     stretch = minus(stop, start)
-    tie = slack / math.sqrt(stretch[0] * stretch[0] + stretch[1] * stretch[1])
+    tie = slack / np.sqrt(stretch[0] * stretch[0] + stretch[1] * stretch[1])
     first, first_surface = 2.0, OPEN
     for panel in walls.panels:
         before = panel.nx * start[0] + panel.ny * start[1] - panel.offset

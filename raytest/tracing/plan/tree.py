@@ -15,6 +15,8 @@ ON_EDGE = 1 << 9
 """The path meets an edge or a corner exactly."""
 ALONG_LEVEL = 1 << 8
 """It is the direct path between two nodes on the floor, or on the ceiling. Its beam is the first."""
+UNSETTLED = ON_EDGE | ALONG_LEVEL
+"""The search only proposes such routes. `edge_routes` decides what they meet."""
 _IMAGE_MASK = ALONG_LEVEL - 1
 
 
