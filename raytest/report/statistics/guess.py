@@ -8,7 +8,7 @@ import pandas as pd
 from raytest._core.arrays import FloatArray
 from raytest.campaign import Run
 from raytest.estimators import best_constant_distance
-from raytest.report.statistics.blocks import result_blocks
+from raytest.report.statistics.blocks import map_blocks
 
 GUESSES = ("position", "planar", "distance", "near")
 """B is at A; B is straight above or below A; the distance that fits most pairs; the one with most range.
@@ -28,7 +28,7 @@ def guessed_distances(run: Run, pairs: Sequence, accuracy_m: float) -> tuple[flo
     else:
         rows = len(run.campaign.methods)
         points = list({each: index for index, each in enumerate(pairs)}.values())
-        parts = (block[0].to_numpy() for block in result_blocks(run, ["true_distance_m"]))
+        parts = map_blocks(run, ["true_distance_m"], lambda block: block[0].to_numpy())
         distances_m = np.concatenate(
             [part[::rows].reshape(-1, len(pairs))[:, points].flatten() for part in parts]
         )

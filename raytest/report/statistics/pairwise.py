@@ -5,6 +5,7 @@ A part's rows go by pair, then sweep point, then method, so a column folds into 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,11 @@ import pyarrow as pa
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import Run
-from raytest.report.statistics.blocks import result_blocks
+from raytest.report.statistics.blocks import map_blocks, number_rows, subcells
 from raytest.report.statistics.guess import GUESSES, TRUTH_COLUMNS, guess_errors, guessed_distances
 from raytest.report.statistics.lineup import Lineup
 from raytest.report.statistics.node_clusters import NODES, nodes_of
-from raytest.report.statistics.sorted_errors import SortedErrors, pack
+from raytest.report.statistics.sorted_errors import SortedErrors, pack, renumbered
 from raytest.report.statistics.tally import binned, is_outage
 
 PLACE = ["plan", "placement", "point", "nominal_distance_m"]
@@ -45,54 +46,63 @@ class Pairwise:
     """For measurements, the sums that have intervals, by the row of `sums` and the node in its index."""
 
 
+class _Block(NamedTuple):
+    """A block's share of `Pairwise`. It numbers its own places and cells from 0."""
+
+    sums: pd.DataFrame
+    stated: list[pd.DataFrame]
+    errors: KeyArray
+    guess_errors: KeyArray
+    node_sums: list[pd.DataFrame]
+
+
 def scan_pairwise(run: Run, lineup: Lineup, accuracy_m: float, bin_edges_m: FloatArray | None) -> Pairwise:
     names = np.array([method.name for method in run.campaign.methods], object)
     constants_m = guessed_distances(run, lineup.pairs, accuracy_m)
     guess_of = lineup.entries["guess"].map(GUESSES.index).to_numpy().reshape(-1, len(names))
     bounded = lineup.entries["bounded"].to_numpy().reshape(-1, len(names))
     rivals = {rival: list(names).index(rival) for rival in lineup.contests["rival"].unique()}
-    sums, stated, errors, guessed, of_nodes, places = [], [], [], [], [], 0
-    for truth, columns in _blocks(run, len(names)):
+    stored = run.dataset().schema.names
+    shared = [name for name in ("pair", *PLACE, *TRUTH_COLUMNS) if name in stored]
+    own = [name for name in (*_OF_A_METHOD, *_BOUNDS) if name in stored]
+
+    def reduced(block: pa.Table) -> _Block:
+        truth = _once_for_all_methods(block.select(shared), len(names))
         truth["nominal_distance_m"] = binned(truth["nominal_distance_m"].to_numpy(), bin_edges_m)
-        groups = truth.groupby(PLACE, observed=True, sort=False, dropna=False)
-        place, point = groups.ngroup().to_numpy(), truth["point"].to_numpy()
-        keys = truth[PLACE].iloc[np.unique(place, return_index=True)[1]].astype({"plan": object})
-        cells = keys.iloc[np.arange(len(keys)).repeat(len(names))].fillna({"plan": ""})
-        cells["estimator"] = np.tile(names, len(keys))
-        cell = subcells(place, len(names))
-        answers, guess_m = _Answers(columns, len(names), accuracy_m), guess_errors(truth, constants_m)
-        terms = _terms(answers, guess_m, guess_of[point], bounded[point], rivals)
+        place, point = number_rows(truth[PLACE]), truth["point"].to_numpy()
+        cell, cells = subcells(place, len(names)), _cells(truth, place, names)
+        answers, guess_m = _Answers(block, len(names), accuracy_m), guess_errors(truth, constants_m)
         nodes, totals, clustered = nodes_of(run, truth["pair"].to_numpy()), {}, {}
-        for name, each in terms:
+        for name, each in _terms(answers, guess_m, guess_of[point], bounded[point], rivals):
             totals[name] = np.bincount(cell, each.ravel()) if each.any() else 0.0
             if len(nodes) and name.startswith(_WITH_INTERVALS):
                 clustered[name] = each.ravel()
-        sums.append(
-            pd.concat(
-                [cells.reset_index(drop=True), pd.DataFrame({"pairs": np.bincount(cell)} | totals)], axis=1
-            )
-        )
+        stated, of_nodes = [] if len(nodes) else [_by_probability(answers, point == 0, cell, cells)], []
         for node in nodes.repeat(len(names), axis=1):
-            own, found = pd.factorize(cell << 32 | node)
+            part, found = pd.factorize(cell << 32 | node)
             counts = {
-                name: np.bincount(own, each).astype(np.int32)
+                name: np.bincount(part, each).astype(np.int32)
                 for name, each in {"pairs": None, **clustered}.items()
             }
-            of_nodes.append(
-                pd.DataFrame({"cell": (found >> 32) + places * len(names), "node": found % 2**32, **counts})
-            )
-            stated.append(
-                _by_probability(
-                    answers, point == 0, own, cells.iloc[found >> 32].assign(placement=found % 2**32)
-                )
-            )
-        if not len(nodes):
-            stated.append(_by_probability(answers, point == 0, cell, cells))
-        errors.append(
-            pack(cell + places * len(names), np.where(answers.given, answers.error_m, np.inf).ravel())
+            of_nodes.append(pd.DataFrame({"cell": found >> 32, "node": found % 2**32, **counts}))
+            parts = cells.iloc[found >> 32].assign(placement=found % 2**32)
+            stated.append(_by_probability(answers, point == 0, part, parts))
+        return _Block(
+            pd.concat([cells, pd.DataFrame({"pairs": np.bincount(cell)} | totals)], axis=1),
+            stated,
+            pack(cell, np.where(answers.given, answers.error_m, np.inf).ravel()),
+            pack(subcells(place, DRAWN_GUESSES), guess_m[:, :DRAWN_GUESSES].ravel()),
+            of_nodes,
         )
-        guessed.append(pack(subcells(place + places, DRAWN_GUESSES), guess_m[:, :DRAWN_GUESSES].ravel()))
-        places += len(keys)
+
+    sums, stated, errors, guessed, of_nodes, cells_so_far = [], [], [], [], [], 0
+    for block in map_blocks(run, shared + own, reduced):
+        sums.append(block.sums)
+        stated += block.stated
+        errors.append(renumbered(block.errors, cells_so_far))
+        guessed.append(renumbered(block.guess_errors, cells_so_far // len(names) * DRAWN_GUESSES))
+        of_nodes += [table.assign(cell=table["cell"] + cells_so_far) for table in block.node_sums]
+        cells_so_far += len(block.sums)
     every = pd.concat(sums, ignore_index=True)
     every["place"] = every.groupby(PLACE, sort=False).ngroup()
     final = every["place"].to_numpy()[:: len(names)]
@@ -116,25 +126,22 @@ def cluster_numbers(sums: pd.DataFrame, covers: np.ndarray | str) -> IntArray:
     return np.select(kinds, [pd.factorize(sums["plan"])[0], sums["placement"].to_numpy()], 0)
 
 
-def subcells(cell: IntArray, each: int) -> IntArray:
-    """The numbers of the parts, if every cell is cut into `each`."""
-    return (cell[:, None] * each + np.arange(each)).ravel()
-
-
 def _sorted(packed: list[KeyArray], final: IntArray) -> SortedErrors:
     blocks = [(keys, final) for keys in packed]
     packed.clear()
     return SortedErrors(blocks, final.max() + 1)
 
 
-def _blocks(run: Run, methods: int) -> Iterator[tuple[pd.DataFrame, pa.Table]]:
-    """Whole parts at a time: what a pair's methods share, once, and the columns in which they differ."""
-    dataset = run.dataset()
-    shared = [name for name in ("pair", *PLACE, *TRUTH_COLUMNS) if name in dataset.schema.names]
-    own = [name for name in (*_OF_A_METHOD, *_BOUNDS) if name in dataset.schema.names]
-    for table in result_blocks(run, shared + own):
-        truth = table.select(shared).take(np.arange(0, len(table), methods)).to_pandas(use_threads=False)
-        yield truth if "placement" in shared else truth.assign(placement=0), table.select(own)
+def _once_for_all_methods(shared: pa.Table, methods: int) -> pd.DataFrame:
+    truth = shared.take(np.arange(0, len(shared), methods)).to_pandas(use_threads=False)
+    return truth if "placement" in truth else truth.assign(placement=0)
+
+
+def _cells(truth: pd.DataFrame, place: IntArray, names: np.ndarray) -> pd.DataFrame:
+    """The columns of `PLACE` and `estimator`, for each method at each place."""
+    first = np.unique(place, return_index=True)[1]
+    cells = truth[PLACE].iloc[first.repeat(len(names))].astype({"plan": object}).fillna({"plan": ""})
+    return cells.assign(estimator=np.tile(names, len(first))).reset_index(drop=True)
 
 
 class _Answers:

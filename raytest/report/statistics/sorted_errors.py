@@ -5,6 +5,7 @@ import numpy as np
 from raytest._core.arrays import FloatArray, IntArray, KeyArray
 
 _CELL_SHIFT = np.uint64(32)
+_ERROR_BITS = np.uint64(2**32 - 1)
 _BLOCK = 1 << 20
 
 
@@ -13,6 +14,11 @@ def pack(cell: IntArray, error_m: FloatArray) -> KeyArray:
     with np.errstate(over="ignore"):
         bits = np.abs(error_m).astype(np.float32).view(np.uint32)
     return cell.astype(np.uint64) << _CELL_SHIFT | bits
+
+
+def renumbered(packed: KeyArray, first_cell: int) -> KeyArray:
+    """Packed errors whose cells count from `first_cell`, in place of 0."""
+    return packed + (np.uint64(first_cell) << _CELL_SHIFT)
 
 
 class SortedErrors:
@@ -24,13 +30,15 @@ class SortedErrors:
         filled = 0
         while blocks:
             keys, final = blocks.pop()
-            cell = final.astype(np.uint64)[keys >> _CELL_SHIFT]
-            self._keys[filled : filled + len(keys)] = cell << _CELL_SHIFT | keys.astype(np.uint32)
+            cell = (final.astype(np.uint64) << _CELL_SHIFT)[(keys >> _CELL_SHIFT).view(np.int64)]
+            np.bitwise_or(cell, keys & _ERROR_BITS, out=self._keys[filled : filled + len(keys)])
             filled += len(keys)
         self._keys.sort()
         self._offsets = np.searchsorted(self._keys, np.arange(cells + 1, dtype=np.uint64) << _CELL_SHIFT)
 
     def merged(self, new_cell: IntArray, cells: int) -> "SortedErrors":
+        if np.array_equal(new_cell, np.arange(cells)):
+            return self
         starts = range(0, len(self._keys), _BLOCK)
         return SortedErrors([(self._keys[start : start + _BLOCK], new_cell) for start in starts], cells)
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from raytest._core.arrays import FloatArray, IntArray
+from raytest.report.statistics.blocks import subcells
 from raytest.report.statistics.guess import GUESSES
 from raytest.report.statistics.intervals import cluster_spread, paired_interval, share_interval
 from raytest.report.statistics.lineup import Lineup
-from raytest.report.statistics.pairwise import DRAWN_GUESSES, PLACE, Pairwise, cluster_numbers, subcells
+from raytest.report.statistics.pairwise import DRAWN_GUESSES, PLACE, Pairwise, cluster_numbers
 from raytest.report.statistics.tally import ALL_PLANS, CELL
 from raytest.report.statistics.usable_range import usable_ranges
 

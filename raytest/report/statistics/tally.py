@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from raytest._core.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from raytest.campaign import MEASURED, SCORES, Run, Score
-from raytest.report.statistics.blocks import result_blocks
+from raytest.report.statistics.blocks import map_blocks, number_rows, subcells
 from raytest.report.statistics.clusters import CLUSTER_SUMS, spread_between
 from raytest.report.statistics.node_clusters import NODES, clusters_of_a_pair, nodes_of
-from raytest.report.statistics.sorted_errors import SortedErrors, pack
+from raytest.report.statistics.sorted_errors import SortedErrors, pack, renumbered
 
 CELL = ["plan", "point", "estimator", "nominal_distance_m"]
 ALL_PLANS = "(all)"
@@ -63,38 +65,58 @@ class Scan:
     """Upper edges, where distances vary freely and were binned."""
 
 
+class _Block(NamedTuple):
+    """What a block of rows comes to. It numbers its own cells from 0."""
+
+    sums: pd.DataFrame
+    clusters: list[tuple[pd.DataFrame, KeyArray]]
+    failures: pd.DataFrame
+    sample: pd.DataFrame
+
+
 def scan_results(run: Run, accuracy_m: float) -> Scan:
     dataset, measured = run.dataset(), run.campaign.measured is not None
     edges = _bin_edges(run) if measured or run.campaign.pairs.layout in ("csv", "trajectory") else None
     sampler = _Sampler(list(run.scenes)[:MAPPED_PLANS] or ["statistical", MEASURED])
-    sums, failures, cells_so_far, clusters = [], [], 0, _Clusters(NODES if measured else "placements")
     # A run that is older than a score, or lacks its truth, does not have its columns.
     scores = [score for score in SCORES if {*score.columns} <= {*dataset.schema.names}]
     scored = [name for score in scores for name in score.columns]
     place_of_b = {"b_x_m", "b_y_m"} & {*dataset.schema.names}
     drawn = ["placement"] if run.campaign.placements else []
     sampled = {*_SAMPLED} & {*dataset.schema.names}
-    for block in result_blocks(run, sorted({*CELL, *scored, *sampled, *_OTHERS, *place_of_b, *drawn})):
+    methods = len(run.campaign.methods)
+
+    def reduced(block: pa.Table) -> _Block:
         rows = block.to_pandas(split_blocks=True, use_threads=False)
         if place_of_b:
             # The stored displacement is in A's own frame, and the maps need the building's.
             rows[["true_dx_m", "true_dy_m"]] = rows[["b_x_m", "b_y_m"]] - rows[["a_x_m", "a_y_m"]].to_numpy()
         rows["nominal_distance_m"] = binned(rows["nominal_distance_m"].to_numpy(), edges)
-        rows["error_m"] = error_or_infinity(rows)
-        cell = rows.groupby(CELL, observed=True, sort=False, dropna=False).ngroup().to_numpy()
-        terms = _terms(rows, accuracy_m)
-        sums.append(_sums(rows, cell, terms, scores))
+        rows["error_m"] = error_m = error_or_infinity(rows)
+        # The methods of a pair and a sweep point follow each other.
+        shared = rows[["plan", "point", "nominal_distance_m", "pair"]].iloc[::methods]
+        cell, terms = subcells(number_rows(shared.drop(columns="pair")), methods), _terms(rows, accuracy_m)
         placement = rows["placement"].to_numpy() if drawn else np.zeros(len(rows), np.int64)
         lies_in = nodes_of(run, rows["pair"].to_numpy()) if measured else placement[None]
-        clusters.add(lies_in, cell + cells_so_far, rows["error_m"].to_numpy(), terms)
-        failures.append(_failures(rows, cell + cells_so_far))
-        cells_so_far += len(sums[-1])
-        sampler.add(rows)
+        return _Block(
+            _sums(rows, cell, terms, scores),
+            [_by_cluster(cluster, cell, error_m, terms) for cluster in lies_in],
+            _failures(rows, cell),
+            sampler.candidates(rows, shared),
+        )
+
+    sums, failures, cells_so_far, clusters = [], [], 0, _Clusters(NODES if measured else "placements")
+    for block in map_blocks(run, sorted({*CELL, *scored, *sampled, *_OTHERS, *place_of_b, *drawn}), reduced):
+        sums.append(block.sums)
+        clusters.add(block.clusters, cells_so_far)
+        failures.append(block.failures.assign(cell=block.failures["cell"] + cells_so_far))
+        sampler.add(block.sample)
+        cells_so_far += len(block.sums)
     cells, final = _merge(pd.concat(sums, ignore_index=True))
     errors, spread = clusters.finish(final, len(cells))
     failed = pd.concat(failures, ignore_index=True)
     failed = _merge_failures(failed.assign(cell=final[failed["cell"]]))
-    return Scan(Tally(cells, errors, failed, spread), sampler.rows, sampler.share, edges)
+    return Scan(Tally(cells, errors, failed, spread), sampler.rows(), sampler.share, edges)
 
 
 def error_or_infinity(rows: pd.DataFrame) -> FloatArray:
@@ -117,8 +139,10 @@ def binned(distance_m: FloatArray, edges_m: FloatArray | None) -> FloatArray:
 
 def _bin_edges(run: Run) -> FloatArray:
     """The distances themselves if they are few and repeat, else multiples of a round width."""
-    blocks = result_blocks(run, ["pair", "nominal_distance_m"])
-    pairs = pd.concat([block.to_pandas().drop_duplicates("pair") for block in blocks]).drop_duplicates("pair")
+    blocks = map_blocks(
+        run, ["pair", "nominal_distance_m"], lambda block: block.to_pandas().drop_duplicates("pair")
+    )
+    pairs = pd.concat(blocks).drop_duplicates("pair")
     distances = np.unique(pairs["nominal_distance_m"].to_numpy().round(6))
     if len(distances) <= max(1, min(2 * _MOST_BINS, len(pairs) // 5)):
         return distances
@@ -156,10 +180,9 @@ def _terms(rows: pd.DataFrame, accuracy_m: float) -> _Terms:
 
 
 def _total(group: IntArray, values: np.ndarray | None) -> np.ndarray:
-    sums = np.bincount(group, values)
-    if values is not None and np.isnan(sums).any():
-        return np.bincount(group, np.where(np.isnan(values), 0, values))
-    return sums
+    if values is not None and values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+        values = np.where(missing, 0, values)
+    return np.bincount(group, values)
 
 
 def _sums(rows: pd.DataFrame, cell: IntArray, terms: _Terms, scores: list[Score]) -> pd.DataFrame:
@@ -167,8 +190,12 @@ def _sums(rows: pd.DataFrame, cell: IntArray, terms: _Terms, scores: list[Score]
     stored = {name: rows[name].to_numpy(np.float64) for score in scores for name in score.columns}
     for name, ratio in (entry for score in scores for entry in score.summary.items()):
         above = ratio.numerator(stored)
-        below = ratio.denominator(stored) if ratio.denominator else ~np.isnan(above)
-        sums |= {f"{name} numerator": _total(cell, above), f"{name} denominator": _total(cell, below)}
+        sums[f"{name} numerator"] = _total(cell, above)
+        if ratio.denominator:
+            sums[f"{name} denominator"] = _total(cell, ratio.denominator(stored))
+        else:
+            without = np.bincount(cell[np.isnan(above)], minlength=len(sums["pairs"]))
+            sums[f"{name} denominator"] = sums["pairs"] - without
     row_of_cell = np.empty(len(sums["pairs"]), np.int64)
     row_of_cell[cell] = np.arange(len(cell))
     keys = rows[CELL].iloc[row_of_cell].astype({"plan": object, "estimator": object}).fillna({"plan": ""})
@@ -192,6 +219,15 @@ def _merge_failures(failures: pd.DataFrame) -> pd.DataFrame:
     return groups.agg({"count": "sum", "pair": "min"})
 
 
+def _by_cluster(
+    cluster: IntArray, cell: IntArray, error_m: FloatArray, terms: _Terms
+) -> tuple[pd.DataFrame, KeyArray]:
+    """The sums of each cluster of each cell, and the errors packed with their rows of that table."""
+    part, keys = pd.factorize(cell << 32 | cluster)
+    sums = {name: _total(part, terms[name]) for name in CLUSTER_SUMS}
+    return pd.DataFrame({"cell": keys >> 32, "cluster": keys % 2**32, **sums}), pack(part, error_m)
+
+
 class _Clusters:
     """Keeps the errors, and the few sums that the intervals need, for each cluster of each cell."""
 
@@ -201,14 +237,12 @@ class _Clusters:
         self._packed: list[list[KeyArray]] = [[] for _ in range(clusters_of_a_pair(kind))]
         self._so_far = 0
 
-    def add(self, clusters: IntArray, cell: IntArray, error_m: FloatArray, terms: _Terms) -> None:
-        """`clusters` has a row for each of the clusters in which a pair lies."""
-        for cluster, packed in zip(clusters, self._packed, strict=True):
-            part, keys = pd.factorize(cell << 32 | cluster)
-            sums = {name: _total(part, terms[name]) for name in CLUSTER_SUMS}
-            self._sums.append(pd.DataFrame({"cell": keys >> 32, "cluster": keys % 2**32, **sums}))
-            packed.append(pack(part + self._so_far, error_m))
-            self._so_far += len(keys)
+    def add(self, block: list[tuple[pd.DataFrame, KeyArray]], first_cell: int) -> None:
+        """`block` has an entry from `_by_cluster` for each of the clusters in which a pair lies."""
+        for (sums, errors), packed in zip(block, self._packed, strict=True):
+            self._sums.append(sums.assign(cell=sums["cell"] + first_cell))
+            packed.append(renumbered(errors, self._so_far))
+            self._so_far += len(sums)
 
     def finish(self, final_cell: IntArray, cells: int) -> tuple[SortedErrors, pd.DataFrame]:
         """The cells' errors and spread. `final_cell` has the number of each cell that was added."""
@@ -231,15 +265,22 @@ class _Sampler:
     def __init__(self, plans: list[str]) -> None:
         self._plans = plans
         self.share = 1.0
-        self.rows = pd.DataFrame()
+        self._blocks: list[pd.DataFrame] = []
 
-    def add(self, rows: pd.DataFrame) -> None:
-        wanted = (rows["point"] == 0) & rows["plan"].isin(self._plans) & self._drawn(rows)
-        new = rows.reindex(columns=["pair", *CELL, "error_m", *_SAMPLED]).take(np.flatnonzero(wanted))
-        self.rows = pd.concat([self.rows, new], ignore_index=True) if len(self.rows) else new
-        while len(self.rows) > _SAMPLE_ROWS:
+    def candidates(self, rows: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
+        """For any thread. `shared` has a row for each pair and sweep point. `add` makes the final choice."""
+        wanted = (shared["point"] == 0) & shared["plan"].isin(self._plans) & self._drawn(shared)
+        taken = subcells(np.flatnonzero(wanted), len(rows) // len(shared))
+        return rows.reindex(columns=["pair", *CELL, "error_m", *_SAMPLED]).take(taken)
+
+    def add(self, candidates: pd.DataFrame) -> None:
+        self._blocks.append(candidates[self._drawn(candidates)])
+        while sum(map(len, self._blocks)) > _SAMPLE_ROWS:
             self.share /= 2
-            self.rows = self.rows[self._drawn(self.rows)]
+            self._blocks = [rows[self._drawn(rows)] for rows in self._blocks]
+
+    def rows(self) -> pd.DataFrame:
+        return pd.concat(self._blocks, ignore_index=True)
 
     def _drawn(self, rows: pd.DataFrame) -> np.ndarray:
         return pd.util.hash_array(rows["pair"].to_numpy(np.int64)) / 2.0**64 <= self.share
