@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from raytest._core.arrays import FloatArray, IntArray, KeyArray
-from raytest._core.jit import routine
+from raytest._core.jit import as_int, inlined, routine
 from raytest._core.lanes.arithmetic import LANES
 from raytest._core.lanes.functions import phasors
 from raytest._core.lanes.memory import load, store
@@ -15,7 +15,7 @@ from raytest._core.random import bits_at, uniform_at
 def normals_at(keys: KeyArray, counter: int) -> FloatArray:
     """The first of `normal_pair_at` for each key, several times faster."""
     x, radius_squared = np.empty((2, len(keys)))
-    _points_in_disc(keys, counter, np.arange(len(keys)), x, radius_squared)
+    _points_in_disc(keys, counter, np.empty(len(keys), np.int64), x, radius_squared)
     return x * np.sqrt(-2.0 * np.log(radius_squared) / radius_squared)
 
 
@@ -35,16 +35,29 @@ def _points_in_disc(
     keys: KeyArray, counter: int, pending: IntArray, x: FloatArray, radius_squared: FloatArray
 ) -> None:
     """Each round draws again for the keys that have missed the disc, so that no branch depends on chance."""
-    count, attempt = len(keys), 0
+    # The first round takes all keys in turn, and so runs in vector registers.
+    for row in range(len(keys)):
+        x[row], radius_squared[row] = _point_in_square(keys[row], counter, as_int(0))
+    count, attempt = 0, as_int(2)
+    for row in range(len(keys)):
+        pending[np.uint64(count)] = row
+        count += radius_squared[row] >= 1.0
     while count:
         missed = 0
         for place in range(count):
-            row = np.uint64(pending[place])
-            stream = bits_at(keys[row], counter)
-            u, v = 2.0 * uniform_at(stream, attempt) - 1.0, 2.0 * uniform_at(stream, attempt + 1) - 1.0
-            x[row], radius_squared[row], pending[np.uint64(missed)] = u, u * u + v * v, row
-            missed += u * u + v * v >= 1.0
+            at = np.uint64(pending[place])
+            x[at], radius_squared[at] = _point_in_square(keys[at], counter, attempt)
+            pending[np.uint64(missed)] = at
+            missed += radius_squared[at] >= 1.0
         count, attempt = missed, attempt + 2
+
+
+@inlined
+def _point_in_square(key: np.uint64, counter: int, attempt: int) -> tuple[float, float]:
+    """Its x, and the square of its distance from the centre."""
+    stream = bits_at(key, counter)
+    x, y = 2.0 * uniform_at(stream, attempt) - 1.0, 2.0 * uniform_at(stream, attempt + 1) - 1.0
+    return x, x * x + y * y
 
 
 @routine

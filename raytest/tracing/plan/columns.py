@@ -6,7 +6,7 @@ from raytest._core.arrays import FloatArray, IntArray
 from raytest._core.jit import as_int, inlined, routine
 from raytest._core.vectors import length
 from raytest.tracing.columns import InteractionColumns, PathColumns, Routes, total_of
-from raytest.tracing.plan.interactions import write_interactions
+from raytest.tracing.plan.interactions import write_interactions, write_walls
 from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.search import Found
 from raytest.tracing.plan.tree import UNSETTLED, PlanTree, beam_of, image_of, local_point
@@ -76,6 +76,8 @@ def fill_interactions(
             ends[path] = end = end + routes.counts[path]
             if route & UNSETTLED:
                 skipped = True
+                continue
+            if image_of(route) == 0 and not len(out.point_m) and write_walls(tree, index, out, end):
                 continue
             if index != unfolded:
                 unfolded, count = index, unfold(tree.walls, tree.beams, index, point[0], point[1], legs)

@@ -8,6 +8,7 @@ from raytest._core.arrays import IntArray
 from raytest._core.jit import inlined
 from raytest._core.vectors import Vector, moved, put
 from raytest.tracing.columns import REFLECTION, TRANSMISSION, InteractionColumns
+from raytest.tracing.plan.beams import NO_PARENT
 from raytest.tracing.plan.records import Records
 from raytest.tracing.plan.top_view import OPEN
 from raytest.tracing.plan.tree import PlanTree, image_of
@@ -63,6 +64,22 @@ def write_interactions(
         surface, z = (leg.floor, 0.0) if low else (leg.ceiling, walls.height)
         write_interaction(tree, surface, REFLECTION, (x, y, z), out, end - bounce - leg.walls)
     return end - met - climb.bounces
+
+
+@inlined
+def write_walls(tree: PlanTree, index: int, out: InteractionColumns, end: int) -> bool:
+    """The same without points, for a beam's path without bounces. Returns False if its heights matter."""
+    walls, beam, row = tree.walls, tree.beams[np.uint64(index)], np.uint64(end)
+    while beam.parent != NO_PARENT:
+        kind, beam = REFLECTION if beam.reflected else TRANSMISSION, tree.beams[np.uint64(beam.parent)]
+        panel = walls.panels[np.uint64(beam.panel)]
+        if panel.end_band > panel.first_band + 1:
+            return False
+        surface = walls.bands[np.uint64(panel.first_band)].surface
+        if surface != OPEN:
+            row -= np.uint64(1)
+            out.surface[row], out.kind[row] = surface, kind
+    return True
 
 
 @inlined
