@@ -4,7 +4,7 @@ import inspect
 
 import numpy as np
 
-from raytest import InputError
+from raytest import InputError, load_scene
 from raytest.channel import Radio, path_gains
 from raytest.tracing import trace
 from speed.timing import best_seconds
@@ -13,10 +13,16 @@ ORDER = 3
 CARRIER_HZ = 6.5e9
 
 
+def compile_for_edges():
+    """Until they are compiled, the paths that meet an edge are left to Python, and that run is not warm."""
+    path_gains(trace(load_scene("box"), [2, 2, 1], [[4, 4, 1]] * 1000))
+
+
 class Raytest:
     """Each run builds the tree of its source anew. What belongs to the scene alone is kept, as by a peer."""
 
     def __init__(self, case):
+        compile_for_edges()
         self._case, self._scene, self._radio = case, case.scene(), Radio(carrier_hz=CARRIER_HZ)
 
     def _paths(self, count, threads, options):

@@ -8,6 +8,7 @@ from speed.cases import office_outline
 from speed.models import plain_office
 from speed.tables import figure, print_table
 from speed.timing import best_seconds, in_turns
+from speed.tracer import compile_for_edges
 
 
 def traced(case, order=3):
@@ -19,6 +20,7 @@ def streamed(scene, case):
 
 
 def rows(count, turns):
+    compile_for_edges()
     usual, many, mesh = office_outline(count), office_outline(100 * count), plain_office(count)
     stream = partial(streamed, many.scene(), many)
     jobs = {
