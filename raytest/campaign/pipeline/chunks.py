@@ -9,7 +9,7 @@ from raytest.campaign.sources.registry import source_of
 from raytest.receiver import is_dense
 
 _PATHS_AT_ONCE = 400_000
-_LIGHT_PATHS_AT_ONCE = 1_000_000
+_LIGHT_PATHS_AT_ONCE = 1_500_000
 _MOST_LIGHT_TRIANGLES = 1_000
 """In a furnished model, a link may have far more paths than its source guesses."""
 _ROWS_AT_ONCE = 100_000

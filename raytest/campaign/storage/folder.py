@@ -214,6 +214,9 @@ def save(folder: Path, chunk: Chunk, parts: Parts) -> None:
 
 
 def encode(results: pa.Table, budget: pa.Table | None, stamp: str) -> Parts:
+    # A missing number is NaN, never null. Saying so spares Parquet a flag for each.
+    fields = [field.with_nullable(not pa.types.is_primitive(field.type)) for field in results.schema]
+    results = pa.Table.from_arrays(results.columns, schema=pa.schema(fields))
     if budget is None:
         return Parts(_parquet(results, stamp=stamp), None)
     return Parts(_parquet(results, stamp=stamp, has_budget=""), _parquet(budget, stamp=stamp))
