@@ -63,6 +63,18 @@ def test_the_size_of_a_block_changes_nothing(swept_run, monkeypatch):
     assert (pieces.scan.sample.groupby("pair").size() == 4).all()
 
 
+def test_the_number_of_threads_changes_no_bit(swept_run, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 1)
+    monkeypatch.setattr(_tally, "_SAMPLE_ROWS", 500)
+    found = []
+    for cores in (1, 4):
+        monkeypatch.setattr(blocks, "thread_count", lambda _, cores=cores: cores)
+        analysis = analyse(swept_run)
+        found.append((analysis.summary, analysis.stated, analysis.scan.sample))
+    for alone, shared in zip(*found, strict=True):
+        pd.testing.assert_frame_equal(shared, alone, check_exact=True)
+
+
 def test_an_untrusted_answer_is_a_failure():
     rows = pd.DataFrame({"status": ["ok", "untrusted", "ok"], "error_m": [0.1, 0.1, np.nan]})
     assert _tally.error_or_infinity(rows).tolist() == [0.1, np.inf, np.inf]

@@ -16,7 +16,7 @@ from raytest.campaign import Run
 
 Result = TypeVar("Result")
 
-BLOCK_ROWS = 100_000
+BLOCK_ROWS = 200_000
 _MOST_THREADS = 4
 """Each holds a block in memory, and more would wait for the GIL."""
 
@@ -41,7 +41,12 @@ def subcells(cell: IntArray, each: int) -> IntArray:
 
 def number_rows(keys: pd.DataFrame) -> IntArray:
     """Equal rows get equal numbers, in order of first appearance."""
-    return keys.groupby(list(keys), observed=True, sort=False, dropna=False).ngroup().to_numpy()
+    number = np.zeros(len(keys), np.int64)
+    for _, column in keys.items():
+        own, values = pd.factorize(column, use_na_sentinel=False)
+        if len(values) > 1:
+            number = pd.factorize(number * len(values) + own)[0]
+    return number
 
 
 def _parts_of_blocks(run: Run) -> list[list[str]]:

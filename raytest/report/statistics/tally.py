@@ -269,18 +269,24 @@ class _Sampler:
 
     def candidates(self, rows: pd.DataFrame, shared: pd.DataFrame) -> pd.DataFrame:
         """For any thread. `shared` has a row for each pair and sweep point. `add` makes the final choice."""
-        wanted = (shared["point"] == 0) & shared["plan"].isin(self._plans) & self._drawn(shared)
-        taken = subcells(np.flatnonzero(wanted), len(rows) // len(shared))
-        return rows.reindex(columns=["pair", *CELL, "error_m", *_SAMPLED]).take(taken)
+        draw, methods = (
+            pd.util.hash_array(shared["pair"].to_numpy(np.int64)) / 2.0**64,
+            len(rows) // len(shared),
+        )
+        wanted = np.flatnonzero(
+            (shared["point"] == 0) & shared["plan"].isin(self._plans) & (draw <= self.share)
+        )
+        taken = rows.reindex(columns=["pair", *CELL, "error_m", *_SAMPLED]).take(subcells(wanted, methods))
+        return taken.assign(draw=draw[wanted].repeat(methods))
 
     def add(self, candidates: pd.DataFrame) -> None:
-        self._blocks.append(candidates[self._drawn(candidates)])
+        self._blocks.append(self._drawn(candidates))
         while sum(map(len, self._blocks)) > _SAMPLE_ROWS:
             self.share /= 2
-            self._blocks = [rows[self._drawn(rows)] for rows in self._blocks]
+            self._blocks = [self._drawn(pd.concat(self._blocks))]
 
     def rows(self) -> pd.DataFrame:
-        return pd.concat(self._blocks, ignore_index=True)
+        return pd.concat(self._blocks, ignore_index=True).drop(columns="draw")
 
-    def _drawn(self, rows: pd.DataFrame) -> np.ndarray:
-        return pd.util.hash_array(rows["pair"].to_numpy(np.int64)) / 2.0**64 <= self.share
+    def _drawn(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["draw"].to_numpy() <= self.share]
