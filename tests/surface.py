@@ -21,6 +21,7 @@ STAGES = [
     "campaign",
     "report",
     "plots",
+    "view",
     "paper",
 ]
 
