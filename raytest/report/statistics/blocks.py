@@ -16,7 +16,7 @@ from raytest.campaign import Run
 
 Result = TypeVar("Result")
 
-BLOCK_ROWS = 200_000
+BLOCK_ROWS = 100_000
 _MOST_THREADS = 4
 """Each holds a block in memory, and more would wait for the GIL."""
 
