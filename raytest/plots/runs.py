@@ -48,7 +48,7 @@ def plot_run(
         >>> from matplotlib.figure import Figure
         >>> from raytest.plots import plot_run
         >>> campaign = {"plan": "box", "methods": ["ddn"], "pairs": {"distances_m": [1, 2], "count": 3}}
-        >>> run = raytest.run_campaign(campaign, "runs/box")
+        >>> run = raytest.run_campaign(campaign, "runs/two_distances")
         >>> plot_run(run, "median", axes=Figure().subplots()).get_legend_handles_labels()[1]
         ['target', 'position guess', 'ddn']
     """
