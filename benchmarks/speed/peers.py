@@ -87,7 +87,8 @@ class Sionna:
         _, self._delay_s = self._paths.cir(normalize_delays=False, out_type="numpy")
 
     def seconds(self):
-        return best_seconds(self._run)
+        # Later calls compile too, now and then. With diffraction, a call takes too long to repeat.
+        return min(best_seconds(self._run, 0) for _ in range(1 if self._diffraction else 3))
 
     def rows(self):
         arrays = (self._delay_s, self._paths.valid, self._paths.theta_r, self._paths.phi_r)
