@@ -39,7 +39,7 @@ def report(
     summary = write_report(runs, out, figures=figures, accuracy_m=accuracy, probability=probability)
     results.print(summary_table(summary))
     for run in runs:
-        advise(lacking_observers(run))
+        advise(lacking_observers(run, summary))
         if not run.complete:
             say(f"{run.folder} is incomplete: {run.pairs_done:,} of {run.pairs_planned:,} pairs.")
     say(f"Report: {out / 'report.html'}")

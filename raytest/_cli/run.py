@@ -104,7 +104,7 @@ def run(
         # A normal exit would wait for the threads, which may be compiling or deep in a chunk.
         os._exit(_INTERRUPTED)
     results.print(summary_table(summary))
-    advise(lacking_observers(finished))
+    advise(lacking_observers(finished, summary))
     for path in saved:
         say(f"Campaign, to edit and run: {path}")
     say(f"Report: {out / 'report.html'}")

@@ -24,9 +24,10 @@ class _Lack(NamedTuple):
     """The share of its pairs in which a node sees no observer"""
 
 
-def lacking_observers(run: Run) -> list[str]:
+def lacking_observers(run: Run, summary: pd.DataFrame) -> list[str]:
     """The cause and the remedy, for the plan where it is worst. Empty if there is no such lack."""
-    lack = _worst_lack(run)
+    # The summary spares a pass over the rows where few pairs fail for any reason.
+    lack = _worst_lack(run) if (summary["failed"] >= _WORTH_SAYING * summary["pairs"]).any() else None
     if lack is None or lack.failed < _WORTH_SAYING:
         return []
     cause = f"their nodes see fewer than {IN_SIGHT} observers"
