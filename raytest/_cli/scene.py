@@ -41,11 +41,10 @@ def scene(
         raise InputError(
             f"--export {export}: the file exists, and may hold edits. Remove it or choose another name."
         )
-    options = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
-    spots = plan_options.inside_points(inside)
-    loaded, reading = read_scene(
-        plan, **options, inside=spots, materials=plan_options.material_rules(materials)
+    options = plan_options.given(
+        materials, inside, units=units, up=up, height=height, layers=layers, level=level
     )
+    loaded, reading = read_scene(plan, **options)
     if export and reading.plan is None:
         raise InputError(f"--export: {plan} is a 3D mesh, which a TOML plan cannot hold. Use it as it is.")
     facts = describe(loaded, reading)

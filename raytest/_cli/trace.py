@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -61,9 +61,10 @@ def trace(
     if not 1e6 <= frequency < math.inf:
         raise InputError(f"--frequency: {frequency:g} is not a radio frequency in Hz; 6.5 GHz is 6.5e9")
     check_out(out, [receivers, plan_path(plan)])
-    rules = plan_options.material_rules(materials)
-    options: dict[str, Any] = {"units": units, "up": up, "height": height, "layers": layers, "level": level}
-    scene = load_scene(plan, **options, materials=rules, inside=plan_options.inside_points(inside))
+    options = plan_options.given(
+        materials, inside, units=units, up=up, height=height, layers=layers, level=level
+    )
+    scene = load_scene(plan, **options)
     try:
         if not outdoors:
             with naming(plan):
